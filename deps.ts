@@ -1,0 +1,47 @@
+/**
+ * The only module that names a third-party package, or a file-system or path module.
+ *
+ * Packages load on first use and synchronously, so `loadOrRunSync` can use them and a warm start pays for none
+ * that it does not need.
+ *
+ * @module
+ */
+import { mkdirSync } from "node:fs";
+import { createRequire } from "node:module";
+import { fileURLToPath } from "node:url";
+
+export * as fs from "node:fs";
+export type { Stats } from "node:fs";
+export { basename, dirname, extname, isAbsolute, join, relative, resolve, sep as SEPARATOR } from "node:path";
+export { fileURLToPath as fromFileUrl, pathToFileURL as toFileUrl } from "node:url";
+export { createRequire };
+
+export type * as Arrow from "npm:apache-arrow@21.2.0";
+
+/** Creates a folder and its parents. Returns the first folder that it had to create. */
+export function ensureDirSync(path: string): string | undefined {
+  return mkdirSync(path, { recursive: true });
+}
+
+// Never called. A literal import is what makes Deno fetch a package, with no import map and no permission.
+const _fetchedByDeno = {
+  arrow: () => import("npm:apache-arrow@21.2.0"),
+  cbor: () => import("npm:cbor-x@1.6.9/index-no-eval"),
+  parser: () => import("npm:@babel/parser@7.29.21"),
+};
+
+type Package<Name extends keyof typeof _fetchedByDeno> = Awaited<ReturnType<typeof _fetchedByDeno[Name]>>;
+
+/** Deno needs the `npm:` form, which Bun and Node reject. */
+function onFirstUse<Module>(specifier: string): () => Module {
+  let loaded: Module | undefined;
+  return () => {
+    if (loaded) return loaded;
+    const url = import.meta.resolve("Deno" in globalThis ? specifier : specifier.replace(/^npm:|@[\d.]+/g, ""));
+    return loaded = createRequire(url)(fileURLToPath(url)) as Module;
+  };
+}
+
+export const loadArrow: () => Package<"arrow"> = onFirstUse("npm:apache-arrow@21.2.0");
+export const loadCbor: () => Package<"cbor"> = onFirstUse("npm:cbor-x@1.6.9/index-no-eval");
+export const loadParser: () => Package<"parser"> = onFirstUse("npm:@babel/parser@7.29.21");

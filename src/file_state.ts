@@ -1,0 +1,31 @@
+/** What `stat` can and cannot prove about a file's content. */
+import { fs, type Stats } from "../deps.ts";
+import { mayRead, startedAt } from "./runtime.ts";
+
+/** Nothing for a path that is absent, unreadable or no valid path at all. */
+export function statOf(path: string): Stats | undefined {
+  try {
+    return mayRead(path) ? fs.statSync(path, { throwIfNoEntry: false }) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+}
+
+/**
+ * Whether any later edit is sure to change the signature. One in the same tick of the file system's clock would
+ * not, and some file systems, like Deno's `ctime`, tick in whole seconds.
+ */
+export function isSettled({ mtimeMs, ctimeMs }: Stats): boolean {
+  const tick = ctimeMs % 1000 === 0 ? 2000 : 0;
+  return Math.max(mtimeMs, ctimeMs + tick) + 100 < Date.now();
+}
+
+/** Whether this process may have read other content from the file than it has now. */
+export function changedSinceStart({ mtimeMs, ctimeMs }: Stats): boolean {
+  // A date in the future is a copied or mistaken one, and `ctime` still tells the truth.
+  return ctimeMs >= startedAt || (mtimeMs >= startedAt && mtimeMs < ctimeMs + 2000);
+}

@@ -1,0 +1,38 @@
+import { crc32 } from "node:zlib";
+import { builtin } from "./runtime.ts";
+
+export interface Hasher {
+  update(data: string | Uint8Array): Hasher;
+  digest(encoding: "hex"): string;
+}
+
+export function createSha256(): Hasher {
+  return builtin("node:crypto").createHash("sha256");
+}
+
+/** The runtimes take less than 2 GiB in one call. */
+const SLICE = 2 ** 30;
+
+export function sha256(data: string | Uint8Array): string {
+  const hasher = createSha256();
+  if (typeof data === "string") hasher.update(data);
+  else for (let at = 0; at < data.length; at += SLICE) hasher.update(data.subarray(at, at + SLICE));
+  return hasher.digest("hex");
+}
+
+/** 96 bits of SHA-256: enough to tell versions of code and files apart, and short in a header. */
+export function digest(data: string | Uint8Array): string {
+  return sha256(data).slice(0, 24);
+}
+
+/** The CRC-32 of the chunks laid end to end. */
+export function checksum(chunks: readonly Uint8Array[]): number {
+  let crc = 0;
+  // An empty view may have no memory behind it, and zlib takes a null pointer as "start again".
+  for (const chunk of chunks) if (chunk.length > 0) crc = crc32(chunk, crc);
+  return crc;
+}
+
+export function randomToken(): string {
+  return crypto.randomUUID().replaceAll("-", "");
+}

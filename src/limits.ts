@@ -1,0 +1,8 @@
+/** Levels of nesting in an argument or a result. */
+export const MAX_DEPTH = 1000;
+
+/** Bytes of one result. Arrow's writer and the runtimes' checksums count in 31 bits. */
+export const MAX_RESULT_BYTES = 2_000_000_000;
+
+/** Bytes of one JSON result, which has to fit in a V8 string. */
+export const MAX_JSON_BYTES = 500_000_000;

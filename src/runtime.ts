@@ -1,0 +1,66 @@
+/** Where Deno, Bun and Node differ. Nothing here makes Deno prompt for a permission. */
+import process from "node:process";
+import { fromFileUrl } from "../deps.ts";
+
+interface Permission {
+  name: string;
+  variable?: string;
+  path?: string;
+  kind?: string;
+}
+
+interface Hosts {
+  Deno?: { mainModule: string; permissions: { querySync(permission: Permission): { state: string } } };
+  Bun?: { main: string; resolveSync(specifier: string, from: string): string };
+}
+
+export const { Deno: deno, Bun: bun } = globalThis as unknown as Hosts;
+export const runtime: "deno" | "bun" | "node" = bun ? "bun" : deno ? "deno" : "node";
+
+/** No module was loaded before this time, in milliseconds since the epoch. */
+export const startedAt: number = performance.timeOrigin;
+
+/** The folder of `mod.ts`, as a URL that ends in a slash. */
+export const libraryUrl: string = new URL("../", import.meta.url).href;
+
+/** The URL of one of the library's modules, which end in `.js` once built. */
+export function libraryModule(pathWithoutExtension: string): string {
+  return libraryUrl + pathWithoutExtension + new URL(import.meta.url).pathname.slice(-3);
+}
+
+export function isGranted(permission: Permission): boolean {
+  return !deno || deno.permissions.querySync(permission).state === "granted";
+}
+
+const mayReadAllFiles = isGranted({ name: "read" });
+const mayReadAllVariables = isGranted({ name: "env" });
+
+export function mayRead(path: string): boolean {
+  return mayReadAllFiles || isGranted({ name: "read", path });
+}
+
+export function readVariable(variable: string): string | undefined {
+  return mayReadAllVariables || isGranted({ name: "env", variable }) ? process.env[variable] : undefined;
+}
+
+/** A reader for a variable that is consulted on every call, with the permission checked once. */
+export function watchVariable(variable: string): () => string | undefined {
+  return isGranted({ name: "env", variable }) ? () => process.env[variable] : () => undefined;
+}
+
+export function readAllVariables(): Record<string, string | undefined> {
+  return isGranted({ name: "env" }) ? process.env : {};
+}
+
+/** The path of the script that the process was started with. */
+export function mainModule(): string | undefined {
+  const main = deno?.mainModule ?? bun?.main ?? process.argv[1];
+  return main?.startsWith("file:") ? fromFileUrl(main) : main;
+}
+
+/** A built-in module that few programs need, loaded when one does. */
+export const builtin: typeof process.getBuiltinModule = process.getBuiltinModule;
+
+export function sleepSync(milliseconds: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}

@@ -1,0 +1,60 @@
+/** An array of like rows as columns, which load many times faster than one object after another. */
+import { defineData, isPlainObject } from "./properties.ts";
+
+export type Column = unknown[] | Int32Array | Float64Array;
+
+/**
+ * Splits distinct plain objects with the same keys and only primitive values. On success the rows are numbered
+ * in `seen`, as they would have been one by one.
+ */
+export function toColumns(
+  rows: readonly unknown[],
+  seen: Map<object, number>,
+): { keys: string[]; columns: Column[] } | undefined {
+  if (!isPlainObject(rows[0])) return;
+  const keys = Object.keys(rows[0]);
+  if (keys.length === 0) return;
+  const columns = keys.map((): unknown[] => []);
+  const take = (row: unknown): boolean => {
+    if (!isPlainObject(row) || seen.has(row) || !hasExactly(row, keys)) return false;
+    for (let k = 0; k < keys.length; k++) {
+      const cell = row[keys[k]];
+      if (Object(cell) === cell || typeof cell === "symbol") return false;
+      columns[k].push(cell);
+    }
+    seen.set(row, seen.size);
+    return true;
+  };
+  const misfit = rows.findIndex((row) => !take(row));
+  if (misfit === -1) return { keys, columns: columns.map((column) => asNumbers(column) ?? column) };
+  for (let i = 0; i < misfit; i++) seen.delete(rows[i] as object);
+}
+
+function hasExactly(row: object, keys: string[]): boolean {
+  const own = Object.keys(row);
+  return own.length === keys.length && own.every((key, k) => key === keys[k]) &&
+    Reflect.ownKeys(row).length === keys.length;
+}
+
+/** The narrowest typed array that holds these values exactly, if all are numbers. */
+export function asNumbers(values: readonly unknown[]): Int32Array | Float64Array | undefined {
+  let integers = true;
+  for (const value of values) {
+    if (typeof value !== "number") return;
+    integers &&= Object.is(value | 0, value);
+  }
+  return integers ? new Int32Array(values as number[]) : new Float64Array(values as number[]);
+}
+
+export function fromColumns(keys: readonly string[], columns: readonly ArrayLike<unknown>[]): object[] {
+  const template: Record<string, unknown> = {};
+  for (const key of keys) defineData(template, key, null);
+  const rows = [];
+  for (let i = 0; i < columns[0].length; i++) {
+    // Copying a template gives each row its final layout at once.
+    const row = { ...template };
+    for (let k = 0; k < keys.length; k++) row[keys[k]] = columns[k][i];
+    rows.push(row);
+  }
+  return rows;
+}
