@@ -1,0 +1,38 @@
+/** An Arrow table or vector as plain data that is the same however it is cut into batches. */
+import type { Arrow } from "../../deps.ts";
+import { bytesOf, concat } from "../bytes.ts";
+
+export function arrowContent(source: Arrow.Table | Arrow.Vector): unknown {
+  if (!("schema" in source)) return [String(source.type), cellsOf(source)];
+  const columns = source.schema.fields.map((field, i) => [
+    [field.name, String(field.type), field.nullable, field.metadata],
+    cellsOf(source.getChildAt(i)!),
+  ]);
+  return [source.schema.metadata, source.numRows, columns];
+}
+
+function cellsOf(vector: Arrow.Vector): unknown {
+  const chunks = vector.data.filter(({ length }) => length > 0);
+  const nulls = [];
+  if (vector.nullCount > 0) { for (let i = 0; i < vector.length; i++) if (!vector.isValid(i)) nulls.push(i); }
+  const type = String(vector.type);
+
+  // Raw bytes, because `get` rounds a nanosecond timestamp to a double.
+  if (/^(U?[Ii]nt\d|Float|Date|Time|Duration|Decimal|Interval|FixedSizeBinary)/.test(type)) {
+    const bytes = concat(chunks.map(({ values, length, stride }) => bytesOf(values.subarray(0, length * stride))));
+    const width = bytes.length / vector.length;
+    for (const i of nulls) bytes.fill(0, i * width, (i + 1) * width);
+    return [bytes, nulls];
+  }
+  if (type.startsWith("Struct")) {
+    return [Array.from({ length: vector.numChildren }, (_, i) => cellsOf(vector.getChildAt(i)!)), nulls];
+  }
+  return Array.from(vector, plainCell);
+}
+
+function plainCell(cell: unknown): unknown {
+  if (typeof cell !== "object" || cell === null) return cell;
+  if (ArrayBuffer.isView(cell)) return bytesOf(cell);
+  if (Symbol.for("apache-arrow/Vector") in cell) return cellsOf(cell as unknown as Arrow.Vector);
+  return Symbol.iterator in cell ? Array.from(cell as Iterable<unknown>, plainCell) : cell;
+}

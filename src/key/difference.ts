@@ -1,0 +1,47 @@
+/** Says how two keys differ, for the `detail` of a miss. */
+import { isPlainObject } from "../value/properties.ts";
+
+export interface Difference {
+  path: string[];
+  before: unknown;
+  after: unknown;
+}
+
+/** The places where two parsed keys differ. */
+export function differences(before: unknown, after: unknown, path: string[] = []): Difference[] {
+  if (JSON.stringify(before) === JSON.stringify(after)) return [];
+  const isRecord = (tree: unknown) => isPlainObject(tree) && !("$type" in tree);
+  if (!(Array.isArray(before) && Array.isArray(after)) && !(isRecord(before) && isRecord(after))) {
+    return [{ path, before, after }];
+  }
+  const [old, now] = [new Map(Object.entries(before!)), new Map(Object.entries(after!))];
+  return [...new Set([...old.keys(), ...now.keys()])]
+    .flatMap((key) => differences(old.get(key), now.get(key), [...path, key]));
+}
+
+/** A parsed key as short text. */
+export function showKey(tree: unknown): string {
+  if (tree === undefined) return "nothing";
+  if (Array.isArray(tree)) return `[${tree.map(showKey).join(", ")}]`;
+  if (!isPlainObject(tree)) return JSON.stringify(tree);
+  const { $type, value, numbers, props } = tree;
+  if ($type === undefined) {
+    return `{${Object.entries(tree).map(([key, field]) => `${key}: ${showKey(field)}`).join(", ")}}`;
+  }
+  if ($type === "hashed") return `${tree.description} #${String(tree.sha256).slice(0, 8)}`;
+  if (["number", "bigint", "function"].includes($type as string)) return String(value);
+  const content = value ?? numbers ?? (Array.isArray(props) ? Object.fromEntries(props) : undefined);
+  return `${tree.class ?? $type}${content === undefined ? "" : `(${showKey(content)})`}`;
+}
+
+/** `argument 2 differs: window 7 -> 14`, or `captured scale differs: 2 -> 3`. */
+export function describeDifference(
+  kind: "args" | "captures",
+  { path: [first, ...rest], before, after }: Difference,
+): string {
+  const subject = first === undefined
+    ? (kind === "args" ? "the argument list" : "`captures`")
+    : (kind === "args" ? `argument ${Number(first) + 1}` : `captured ${first}`);
+  const show = (tree: unknown) => showKey(tree).replace(/^(.{60}).+/su, "$1...");
+  return `${subject} differs: ${rest.join(".")}${rest.length > 0 ? " " : ""}${show(before)} -> ${show(after)}`;
+}

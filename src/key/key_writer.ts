@@ -1,0 +1,216 @@
+/**
+ * Writes a value as canonical JSON: two values give the same text exactly when they are equal in type and content.
+ * Any part over 1 KiB is replaced by its SHA-256, so the text stays short and a shared part is read once.
+ */
+import { type Arrow, fromFileUrl } from "../../deps.ts";
+import { asBuffer, bytesOf } from "../bytes.ts";
+import { LoadOrRunError } from "../errors.ts";
+import { createSha256, type Hasher, sha256 } from "../hash.ts";
+import { MAX_DEPTH } from "../limits.ts";
+import { ERRORS, LEAVES, TYPED_ARRAYS, type TypedArray, typedArrayName } from "../value/leaves.ts";
+import { extraKeys, formatPath, hasHoles, indexKeys } from "../value/properties.ts";
+import { shapeOf } from "../value/shape.ts";
+import { arrowContent } from "./arrow_content.ts";
+import { IGNORE } from "./ignore.ts";
+
+/** Any function or class. */
+export type Callable = (...args: never[]) => unknown;
+
+/** Gives the text that stands for a function or a class in a key. */
+export type FunctionNamer = (fn: Callable) => string;
+
+const INLINE_LENGTH = 1024;
+const IGNORED = '{"$type":"ignored"}';
+const CYCLE = Symbol("cycle");
+
+/** Where an error was made says nothing about what it is. */
+const ERROR_LOCATION = new Set<PropertyKey>(["stack", "line", "column", "sourceURL", "originalLine", "originalColumn"]);
+
+const quote = JSON.stringify;
+
+function hashed(hex: string, description: string): string {
+  return `{"$type":"hashed","sha256":"${hex}","description":${quote(description)}}`;
+}
+
+export function shortened(text: string, description: string): string {
+  return text.length > INLINE_LENGTH ? hashed(sha256(text), description) : text;
+}
+
+export class KeyWriter {
+  /** Every string met that is short enough to name a file. */
+  readonly strings: string[] = [];
+  #root = "";
+  #path: PropertyKey[] = [];
+  #ancestors: object[] = [];
+  #hashed?: Map<object, string>;
+  /** Only for a value with a cycle, which cannot be unfolded: its objects, by the order they were met in. */
+  #numbered?: Map<object, number>;
+
+  constructor(private readonly nameFunction: FunctionNamer) {}
+
+  /** The text of each item. `mask` is `defaultArgs`: what it marks `IGNORE` is left out. */
+  writeList(root: string, items: readonly unknown[], mask?: readonly unknown[]): string[] {
+    const texts = [];
+    for (let i = 0; i < items.length; i++) {
+      const item = items[i];
+      const simple = mask === undefined && (typeof item === "number" || typeof item === "string");
+      texts.push(simple ? this.#write(item, undefined) : this.write(`${root}[${i}]`, item, mask?.[i]));
+    }
+    while (texts.at(-1) === IGNORED) texts.pop();
+    return texts;
+  }
+
+  write(root: string, value: unknown, mask?: unknown): string {
+    this.#root = root;
+    try {
+      return this.#write(value, mask);
+    } catch (error) {
+      if (error !== CYCLE) throw error;
+      [this.#path, this.#ancestors, this.#hashed, this.#numbered] = [[], [], undefined, new Map()];
+      return this.#write(value, mask);
+    } finally {
+      this.#numbered = undefined;
+    }
+  }
+
+  #write(value: unknown, mask: unknown): string {
+    if (mask === IGNORE || value === IGNORE) return IGNORED;
+    switch (typeof value) {
+      case "string":
+        if (value.length > INLINE_LENGTH) return shortened(quote(value), `string(${value.length})`);
+        this.strings.push(value);
+        return quote(value);
+      case "number":
+        if (Object.is(value, -0)) return '{"$type":"number","value":"-0"}';
+        return Number.isFinite(value) ? String(value) : `{"$type":"number","value":"${value}"}`;
+      case "boolean":
+        return String(value);
+      case "undefined":
+        return '{"$type":"undefined"}';
+      case "bigint":
+        return shortened(`{"$type":"bigint","value":"${value}"}`, "bigint");
+      case "symbol":
+        if (Symbol.keyFor(value) === undefined) this.#refuse("a symbol that Symbol.for() did not make");
+        return `{"$type":"symbol","value":${quote(Symbol.keyFor(value))}}`;
+      case "function":
+        return `{"$type":"function","value":${quote(this.nameFunction(value as Callable))}}`;
+    }
+    return value === null ? "null" : this.#visit(value as object, mask);
+  }
+
+  #visit(object: object, mask: unknown): string {
+    if (this.#numbered) {
+      if (this.#numbered.has(object)) return `{"$type":"cycle","value":${this.#numbered.get(object)}}`;
+      this.#numbered.set(object, this.#numbered.size);
+    } else if (this.#ancestors.includes(object)) throw CYCLE;
+    const reusable = mask === undefined && !this.#numbered;
+    const known = reusable && this.#hashed?.get(object);
+    if (known) return known;
+    if (this.#ancestors.length > MAX_DEPTH) {
+      throw new LoadOrRunError(
+        "LIMIT",
+        `Cannot key ${formatPath(this.#root, this.#path)}: it is nested deeper than the limit of ${MAX_DEPTH} ` +
+          "levels. Flatten it, or identify the call with the `key` or `uid` option.",
+      );
+    }
+    this.#ancestors.push(object);
+    const text = this.#object(object, mask);
+    this.#ancestors.pop();
+    if (reusable && text.startsWith('{"$type":"hashed"')) (this.#hashed ??= new Map()).set(object, text);
+    return text;
+  }
+
+  #child(step: PropertyKey, value: unknown, parentMask?: unknown): string {
+    const masked = typeof parentMask === "object" && parentMask !== null && Object.hasOwn(parentMask, step);
+    this.#path.push(step);
+    const text = this.#write(value, masked ? Reflect.get(parentMask, step) : undefined);
+    this.#path.pop();
+    return text;
+  }
+
+  #object(object: object, mask: unknown): string {
+    const { kind, classes, opaque } = shapeOf(object);
+    const { toJSON } = object as { toJSON?: unknown };
+    if (opaque && typeof toJSON !== "function") this.#refuse(opaque);
+    let keys = extraKeys(object, kind);
+    if (ERRORS.includes(kind)) keys = keys.filter((key) => !ERROR_LOCATION.has(key));
+    const sparse = kind === "Array" && hasHoles(object as []);
+    if (sparse) keys = [...keys, ...indexKeys(object as []), "length"];
+
+    const bare = classes.length === 0 && !opaque && Object.getPrototypeOf(object) !== null;
+    if (bare && kind === "Object" && keys.every((key) => typeof key === "string" && key !== "$type")) {
+      return this.#record(object, keys as string[], mask);
+    }
+    if (bare && keys.length === 0 && (kind === "Array" || TYPED_ARRAYS.has(kind))) {
+      return this.#content(object, kind, mask);
+    }
+    let text = `{"$type":"${kind}"`;
+    if (!bare) text += `,"class":${quote(classes.length ? classes.map(this.#nameClass)[0] : null)}`;
+    if (opaque) text += `,"json":${this.#child("toJSON()", (toJSON as Callable).call(object))}`;
+    if (kind !== "Object" && !sparse) text += `,"value":${this.#content(object, kind, mask)}`;
+    const pairs = keys.sort(compareKeys).flatMap((key) => {
+      const value = this.#child(key, Reflect.get(object, key), mask);
+      return value === IGNORED ? [] : `[${quote(String(key))},${value}${typeof key === "symbol" ? ',"symbol"' : ""}]`;
+    });
+    if (pairs.length > 0) text += `,"props":[${pairs}]`;
+    return shortened(`${text}}`, classes[0]?.name ?? kind);
+  }
+
+  readonly #nameClass = (type: unknown): string => this.nameFunction(type as Callable);
+
+  #record(object: object, keys: string[], mask: unknown): string {
+    let fields = "";
+    for (const key of keys.sort(compareKeys)) {
+      const value = this.#child(key, (object as Record<string, unknown>)[key], mask);
+      if (value !== IGNORED) fields += `${fields && ","}${quote(key)}:${value}`;
+    }
+    return shortened(`{${fields}}`, `Object(${keys.length})`);
+  }
+
+  #content(object: object, kind: string, mask: unknown): string {
+    if (kind === "Array") return this.#items(object as [], mask);
+    if (kind === "Set") return this.#items([...Set.prototype.values.call(object)]);
+    if (kind === "Map") return this.#items([...Map.prototype.entries.call(object)]);
+    if (kind.startsWith("Arrow")) return this.#child("columns", arrowContent(object as Arrow.Table));
+    if (kind === "URL" && /^file:\/\/\//.test(String(object))) this.strings.push(fromFileUrl(String(object)));
+    const content = LEAVES.get(kind)!.read(object as never);
+    return ArrayBuffer.isView(content) ? binary(content as TypedArray) : this.#write(content, undefined);
+  }
+
+  #items(items: readonly unknown[], mask?: unknown): string {
+    const description = `Array(${items.length})`;
+    if (items.length > INLINE_LENGTH && mask === undefined && items.every(Number.isFinite)) {
+      return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
+    }
+    let text = "[";
+    let hasher: Hasher | undefined;
+    for (let i = 0; i < items.length; i++) {
+      text += (i > 0 ? "," : "") + this.#child(i, items[i], mask);
+      if (text.length < 65_536) continue;
+      (hasher ??= createSha256()).update(text);
+      text = "";
+    }
+    return hasher ? hashed(hasher.update(`${text}]`).digest("hex"), description) : shortened(`${text}]`, description);
+  }
+
+  #refuse(what: string): never {
+    throw new LoadOrRunError(
+      "UNKEYABLE_ARGUMENT",
+      `Cannot key ${formatPath(this.#root, this.#path)}: it is ${what}, which cannot be read whole. Pass its ` +
+        "data instead, mark it IGNORE if it has no effect on the result, or identify the call with `key` or `uid`.",
+    );
+  }
+}
+
+function binary(array: TypedArray): string {
+  const type = typedArrayName(array);
+  if (array.byteLength > 512) return hashed(sha256(bytesOf(array)), `${type}(${array.length})`);
+  const numbers = Array.from(array);
+  return numbers.every((number) => Number.isFinite(number) && !Object.is(number, -0))
+    ? `{"$type":"${type}","numbers":[${numbers}]}`
+    : `{"$type":"${type}","base64":"${asBuffer(bytesOf(array)).toString("base64")}"}`;
+}
+
+function compareKeys(a: PropertyKey, b: PropertyKey): number {
+  return String(a) < String(b) ? -1 : String(a) > String(b) ? 1 : 0;
+}

@@ -1,0 +1,77 @@
+/** The readable label of an argument list. It works on the parsed key, so it never reads an argument again. */
+import { digest } from "../hash.ts";
+import { isPlainObject } from "../value/properties.ts";
+
+export interface LabelStyle {
+  defaultString: string;
+  numPrecision: number;
+}
+
+const LONGEST_COLLECTION = 100;
+
+/** `args` and `defaults` hold the key text of each argument. */
+export function labelOf(args: readonly string[], defaults: readonly string[], style: LabelStyle): string {
+  let uid = "";
+  let count = 0;
+  let allDefault = true;
+  for (let i = 0; i < args.length; i++) {
+    const tree = JSON.parse(args[i]);
+    if (isIgnored(tree)) continue;
+    const preset = i < defaults.length ? JSON.parse(defaults[i]) : undefined;
+    allDefault &&= isDefault(tree, preset);
+    uid += (count++ > 0 ? "-" : "") + label(tree, preset, style);
+  }
+  return count > 0 && allDefault ? style.defaultString : uid;
+}
+
+function isIgnored(tree: unknown): boolean {
+  return isPlainObject(tree) && tree.$type === "ignored";
+}
+
+function fieldsOf(tree: unknown): [string, unknown][] | undefined {
+  if (!isPlainObject(tree)) return;
+  if (tree.$type === "Object") return (tree.props ?? [["json", tree.json]]) as [string, unknown][];
+  if (!("$type" in tree)) return Object.entries(tree).sort(([a], [b]) => a < b ? -1 : 1);
+}
+
+function isDefault(tree: unknown, preset: unknown): boolean {
+  if (preset === undefined) return false;
+  const [fields, presets] = [fieldsOf(tree), fieldsOf(preset)];
+  if (!fields || !presets) return JSON.stringify(tree) === JSON.stringify(preset);
+  const byKey = new Map(presets);
+  return fields.every(([key, value]) => isDefault(value, byKey.get(key)));
+}
+
+function label(tree: unknown, preset: unknown, style: LabelStyle): string {
+  if (typeof tree === "boolean") return tree ? "T" : "F";
+  if (typeof tree === "number") return numberLabel(tree, style);
+  if (typeof tree === "string") {
+    return tree === preset && tree.length > style.defaultString.length ? style.defaultString : tree;
+  }
+  if (tree === null || tree === undefined) return String(tree);
+  const node = tree as Record<string, unknown>;
+  if (["undefined", "number", "bigint"].includes(node.$type as string)) return String(node.value);
+  if (isDefault(tree, preset)) return style.defaultString;
+  const text = collectionLabel(node, preset, style);
+  return text !== undefined && text.length <= LONGEST_COLLECTION ? text : digest(JSON.stringify(tree)).slice(0, 8);
+}
+
+function collectionLabel(node: Record<string, unknown>, preset: unknown, style: LabelStyle): string | undefined {
+  if (Array.isArray(node)) {
+    const presets = Array.isArray(preset) ? preset : [];
+    return `{${node.flatMap((item, i) => isIgnored(item) ? [] : label(item, presets[i], style)).join("-")}}`;
+  }
+  const fields = fieldsOf(node);
+  if (fields) {
+    const presets = new Map(fieldsOf(preset));
+    const shown = fields.filter(([key, value]) => value !== undefined && !isDefault(value, presets.get(key)));
+    return `(${shown.map(([key, value]) => `${key}=${label(value, presets.get(key), style)}`).join("-")})`;
+  }
+  if (Array.isArray(node.numbers)) return `[${node.numbers.map((number) => numberLabel(number, style)).join("-")}]`;
+  if ("value" in node && !String(node.$type).startsWith("Arrow")) return label(node.value, undefined, style);
+}
+
+function numberLabel(number: number, { numPrecision }: LabelStyle): string {
+  if (Number.isSafeInteger(number)) return String(number);
+  return String(Number.isInteger(number) ? BigInt(number) : Number(number.toPrecision(numPrecision)));
+}

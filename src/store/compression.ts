@@ -1,0 +1,32 @@
+/** A compressed entry is an ordinary entry whose value is a byte array: the gzip of a plain entry in the same format. */
+import { gunzipSync, gzipSync } from "node:zlib";
+import type { Codec, Packed, Stored } from "../../formats/codec.ts";
+import { bytesOf, concat, totalLength } from "../bytes.ts";
+import { splitParts } from "./storage.ts";
+
+interface Layouts {
+  inner?: unknown;
+  outer?: unknown;
+}
+
+export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: number[] } {
+  const head = packed.head('{"compressed":true}');
+  const bytes = bytesOf(gzipSync(concat([head, ...packed.parts.flat()]), { level: 3 }));
+  const outer = codec.packBytes?.(bytes) ?? codec.pack(bytes, []);
+  return {
+    packed: { ...outer, layout: { inner: packed.layout, outer: outer.layout } satisfies Layouts },
+    gzip: [head.length, ...packed.parts.map(totalLength)],
+  };
+}
+
+export function decompress(codec: Codec, stored: Stored, [headLength, ...sizes]: number[]): Stored {
+  const { inner, outer } = stored.layout as Layouts;
+  const bytes = codec.packBytes ? stored.parts[0] : codec.unpack({ ...stored, layout: outer }, []) as Uint8Array;
+  const plain = gunzipSync(bytes, { maxOutputLength: sizes.reduce((sum, size) => sum + size, headLength) });
+  const body = plain.subarray(headLength);
+  return {
+    head: plain.subarray(0, headLength),
+    parts: sizes.length > 1 ? splitParts(body, sizes) : [body],
+    layout: inner,
+  };
+}

@@ -1,0 +1,149 @@
+/** An entry's header, and the stamp in it that gives its version, lengths and checksums. See docs/file-layout.md. */
+import type { Packed } from "../../formats/codec.ts";
+import { asBuffer, decodeText, totalLength } from "../bytes.ts";
+import { checksum } from "../hash.ts";
+
+export const FORMAT_VERSION = 1;
+export const MAGIC = '{"load-or-run":"';
+
+/** The stamp's fields, as hexadecimal digits with a colon after each but the last. */
+const WIDTHS = [2, 8, 8, 8, 12, 8, 8];
+const STAMP_LENGTH = WIDTHS.reduce((sum, width) => sum + width + 1, -1);
+const STAMP = new RegExp(`^${WIDTHS.map((width) => `([0-9a-f]{${width}})`).join(":")}$`);
+export const STAMP_END = MAGIC.length + STAMP_LENGTH;
+
+/** No real header comes near this, so a damaged length causes no large read. */
+export const MAX_HEAD_BYTES = 32 * 2 ** 20;
+
+export interface Header {
+  name: string;
+  uid: string;
+  /** The parsed key of the arguments. */
+  args: unknown;
+  captures?: unknown;
+  /** Tells apart functions of the same name. */
+  origin?: string;
+  format: string;
+  /** The format that was asked for, if the result did not fit it. */
+  wanted?: string;
+  createdAt: number;
+  computeMs: number;
+  /** The value is what the function threw. */
+  thrown?: boolean;
+  /** For a compressed entry: the lengths of the head and parts inside. */
+  gzip?: number[];
+  /** The lengths of the body's parts, if it has several. */
+  parts?: number[];
+  layout?: unknown;
+  /** What the result was made from. The store does not look inside. */
+  dependencies?: unknown;
+}
+
+export interface Stamp {
+  version: number;
+  /** Bytes of the head before the header. */
+  lead: number;
+  headerLength: number;
+  headLength: number;
+  bodyLength: number;
+  bodyChecksum: number;
+  headChecksum: number;
+}
+
+export interface Entry {
+  file: string;
+  offset: number;
+  length: number;
+  stamp: Stamp;
+  header: Header;
+  key: string;
+}
+
+/** An entry that is not in a file yet. */
+export interface Draft extends Entry {
+  chunks: Uint8Array[];
+}
+
+/** Equal for equal arguments. Parsing moves integer-like keys first, so both sides of a comparison are parsed. */
+export function keyOf(args: unknown): string {
+  return JSON.stringify(args);
+}
+
+/** Equal for the versions of one call. The first of them in a file is the current one. */
+export function callOf({ header, key }: Entry): string {
+  return JSON.stringify([header.name, header.origin, header.captures]) + key;
+}
+
+/** Names an entry wherever in its file it moves to. */
+export function idOf({ stamp, header, file }: Entry): string {
+  return `${stamp.headChecksum.toString(36)}.${header.createdAt.toString(36)}/${file}`;
+}
+
+export function fileOfId(id: string): string {
+  return id.slice(id.indexOf("/") + 1);
+}
+
+/** The checksum of a head covers all of it but the checksum's own digits. */
+function headChecksum(head: Uint8Array, lead: number): number {
+  return checksum([head.subarray(0, lead + STAMP_END - 8), head.subarray(lead + STAMP_END)]);
+}
+
+const BLANK = `${MAGIC}${"0".repeat(STAMP_LENGTH)}",`;
+
+export function draftEntry(file: string, fields: Header, packed: Packed): Draft {
+  const parts = packed.parts.length > 1 ? packed.parts.map(totalLength) : undefined;
+  const header = { ...fields, parts, layout: packed.layout };
+  const text = BLANK + JSON.stringify(header).slice(1);
+  const head = asBuffer(packed.head(text));
+  if (head.length > MAX_HEAD_BYTES) throw new Error(`its header is over the limit of ${MAX_HEAD_BYTES} bytes`);
+  const body = packed.parts.flat();
+  const lead = head.indexOf(BLANK, 0, "latin1");
+  const stamp: Stamp = {
+    version: FORMAT_VERSION,
+    lead,
+    headerLength: new TextEncoder().encode(text).length,
+    headLength: head.length,
+    bodyLength: totalLength(body),
+    bodyChecksum: checksum(body),
+    headChecksum: 0,
+  };
+  const digits = Object.values(stamp).map((field, i) => field.toString(16).padStart(WIDTHS[i], "0"));
+  head.write(digits.join(":"), lead + MAGIC.length, "latin1");
+  stamp.headChecksum = headChecksum(head, lead);
+  head.write(stamp.headChecksum.toString(16).padStart(8, "0"), lead + STAMP_END - 8, "latin1");
+  const length = head.length + stamp.bodyLength;
+  return { file, offset: 0, length, stamp, header, key: keyOf(header.args), chunks: [head, ...body] };
+}
+
+/** Reads the stamp from bytes that begin with the magic. Nothing in it is verified yet. */
+export function parseStamp(bytes: Uint8Array): Stamp | undefined {
+  const fields = STAMP.exec(decodeText(bytes.subarray(MAGIC.length, STAMP_END)));
+  if (!fields) return;
+  const field = (index: number) => parseInt(fields[index], 16);
+  return {
+    version: field(1),
+    lead: field(2),
+    headerLength: field(3),
+    headLength: field(4),
+    bodyLength: field(5),
+    bodyChecksum: field(6),
+    headChecksum: field(7),
+  };
+}
+
+export function isIntactHead(head: Uint8Array, stamp: Stamp): boolean {
+  return head.length === stamp.headLength && headChecksum(head, stamp.lead) === stamp.headChecksum;
+}
+
+export function parseHeader(head: Uint8Array, { lead, headerLength, bodyLength }: Stamp): Header | undefined {
+  try {
+    const header: Header = JSON.parse(`{${decodeText(head.subarray(lead + BLANK.length, lead + headerLength - 1))}}`);
+    const addsUp = !header.parts ||
+      header.parts.reduce((sum, size) => sum + (size >= 0 ? size : NaN), 0) === bodyLength;
+    const typed = typeof header.name === "string" && typeof header.format === "string" && "args" in header &&
+      typeof header.createdAt === "number" && typeof header.computeMs === "number";
+    return addsUp && typed ? header : undefined;
+  } catch {
+    return undefined;
+  }
+}

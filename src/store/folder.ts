@@ -1,0 +1,78 @@
+/** A cache's folder, and the derived data in its `metaPath`. */
+import { dirname, ensureDirSync, fs, join } from "../../deps.ts";
+import { encodeText } from "../bytes.ts";
+import { codeOf } from "../errors.ts";
+import { checksum } from "../hash.ts";
+import { ifPossible, listFolder, removeFile } from "./io.ts";
+
+const MARKERS = {
+  ".gitignore": "*\n",
+  "CACHEDIR.TAG": "Signature: 8a477f597d28d172789f06886806bc55\n# This folder is a load-or-run cache.\n",
+};
+
+/** Data that can be worked out again. A note that is missing, damaged or cannot be written is no error. */
+export interface Notes {
+  read<Data>(key: string): Data | undefined;
+  write(key: string, data: unknown): void;
+}
+
+export class CacheFolder implements Notes {
+  constructor(readonly path: string, readonly metaPath: string) {}
+
+  /** Runs an operation that creates `file`, making the folders if it finds them missing or removed under it. */
+  creating<Result>(file: string, operation: () => Result): Result {
+    for (let attempt = 0;; attempt++) {
+      try {
+        if (attempt > 0) this.#prepare(dirname(file));
+        return operation();
+      } catch (error) {
+        if (attempt === 4 || codeOf(error) !== "ENOENT") throw error;
+      }
+    }
+  }
+
+  #prepare(folder: string): void {
+    for (const root of [this.path, this.metaPath]) {
+      if (!folder.startsWith(root) || ensureDirSync(root) === undefined) continue;
+      for (const [name, text] of Object.entries(MARKERS)) fs.writeFileSync(join(root, name), text);
+    }
+    ensureDirSync(folder);
+  }
+
+  /** Whether this is a cache, even an empty one. */
+  isMarked(): boolean {
+    return ifPossible(() => fs.readFileSync(join(this.path, "CACHEDIR.TAG"), "utf8")) === MARKERS["CACHEDIR.TAG"] ||
+      fs.existsSync(join(this.metaPath, "locks"));
+  }
+
+  #notePath(key: string): string {
+    return join(this.metaPath, "notes", `${hex(key)}.note`);
+  }
+
+  read<Data>(key: string): Data | undefined {
+    const path = this.#notePath(key);
+    const text = fs.existsSync(path) ? ifPossible(() => fs.readFileSync(path, "utf8")) : undefined;
+    if (!text || text.slice(0, 8) !== hex(text.slice(8))) return;
+    const [storedKey, data] = JSON.parse(text.slice(8));
+    return storedKey === key ? data : undefined;
+  }
+
+  /** Writes in place: the checksum turns a torn note into a missing one. */
+  write(key: string, data: unknown): void {
+    const [path, text] = [this.#notePath(key), JSON.stringify([key, data])];
+    ifPossible(() => this.creating(path, () => fs.writeFileSync(path, hex(text) + text)));
+  }
+
+  removeNotes(): void {
+    const folder = join(this.metaPath, "notes");
+    for (const name of listFolder(folder)) if (/^[0-9a-f]{8}\.note$/.test(name)) removeFile(join(folder, name));
+  }
+}
+
+function hex(text: string): string {
+  return checksum([encodeText(text)]).toString(16).padStart(8, "0");
+}
+
+export function readOnly(notes: Notes): Notes {
+  return { read: (key) => notes.read(key), write: () => {} };
+}

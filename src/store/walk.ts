@@ -1,0 +1,68 @@
+/** Finds the entries in a file by their stamps. It reads no body, and steps over damage to the next stamp. */
+import { asBuffer, encodeText } from "../bytes.ts";
+import {
+  type Entry,
+  FORMAT_VERSION,
+  isIntactHead,
+  keyOf,
+  MAGIC,
+  MAX_HEAD_BYTES,
+  parseHeader,
+  parseStamp,
+  STAMP_END,
+} from "./entry.ts";
+
+export interface Source {
+  size: number;
+  /** Up to `length` bytes, valid until the next call. */
+  peek(offset: number, length: number): Uint8Array;
+}
+
+export interface Walk {
+  entries: Entry[];
+  /** Some bytes belong to no entry. */
+  damaged: boolean;
+  /** The file holds an entry of a later format version. */
+  newer: boolean;
+}
+
+const MAGIC_BYTES = encodeText(MAGIC);
+
+export function walk(file: string, source: Source, from = 0): Walk {
+  const result: Walk = { entries: [], damaged: source.size === 0, newer: false };
+  let end = from;
+  for (let at = findMagic(source, end); at !== -1;) {
+    const entry = readEntry(file, source, at, end);
+    if (entry === "newer") return { ...result, newer: true };
+    if (entry) {
+      result.damaged ||= entry.offset !== end;
+      result.entries.push(entry);
+      end = entry.offset + entry.length;
+    }
+    at = findMagic(source, entry ? end : at + 1);
+  }
+  result.damaged ||= end !== source.size;
+  return result;
+}
+
+export function findMagic(source: Source, from: number, until = source.size): number {
+  for (let at = from, step = 1024; at + MAGIC.length <= until; step = Math.min(step * 8, 2 ** 20)) {
+    const found = asBuffer(source.peek(at, step + MAGIC.length)).indexOf(MAGIC_BYTES);
+    if (found !== -1) return at + found;
+    at += step;
+  }
+  return -1;
+}
+
+function readEntry(file: string, source: Source, magicAt: number, earliest: number): Entry | "newer" | undefined {
+  const stamp = parseStamp(source.peek(magicAt, STAMP_END));
+  if (!stamp || stamp.headLength > MAX_HEAD_BYTES) return;
+  const offset = magicAt - stamp.lead;
+  if (offset < earliest || offset + stamp.headLength > source.size) return;
+  const head = source.peek(offset, stamp.headLength);
+  if (!isIntactHead(head, stamp)) return;
+  if (stamp.version > FORMAT_VERSION) return "newer";
+  const length = stamp.headLength + stamp.bodyLength;
+  const header = offset + length <= source.size ? parseHeader(head, stamp) : undefined;
+  return header && { file, offset, length, stamp, header, key: keyOf(header.args) };
+}
