@@ -27,6 +27,7 @@ export function ensureDirSync(path: string): string | undefined {
 const _fetchedByDeno = {
   arrow: () => import("npm:apache-arrow@21.2.0"),
   cbor: () => import("npm:cbor-x@1.6.9/index-no-eval"),
+  layout: () => import("npm:@dagrejs/dagre@3.1.5"),
   parser: () => import("npm:@babel/parser@7.29.21"),
 };
 
@@ -44,4 +45,5 @@ function onFirstUse<Module>(specifier: string): () => Module {
 
 export const loadArrow: () => Package<"arrow"> = onFirstUse("npm:apache-arrow@21.2.0");
 export const loadCbor: () => Package<"cbor"> = onFirstUse("npm:cbor-x@1.6.9/index-no-eval");
+export const loadLayout: () => Package<"layout"> = onFirstUse("npm:@dagrejs/dagre@3.1.5");
 export const loadParser: () => Package<"parser"> = onFirstUse("npm:@babel/parser@7.29.21");

@@ -19,13 +19,13 @@ export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
  * Whether any later edit is sure to change the signature. One in the same tick of the file system's clock would
  * not, and some file systems, like Deno's `ctime`, tick in whole seconds.
  */
-export function isSettled({ mtimeMs, ctimeMs }: Stats): boolean {
+export function isSettled({ mtimeMs, ctimeMs }: Pick<Stats, "mtimeMs" | "ctimeMs">): boolean {
   const tick = ctimeMs % 1000 === 0 ? 2000 : 0;
   return Math.max(mtimeMs, ctimeMs + tick) + 100 < Date.now();
 }
 
 /** Whether this process may have read other content from the file than it has now. */
-export function changedSinceStart({ mtimeMs, ctimeMs }: Stats): boolean {
+export function changedSinceStart({ mtimeMs, ctimeMs }: Pick<Stats, "mtimeMs" | "ctimeMs">): boolean {
   // A date in the future is a copied or mistaken one, and `ctime` still tells the truth.
   return ctimeMs >= startedAt || (mtimeMs >= startedAt && mtimeMs < ctimeMs + 2000);
 }

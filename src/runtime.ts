@@ -52,9 +52,12 @@ export function readAllVariables(): Record<string, string | undefined> {
   return isGranted({ name: "env" }) ? process.env : {};
 }
 
+/** A batch's worker starts in the library. To it, the user's program begins at the module that it imports. */
+export const workerState: { main?: string; isImporting?: boolean } = {};
+
 /** The path of the script that the process was started with. */
 export function mainModule(): string | undefined {
-  const main = deno?.mainModule ?? bun?.main ?? process.argv[1];
+  const main = workerState.main ?? deno?.mainModule ?? bun?.main ?? process.argv[1];
   return main?.startsWith("file:") ? fromFileUrl(main) : main;
 }
 

@@ -131,6 +131,17 @@ export function parseStamp(bytes: Uint8Array): Stamp | undefined {
   };
 }
 
+/** Whether a file that begins so was written by the library, though a byte of it may be wrong or the rest cut off. */
+export function beginsLikeEntry(bytes: Uint8Array): boolean {
+  const text = asBuffer(bytes).toString("latin1");
+  const stamp = new RegExp(STAMP.source.slice(1, -1)).exec(text);
+  if (stamp && parseInt(stamp[2], 16) === stamp.index - MAGIC.length) return true;
+  const at = text.indexOf(MAGIC);
+  const digits = text.slice(at + MAGIC.length, at + STAMP_END);
+  return (at === 0 || (at > 0 && /^[\xa2\xff]/.test(text))) &&
+    digits.replace(/[0-9a-f:]/g, "").length <= (digits.length < STAMP_LENGTH ? 0 : 1);
+}
+
 export function isIntactHead(head: Uint8Array, stamp: Stamp): boolean {
   return head.length === stamp.headLength && headChecksum(head, stamp.lead) === stamp.headChecksum;
 }

@@ -2,6 +2,7 @@
 import { dirname, ensureDirSync, fs, join } from "../../deps.ts";
 import { encodeText } from "../bytes.ts";
 import { codeOf } from "../errors.ts";
+import { statOf } from "../file_state.ts";
 import { checksum } from "../hash.ts";
 import { ifPossible, listFolder, removeFile } from "./io.ts";
 
@@ -14,16 +15,20 @@ const MARKERS = {
 export interface Notes {
   read<Data>(key: string): Data | undefined;
   write(key: string, data: unknown): void;
+  /** Makes sure of a note, at most once a process. */
+  keep(key: string, make: () => unknown): void;
 }
 
 export class CacheFolder implements Notes {
+  readonly #kept = new Set<string>();
+
   constructor(readonly path: string, readonly metaPath: string) {}
 
   /** Runs an operation that creates `file`, making the folders if it finds them missing or removed under it. */
   creating<Result>(file: string, operation: () => Result): Result {
     for (let attempt = 0;; attempt++) {
       try {
-        if (attempt > 0) this.#prepare(dirname(file));
+        if (attempt > 0) this.ensure(dirname(file));
         return operation();
       } catch (error) {
         if (attempt === 4 || codeOf(error) !== "ENOENT") throw error;
@@ -31,18 +36,18 @@ export class CacheFolder implements Notes {
     }
   }
 
-  #prepare(folder: string): void {
+  /** Makes a folder inside the cache or its `metaPath`. */
+  ensure(folder: string): void {
     for (const root of [this.path, this.metaPath]) {
       if (!folder.startsWith(root) || ensureDirSync(root) === undefined) continue;
       for (const [name, text] of Object.entries(MARKERS)) fs.writeFileSync(join(root, name), text);
     }
-    ensureDirSync(folder);
+    if (ensureDirSync(folder) !== undefined) this.#kept.clear();
   }
 
-  /** Whether this is a cache, even an empty one. */
-  isMarked(): boolean {
-    return ifPossible(() => fs.readFileSync(join(this.path, "CACHEDIR.TAG"), "utf8")) === MARKERS["CACHEDIR.TAG"] ||
-      fs.existsSync(join(this.metaPath, "locks"));
+  /** Whether the library made this folder, and not the user. */
+  isOwn(): boolean {
+    return ifPossible(() => fs.readFileSync(join(this.path, "CACHEDIR.TAG"), "utf8")) === MARKERS["CACHEDIR.TAG"];
   }
 
   #notePath(key: string): string {
@@ -63,9 +68,25 @@ export class CacheFolder implements Notes {
     ifPossible(() => this.creating(path, () => fs.writeFileSync(path, hex(text) + text)));
   }
 
-  removeNotes(): void {
+  keep(key: string, make: () => unknown): void {
+    if (this.#kept.has(key)) return;
+    const data = make();
+    if (JSON.stringify(this.read(key)) !== JSON.stringify(data)) this.write(key, data);
+    this.#kept.add(key);
+  }
+
+  /** Removes the notes that were written before a time, except those with the given keys. */
+  removeNotes(before = Infinity, except: string[] = []): void {
     const folder = join(this.metaPath, "notes");
-    for (const name of listFolder(folder)) if (/^[0-9a-f]{8}\.note$/.test(name)) removeFile(join(folder, name));
+    const spared = new Set(except.map((key) => this.#notePath(key)));
+    for (
+      const path of listFolder(folder).filter((name) => /^[0-9a-f]{8}\.note$/.test(name)).map((name) =>
+        join(folder, name)
+      )
+    ) {
+      if (!spared.has(path) && (statOf(path)?.mtimeMs ?? 0) < before) removeFile(path);
+    }
+    this.#kept.clear();
   }
 }
 
@@ -74,5 +95,5 @@ function hex(text: string): string {
 }
 
 export function readOnly(notes: Notes): Notes {
-  return { read: (key) => notes.read(key), write: () => {} };
+  return { read: (key) => notes.read(key), write: () => {}, keep: () => {} };
 }

@@ -66,8 +66,16 @@ export class Locks {
     }
   }
 
+  /** Shows that this process lives for as long as it holds a lock. Only a holder that awaits can do so. */
+  keepAlive(): void {
+    if (this.#held.size === 0 || this.#heartbeat) return;
+    this.#heartbeat = setInterval(() => this.#beat(), HEARTBEAT_MS);
+    (this.#heartbeat as unknown as { unref?(): void }).unref?.();
+  }
+
   release(id: string): void {
     if (!this.#held.delete(id)) return;
+    if (this.#held.size === 0) this.#heartbeat = void clearInterval(this.#heartbeat);
     // A lock held through a long silence may be another's by now.
     const path = this.#file(id, "lock");
     const silent = Date.now() - this.#lastBeat > SILENCE_MS / 2;
@@ -115,8 +123,6 @@ export class Locks {
       if (codeOf(error) === "EEXIST") return false;
       throw error;
     }
-    this.#heartbeat ??= setInterval(() => this.#tick(), HEARTBEAT_MS);
-    (this.#heartbeat as unknown as { unref?(): void }).unref?.();
     return true;
   }
 
@@ -154,12 +160,6 @@ export class Locks {
   #leave(ownerFile: string): void {
     for (const id of this.held) this.release(id);
     ifPossible(() => removeFile(ownerFile));
-  }
-
-  #tick(): void {
-    if (this.#held.size > 0) return this.#beat();
-    clearInterval(this.#heartbeat);
-    this.#heartbeat = undefined;
   }
 
   #beat(): void {

@@ -4,10 +4,10 @@ import { fs } from "../../deps.ts";
 import type { Stored } from "../../formats/codec.ts";
 import { signatureOf } from "../file_state.ts";
 import { checksum } from "../hash.ts";
-import { type Entry, isIntactHead } from "./entry.ts";
+import { beginsLikeEntry, type Entry, isIntactHead } from "./entry.ts";
 import { readAt } from "./io.ts";
 import type { FileView } from "./storage.ts";
-import { findMagic, type Source, type Walk, walk } from "./walk.ts";
+import { type Source, type Walk, walk } from "./walk.ts";
 
 /** A smaller file is read whole, with one system call and no `stat`. */
 const SMALL_FILE = 8192;
@@ -93,12 +93,9 @@ export class FileReader implements FileView, Source {
     this.#walk = undefined;
   }
 
-  /** Whether the file begins like one of ours. It never reads far into a user's file. */
   isOurs(): boolean {
-    const at = findMagic(this, 0, Math.min(this.size, 2 ** 20));
-    const start = this.peek(0, 4);
-    const isArrow = start.every((byte) => byte === 0xff);
-    return at === 0 || (at === 13 && start[0] === 0xa2) || (at > 0 && isArrow);
+    return beginsLikeEntry(this.peek(0, SMALL_FILE)) ||
+      (this.size > SMALL_FILE && beginsLikeEntry(this.peek(0, 2 ** 20)));
   }
 
   #walked(): Walk | Index {

@@ -1,7 +1,7 @@
 /** What the decision flow needs from a place that keeps entries, on disk or in memory. */
 import type { Stored } from "../../formats/codec.ts";
 import type { Task } from "../task.ts";
-import type { Draft, Entry } from "./entry.ts";
+import { type Draft, type Entry, idOf } from "./entry.ts";
 
 /** One file as it was when it was opened. */
 export interface FileView {
@@ -50,4 +50,17 @@ export function allEntries(storage: Storage, files: string[] = storage.files()):
 export function splitParts(body: Uint8Array, sizes: readonly number[]): Uint8Array[] {
   let at = 0;
   return sizes.map((size) => new Uint8Array(body.subarray(at, at += size)));
+}
+
+/** With `repairs`, damaged bytes and entries that fail their checksum go too. */
+export function* removeWhere(storage: Storage, unwanted: (entry: Entry) => boolean, repairs = false): Task<Entry[]> {
+  const removed: Entry[][] = [];
+  for (const file of storage.files()) {
+    const ids = storage.open(file, (view) => {
+      const picked = view.entries.filter((entry) => unwanted(entry) || (repairs && !view.read(entry)));
+      return (picked.length > 0 || (repairs && view.damaged)) && new Set(picked.map(idOf));
+    });
+    if (ids) removed.push(yield* storage.remove(file, (entry) => ids.has(idOf(entry))));
+  }
+  return removed.flat();
 }

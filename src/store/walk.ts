@@ -45,8 +45,8 @@ export function walk(file: string, source: Source, from = 0): Walk {
   return result;
 }
 
-export function findMagic(source: Source, from: number, until = source.size): number {
-  for (let at = from, step = 1024; at + MAGIC.length <= until; step = Math.min(step * 8, 2 ** 20)) {
+function findMagic(source: Source, from: number): number {
+  for (let at = from, step = 1024; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
     const found = asBuffer(source.peek(at, step + MAGIC.length)).indexOf(MAGIC_BYTES);
     if (found !== -1) return at + found;
     at += step;

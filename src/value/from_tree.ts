@@ -9,6 +9,12 @@ import type { TaggedNode } from "./to_tree.ts";
 /** Gives the typed array that a node stands for, in a buffer of its own, or nothing for any other node. */
 export type BinaryReader = (node: object) => TypedArray | undefined;
 
+export class MissingClass extends Error {
+  constructor(readonly className: string) {
+    super(`it needs the class ${className}, which is not in the \`classes\` option`);
+  }
+}
+
 export function fromTree(tree: unknown, readBinary: BinaryReader, classes: readonly Class[]): unknown {
   if (typeof tree !== "object" || tree === null) return tree;
   return new TreeReader(readBinary, classes).read(tree);
@@ -59,13 +65,16 @@ class TreeReader {
 
   #tagged(node: TaggedNode): unknown {
     if (PRIMITIVES.has(node.$type)) return readPrimitive(node);
+    if (node.$type === "class") return this.#class(node.value);
     if (node.$type === "Rows") return this.#rows(node.value as [unknown, object][]);
     if (node.$type === "ref") {
       if (typeof node.value === "number" && node.value in this.#seen) return this.#seen[node.value];
       throw new Error("the entry refers to an object that it does not hold");
     }
     const object = this.#create(node.$type, node.value);
-    if (node.class !== undefined) Object.setPrototypeOf(object, this.#prototype(node.class));
+    if (node.class !== undefined) {
+      Object.setPrototypeOf(object, node.class === null ? null : this.#class(node.class).prototype);
+    }
     for (const [pairs, enumerable] of [[node.props, true], [node.hidden, false]] as const) {
       for (const [key, value] of pairs ?? []) {
         defineData(object, readPrimitive(key) as string, this.read(value), enumerable);
@@ -110,10 +119,9 @@ class TreeReader {
     return rows;
   }
 
-  #prototype(name: string | null): object | null {
-    if (name === null) return null;
-    const type = this.classes.find((candidate) => candidate.name === name);
-    if (!type) throw new Error(`it holds an instance of ${name}, which is not in the \`classes\` option`);
-    return type.prototype;
+  #class(name: unknown): Class {
+    const type = this.classes.find((candidate) => candidate.name === String(name));
+    if (!type) throw new MissingClass(String(name));
+    return type;
   }
 }

@@ -28,7 +28,12 @@ export interface TaggedNode {
 }
 
 /** The value cannot be stored exactly. The message gives the path to the cause. */
-export class Unstorable extends Error {}
+export class Unstorable extends Error {
+  /** `needs` is the class or function that would have to be among the classes. */
+  constructor(message: string, readonly needs?: Class) {
+    super(message);
+  }
+}
 
 export function toTree(value: unknown, dialect: Dialect, classes: readonly Class[]): unknown {
   return new TreeWriter(dialect, classes).write(value);
@@ -51,7 +56,7 @@ class TreeWriter {
     const { kind, classes: [type], opaque } = shapeOf(value);
     if (opaque) this.#refuse(`is ${opaque}`);
     if (type && !this.classes.includes(type)) {
-      this.#refuse(`is an instance of ${type.name || "a class"}, which is not in the \`classes\` option`);
+      this.#refuse(`is an instance of ${type.name || "a class"}, which is not in the \`classes\` option`, type);
     }
     const className = type ? type.name : Object.getPrototypeOf(value) === null ? null : undefined;
     const keys = extraKeys(value, kind);
@@ -90,11 +95,14 @@ class TreeWriter {
         return { $type: "bigint", value: String(value) };
       case "string":
         return { $type: "string", value: JSON.stringify(value) };
+      case "function":
+        if (!this.classes.includes(value as Class)) break;
+        return { $type: "class", value: (value as Class).name };
       case "symbol":
         if (Symbol.keyFor(value) === undefined) break;
         return { $type: "symbol", value: this.#primitive(Symbol.keyFor(value)) };
     }
-    this.#refuse(`is a ${typeof value}`);
+    this.#refuse(`is a ${typeof value}`, typeof value === "function" ? value as Class : undefined);
   }
 
   #areOrdinary(object: object, keys: (string | symbol)[]): boolean {
@@ -153,7 +161,7 @@ class TreeWriter {
     return node;
   }
 
-  #refuse(problem: string): never {
-    throw new Unstorable(`${formatPath("result", this.#path)} ${problem}`);
+  #refuse(problem: string, needs?: Class): never {
+    throw new Unstorable(`${formatPath("result", this.#path)} ${problem}`, needs);
   }
 }
