@@ -1,0 +1,180 @@
+/** The fingerprint of one call: the code of its function, of the functions in its arguments, and of their globals. */
+import { relative, resolve, SEPARATOR } from "../../deps.ts";
+import { LoadOrRunError, messageOf } from "../errors.ts";
+import { digest } from "../hash.ts";
+import { type Callable, KeyWriter } from "../key/key_writer.ts";
+import { isNative } from "../value/shape.ts";
+import { analyse } from "./analysis.ts";
+import { readGlobal } from "./link/platform.ts";
+import type { Unseen } from "./link/reach.ts";
+import type { Located, Request } from "./locate/locate.ts";
+import { isTopLevel, nativeCode, refuseBound, textCode } from "./sourceless.ts";
+import { libraryValues, wrapped } from "./wrappers.ts";
+
+export type Code = Located;
+
+export interface Policy extends Omit<Request, "isRoot"> {
+  /** `uid` vouches for all variables, and `version` for the code that cannot be seen. */
+  trusts: "variables" | "code" | "nothing";
+}
+
+/** The source is gone or changed, so not even a refusal would be sure. The call runs without the cache. */
+export class Uncacheable extends Error {}
+
+export class Fingerprinter {
+  /** The root's first. */
+  readonly codes: Code[] = [];
+  /** Strings in the globals that were read. */
+  strings?: string[];
+  #open?: Map<Callable, Code | undefined>;
+
+  constructor(private readonly policy: Policy) {}
+
+  get hash(): string {
+    return this.codes.length === 1 ? this.codes[0].hash : digest(this.codes.map(({ hash }) => hash).join());
+  }
+
+  add(fn: Callable, isRoot: boolean): Code {
+    const code = this.#codeOf(fn, isRoot);
+    if (!this.codes.includes(code)) this.codes.push(code);
+    return code;
+  }
+
+  /** What stands for a function in a key: enough to tell it from others, and the same after an edit where it can be. */
+  readonly nameArgument = (value: Callable): string => {
+    if (libraryValues.has(value)) return value.name;
+    const { own } = this.add(value, false);
+    return value.name || `anonymous-${own.slice(0, 8)}`;
+  };
+
+  #codeOf(value: Callable, isRoot: boolean): Code {
+    let [fn, { site }] = [value, this.policy];
+    for (let inner = wrapped.get(fn); inner; inner = wrapped.get(fn)) [fn, site, isRoot] = [inner.fn, inner.site, true];
+    const known = this.#open?.get(fn);
+    if (known) return known;
+    const { captured, notes, canWait, trusts } = this.policy;
+    const native = nativeCode(fn);
+    if (native && trusts !== "variables") refuseBound(fn);
+    if (native) return native;
+
+    const { located, problem, late } = analyse(fn, { site, isRoot, captured, notes, canWait });
+    const code = located ?? textCode(fn, captured, notes);
+    if (code.unseen.length > 0) this.#refuse(fn, code.unseen);
+    if (code.globals.length === 0) return code;
+    if (!located && !isTopLevel(fn)) return this.#unsure(fn, code, code.globals[0][0], problem, late);
+    const missing = located ? undefined : code.globals.find(([name]) => !readGlobal(name));
+    if (missing) return this.#unsure(fn, code, missing[0], problem, late);
+    // While its globals are read, a function that they lead back to counts by its own text.
+    (this.#open ??= new Map()).set(fn, code);
+    const whole = this.#withGlobals(fn, code);
+    this.#open.set(fn, whole);
+    return whole;
+  }
+
+  #withGlobals(fn: Callable, code: Code): Code {
+    const parts: Code[] = [];
+    const values = new Map<string, Code["items"][0]>();
+    for (const [name, member] of code.globals) {
+      let value = readGlobal(name)?.value;
+      const isNamespace = member !== undefined && Reflect.get(Object(value), Symbol.toStringTag) === "Module";
+      if (isNamespace || (member !== undefined && isToolbox(value, member))) {
+        value = Reflect.get(value as object, member);
+      }
+      const label = value === readGlobal(name)?.value ? name : `${name}.${member}`;
+      if (values.has(label) || libraryValues.has(value as object)) continue;
+      const writer = new KeyWriter((inner) => {
+        if (libraryValues.has(inner)) return "";
+        parts.push(this.#codeOf(inner, false));
+        return parts.at(-1)!.hash;
+      });
+      const what = `${typeof value === "function" ? "helper" : "variable"} ${label}`;
+      try {
+        values.set(label, { what, hash: digest(writer.write(label, value)) });
+      } catch (error) {
+        if (!(error instanceof LoadOrRunError) || error.code !== "UNKEYABLE_ARGUMENT") throw error;
+        if (this.policy.trusts === "nothing") {
+          throw unseenName(fn, name, `it cannot be read whole (${messageOf(error).split(". ")[0]})`);
+        }
+      }
+      this.strings = this.strings?.concat(writer.strings) ?? writer.strings;
+    }
+    const all = [code, ...parts];
+    return {
+      ...code,
+      hash: digest([code.hash, ...[...values.values()].map(({ hash }) => hash)].join()),
+      items: [
+        ...code.items,
+        ...parts.flatMap(({ items }) =>
+          items.map((item) => ({ ...item, what: item.what.replace(/^function/, "helper") }))
+        ),
+        ...values.values(),
+      ],
+      variables: all.flatMap(({ variables }) => variables),
+      paths: all.flatMap(({ paths }) => paths),
+      doubt: all.find(({ doubt }) => doubt)?.doubt,
+      anchor: undefined,
+    };
+  }
+
+  /** A name in code with no source file may belong to a closure or a module that cannot be seen. */
+  #unsure(fn: Callable, code: Code, name: string, problem: string | undefined, late: boolean | undefined): Code {
+    // Such a class comes with an instance from a package, and has its data keyed.
+    if (this.policy.trusts !== "nothing" || (!problem && !late && /^class\b/.test(String(fn)) && !isTopLevel(fn))) {
+      return code;
+    }
+    if (late) throw new Uncacheable(`its source file changed after this process started`);
+    const why = problem ? `${problem}, so it is treated as code with no source file` : "it has no source file";
+    throw unseenName(
+      fn,
+      name,
+      `${why}. There, a name is sure only if it is a global and the function is declared at the top level under its own name`,
+    );
+  }
+
+  #refuse(fn: Callable, unseen: Unseen[]): void {
+    const { trusts } = this.policy;
+    const [variable, code] = [unseen.find(({ name }) => name), unseen.find(({ name }) => !name)];
+    const subject = `Cannot cache ${fn.name || "an anonymous function"}`;
+    if (variable && trusts !== "variables") {
+      const { name, file, line, why } = variable;
+      throw new LoadOrRunError(
+        "UNSEEN_VARIABLE",
+        `${subject}: it reads \`${name}\` (${shortPath(file)}:${line}), which ${
+          why.replace(resolve() + SEPARATOR, "")
+        }. ` +
+          `Pass it as an argument, or add \`captures: { ${
+            name === "this" ? "this: this" : name
+          } }\`. If it has no effect on the result, add \`captures: { ${name}: IGNORE }\`.`,
+      );
+    }
+    if (code && trusts === "nothing") {
+      throw new LoadOrRunError(
+        "UNSEEN_CODE",
+        `${subject}: ${code.why} (${shortPath(code.file)}:${code.line}), so edits to that code would go unseen. ` +
+          "Name the module in the source, or set `version` and change it when the code changes.",
+      );
+    }
+  }
+}
+
+/** An object of functions, as a CommonJS package is. Only the one that is called counts, unless it uses the rest. */
+function isToolbox(value: unknown, member: string): boolean {
+  const tool = Object(value) === value && Object.hasOwn(value as object, member) &&
+    Reflect.get(value as object, member);
+  return typeof tool === "function" && !libraryValues.has(value as object) &&
+    (isNative(tool) || !/\bthis\b/.test(String(tool)));
+}
+
+function unseenName(fn: Callable, name: string, why: string): LoadOrRunError {
+  return new LoadOrRunError(
+    "UNSEEN_VARIABLE",
+    `Cannot cache ${fn.name || "an anonymous function"}: it reads \`${name}\`, and ${why}. ` +
+      `Add \`captures: { ${name} }\`, or set \`version\` and change it when \`${name}\` changes.`,
+  );
+}
+
+/** A path as the user would type it from the working folder. */
+export function shortPath(path: string): string {
+  const near = relative(resolve(), path);
+  return near.length < path.length ? near.replaceAll(SEPARATOR, "/") : path;
+}

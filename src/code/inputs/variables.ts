@@ -1,0 +1,50 @@
+/** Environment variables and the command line as inputs. Only digests of their values are stored. */
+import process from "node:process";
+import { digest } from "../../hash.ts";
+import { readAllVariables, readVariable } from "../../runtime.ts";
+import { ALL_VARIABLES, COMMAND_LINE } from "../link/platform.ts";
+import type { Input } from "../link/reach.ts";
+
+/** Marks a variable that was read into a constant at some time between the start and now. */
+const SINCE_START = "=since-start";
+
+/** The shell changes these between any two commands. */
+const RESTLESS = /^(_|OLDPWD|SHLVL|LOAD_OR_RUN.*)$/;
+
+let atStart: Record<string, string | undefined> = { ...readAllVariables() };
+
+/** The variables that have changed in this process, with their first values. A batch's workers take them over. */
+export function changedVariables(): [string, string | null][] {
+  const now = readAllVariables();
+  return Object.keys({ ...atStart, ...now }).filter((name) => now[name] !== atStart[name]).map((
+    name,
+  ) => [name, atStart[name] ?? null]);
+}
+
+export function adoptChangedVariables(changed: [string, string | null][]): void {
+  atStart = { ...atStart, ...Object.fromEntries(changed.map(([name, value]) => [name, value ?? undefined])) };
+}
+
+export function variableKey({ name, atLoad }: Input): string {
+  return atLoad && !name.startsWith("=") ? name + SINCE_START : name;
+}
+
+export function variableValues(key: string): (string | undefined)[] {
+  if (key === COMMAND_LINE) return process.argv.slice(2);
+  if (key === ALL_VARIABLES) {
+    return Object.entries(readAllVariables()).filter(([name]) => !RESTLESS.test(name)).map((pair) => pair.join("="))
+      .sort();
+  }
+  const name = key.replace(SINCE_START, "");
+  const value = readVariable(name);
+  return name !== key && name in atStart && atStart[name] !== value ? [value, atStart[name]] : [value];
+}
+
+export function variableDigest(key: string): string {
+  return digest(JSON.stringify([key, variableValues(key)]));
+}
+
+export function describeVariable(key: string): string {
+  if (key === COMMAND_LINE) return "the command-line arguments";
+  return key === ALL_VARIABLES ? "the environment" : `environment variable ${key.replace(SINCE_START, "")}`;
+}

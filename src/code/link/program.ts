@@ -1,0 +1,202 @@
+/** The local modules that a set of entry files leads to, and the links between their names. */
+import { dirname, extname, fs, join, resolve } from "../../../deps.ts";
+import { statOf } from "../../file_state.ts";
+import type { Notes } from "../../store/folder.ts";
+import { isCodeExtension } from "../syntax/summarize.ts";
+import type { Binding, LoadFact, Reexport, Span, Summary, Use } from "../syntax/summary.ts";
+import { type Resolution, resolveImport } from "./resolve.ts";
+import { NoSource, summaryOf } from "./sources.ts";
+
+export interface Module extends Summary {
+  path: string;
+}
+
+/** A span and the module it is in. */
+export interface Piece {
+  module: Module;
+  span: Span;
+}
+
+export interface Variable {
+  module: Module;
+  binding: Binding;
+}
+
+/** A use and the module it is in. `path` is what is left of the use's path after any namespaces. */
+export interface Mention {
+  module: Module;
+  use: Use;
+  path: string[];
+}
+
+export type Link =
+  | { kind: "variable"; path: string[] } & Variable
+  | { kind: "module"; module: Module }
+  | { kind: "global"; path: string[] }
+  | { kind: "package" | "builtin" | "library" | "missing"; id: string; path: string[] };
+
+const MAX_FOLDER_MODULES = 500;
+
+export class Program {
+  /** In the order they are evaluated, as far as the source fixes it. */
+  readonly modules: Module[] = [];
+  /** Why some files are not among the modules. */
+  readonly problems: string[] = [];
+  /** Everything that was looked up, so that a later process can check that it would come out the same. */
+  readonly files = new Set<string>();
+  readonly resolutions = new Map<string, [specifier: string, from: string, Resolution]>();
+  readonly #byPath = new Map<string, Module>();
+  #mentions?: Map<Binding, Mention[]>;
+
+  constructor(entries: readonly string[], private readonly notes: Notes) {
+    for (const path of entries) this.#load(path);
+  }
+
+  /** Whether some module can load a file that the source does not name, or the same file twice. */
+  get isOpen(): boolean {
+    return this.modules.some(({ loads, uses, imports }) =>
+      loads.some(({ specifier }) => specifier?.includes("?") ?? true) || imports.some((name) => name.includes("?")) ||
+      uses.some(({ name, path }) => name === "require" && path[0] === "cache")
+    );
+  }
+
+  find(path: string): Module | undefined {
+    return this.#byPath.get(path);
+  }
+
+  resolve(specifier: string, from: Module): Resolution {
+    const key = `${specifier}\0${dirname(from.path)}`;
+    if (!this.resolutions.has(key)) {
+      this.resolutions.set(key, [specifier, from.path, resolveImport(specifier, from.path)]);
+    }
+    return this.resolutions.get(key)![2];
+  }
+
+  /** The specifiers that a load may have. One that is built at run time may be any module of its folder. */
+  specifiersOf({ specifier, prefix }: LoadFact, from: Module): string[] | undefined {
+    if (specifier !== undefined) return [specifier];
+    if (!prefix?.startsWith(".") || !prefix.includes("/")) return;
+    const head = prefix.replace(/\?.*/, "");
+    if (head !== prefix) return [head];
+    const folder = head.slice(0, head.lastIndexOf("/") + 1);
+    const path = resolve(dirname(from.path), folder);
+    if (!statOf(path)?.isDirectory()) return [];
+    const found = modulesBelow(path, head.slice(folder.length), this.files);
+    return found.length <= MAX_FOLDER_MODULES ? found.map((name) => folder + name) : undefined;
+  }
+
+  /** Throws `NoSource` if the name comes from a local file that cannot be read. */
+  link(module: Module, use: Use): Link {
+    if (use.binding === undefined) return { kind: "global", path: [use.name, ...use.path] };
+    return this.#local(module, use.binding, use.path, new Set());
+  }
+
+  tryLink(module: Module, use: Use): Link | undefined {
+    try {
+      return this.link(module, use);
+    } catch (error) {
+      if (!(error instanceof NoSource)) throw error;
+    }
+  }
+
+  imported(from: Module, { specifier, name }: Reexport, path: string[] = [], seen = new Set<string>()): Link {
+    const { kind, id } = this.resolve(specifier, from);
+    const names = name === "*" ? path : [name, ...path];
+    if (kind !== "file") return { kind, id, path: names };
+    const module = this.#byPath.get(id);
+    if (!module) throw new NoSource(this.problems.find((problem) => problem.startsWith(id)));
+    return (names.length > 0 && this.exported(module, names, seen)) || { kind: "module", module };
+  }
+
+  exported(module: Module, [name, ...path]: string[], seen = new Set<string>()): Link | undefined {
+    if (seen.size === seen.add(`${module.path}\0${name}`).size) return;
+    const target = module.exports.find(([exported]) => exported === name)?.[1];
+    if (typeof target === "number") return this.#local(module, target, path, seen);
+    if (target) return this.imported(module, target, path, seen);
+    for (const specifier of module.starExports) {
+      const source = this.#byPath.get(this.resolve(specifier, module).id);
+      const link = source && this.exported(source, [name, ...path], seen);
+      if (link) return link;
+    }
+  }
+
+  /** Every use of a variable, in any module and under any name. */
+  mentionsOf({ binding }: Variable): Mention[] {
+    if (!this.#mentions) {
+      this.#mentions = new Map();
+      for (const module of this.modules) {
+        for (const use of module.uses) {
+          const link = this.tryLink(module, use);
+          if (link?.kind !== "variable") continue;
+          if (!this.#mentions.has(link.binding)) this.#mentions.set(link.binding, []);
+          this.#mentions.get(link.binding)!.push({ module, use, path: link.path });
+        }
+      }
+    }
+    return this.#mentions.get(binding) ?? [];
+  }
+
+  /** The modules that have run by the time this one does. */
+  importedBy(module: Module, found = new Set<Module>()): Set<Module> {
+    const required = module.loads.flatMap(({ specifier, host, bound }) =>
+      host === -1 && bound && specifier ? specifier : []
+    );
+    for (const specifier of [...module.imports, ...required]) {
+      const next = this.#byPath.get(this.resolve(specifier, module).id);
+      if (next && !found.has(next)) this.importedBy(next, found.add(next));
+    }
+    return found;
+  }
+
+  #local(module: Module, index: number, path: string[], seen: Set<string>): Link {
+    const binding = module.bindings[index];
+    return binding.from ? this.imported(module, binding.from, path, seen) : { kind: "variable", module, binding, path };
+  }
+
+  #load(path: string): void {
+    if (this.files.size === this.files.add(path).size) return;
+    let module: Module;
+    try {
+      module = { ...summaryOf(path, this.notes), path };
+    } catch (error) {
+      if (!(error instanceof NoSource)) throw error;
+      return void this.problems.push(error.message);
+    }
+    this.add(module);
+  }
+
+  /** Takes in a module, with the files that it imports. */
+  add(module: Module): void {
+    this.#byPath.set(module.path, module);
+    for (
+      const specifier of [
+        ...module.imports,
+        ...module.loads.flatMap((load) => this.specifiersOf(load, module) ?? []),
+      ]
+    ) {
+      const { kind, id } = this.resolve(specifier, module);
+      if (kind === "file") this.#load(id);
+    }
+    this.modules.push(module);
+  }
+}
+
+function modulesBelow(folder: string, prefix: string, watched: Set<string>): string[] {
+  watched.add(folder);
+  const items = fs.readdirSync(folder, { withFileTypes: true }).filter(({ name }) => name.startsWith(prefix));
+  return items.flatMap((item) => {
+    if (item.name.startsWith(".") || item.name === "node_modules") return [];
+    if (item.isDirectory()) {
+      return modulesBelow(join(folder, item.name), "", watched).map((name) => `${item.name}/${name}`);
+    }
+    return isCodeExtension(extname(item.name)) || item.name.endsWith(".json") ? item.name : [];
+  }).sort();
+}
+
+export function piecesOf({ module, binding }: Variable): Piece[] {
+  return binding.spans.map((index) => ({ module, span: module.spans[index] }));
+}
+
+export function statementsOf(module: Module, scope = 0): Piece[] {
+  return module.scopes[scope].statements.map((index) => ({ module, span: module.spans[index] }));
+}

@@ -1,0 +1,125 @@
+/** Finds what an import specifier leads to: a local file, a package and its version, a built-in, or this library. */
+import {
+  createRequire,
+  dirname,
+  fromFileUrl,
+  fs,
+  isAbsolute,
+  join,
+  resolve,
+  SEPARATOR,
+  toFileUrl,
+} from "../../../deps.ts";
+import { statOf } from "../../file_state.ts";
+import { builtin, bun, deno, libraryUrl, mayRead } from "../../runtime.ts";
+import { ifPossible } from "../../store/io.ts";
+
+export interface Resolution {
+  kind: "file" | "package" | "builtin" | "library" | "missing";
+  /** A path, `name@version` or a URL, or a built-in's name. */
+  id: string;
+}
+
+const EXTENSIONS = [".tsx", ".jsx", ".ts", ".mts", ".mjs", ".js", ".cts", ".cjs", ".json"];
+const libraryPath = libraryUrl.startsWith("file:") ? fromFileUrl(libraryUrl) : libraryUrl;
+
+/** Takes a path or a URL. The examples and tests of a checkout are not the library. */
+export function isLibraryFile(location: string): boolean {
+  const root = [libraryUrl, libraryPath].find((base) => location.startsWith(base));
+  return root !== undefined && /^(src|formats|dist)[/\\]|^(mod|deps)\.[jt]s/.test(location.slice(root.length));
+}
+
+/** Whether it can only mean the one file that it spells out, whatever else is on disk. */
+export function isExact(specifier: string, { id }: Resolution): boolean {
+  return specifier.startsWith(".") && id.endsWith(specifier.replace(/^[./]+\//, "/").replaceAll("/", SEPARATOR));
+}
+
+export function resolveImport(specifier: string, from: string): Resolution {
+  if (/^(node|bun):|^bun$/.test(specifier)) return { kind: "builtin", id: specifier.replace(/^node:/, "") };
+  const local = /^\.\.?(\/|$)|^file:/.test(specifier) || isAbsolute(specifier);
+  const location = local ? probe(specifier, from) : resolveBare(specifier, from);
+  if (location === undefined) return { kind: "missing", id: specifier };
+  if (isLibraryFile(location)) return { kind: "library", id: "" };
+  if (location.startsWith("node:")) return resolveImport(location, from);
+  if (!isAbsolute(location)) return { kind: "package", id: lockedVersion(location, from) };
+  const inPackage = packageOf(location);
+  return inPackage ? { kind: "package", id: inPackage } : { kind: "file", id: location };
+}
+
+function probe(specifier: string, from: string): string | undefined {
+  const plain = specifier.replace(/\?.*$/, "");
+  const path = plain.startsWith("file:") ? fromFileUrl(plain) : resolve(dirname(from), plain);
+  const found = statOf(path)?.isFile() ? path : bunResolve(plain, from) ?? [
+    path.replace(/\.([cm]?)js(x?)$/, ".$1ts$2"),
+    ...EXTENSIONS.map((extension) => path + extension),
+    ...EXTENSIONS.map((extension) => join(path, `index${extension}`)),
+  ].find((candidate) => statOf(candidate)?.isFile());
+  return found && realPath(found);
+}
+
+export function realPath(path: string): string {
+  return (mayRead(path) && ifPossible(() => fs.realpathSync(path))) || path;
+}
+
+function bunResolve(specifier: string, from: string): string | undefined {
+  return bun && ifPossible(() => bun!.resolveSync(specifier, dirname(from)));
+}
+
+function resolveBare(specifier: string, from: string): string | undefined {
+  if (builtin("node:module").isBuiltin(specifier)) return `node:${specifier}`;
+  const url = bunResolve(specifier, from) ?? (deno && resolveInDeno(specifier, from)) ??
+    ifPossible(() => createRequire(from).resolve(specifier)) ?? installedPackage(specifier, from);
+  return url?.startsWith("file:") ? probe(url, from) : url;
+}
+
+/** `import.meta.resolve` answers for this module, so the importer's own config, as in a workspace, is asked first. */
+function resolveInDeno(specifier: string, from: string): string | undefined {
+  for (const folder of ancestors(from)) {
+    const target = readJson<{ imports?: Record<string, string> }>(join(folder, "deno.json"))?.imports?.[specifier];
+    if (target?.startsWith(".")) return toFileUrl(resolve(folder, target)).href;
+    if (target) return ifPossible(() => import.meta.resolve(target)) ?? target;
+  }
+  const url = ifPossible(() => import.meta.resolve(specifier));
+  // Our own node_modules may hold another version of the package than the importer's.
+  return url?.includes("/node_modules/") && !specifier.startsWith("npm:")
+    ? installedPackage(specifier, from) ?? url
+    : url;
+}
+
+function installedPackage(specifier: string, from: string): string | undefined {
+  const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? specifier;
+  const manifest = ancestors(from).map((folder) => join(folder, "node_modules", name, "package.json")).find(statOf);
+  return manifest && packageOf(realPath(manifest)) ? realPath(manifest) : undefined;
+}
+
+/** `name@version` for a file of an installed package. A linked workspace package is local source instead. */
+export function packageOf(path: string): string | undefined {
+  const slashed = path.replaceAll("\\", "/");
+  // The global caches of Deno and Bun put the version in the path, and Deno may not let us read there.
+  const cached =
+    /\/npm\/[^/]+\/((?:@[^/]+\/)?[^/]+)\/(\d+\.\d+\.\d+[^/_]*)[^/]*\/|\/install\/cache\/((?:@[^/]+\/)?[^/@]+)@([^/@]+)@@/
+      .exec(slashed);
+  if (cached) return `${cached[1] ?? cached[3]}@${cached[2] ?? cached[4]}`;
+  const installed = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\//.exec(slashed);
+  if (!installed) return;
+  return `${installed[2]}@${readJson<{ version?: string }>(join(installed[1], "package.json"))?.version}`;
+}
+
+/** A range such as `jsr:@std/csv@^1` has its exact version in the lock file. */
+function lockedVersion(url: string, from: string): string {
+  const range = /^(jsr|npm):\/?((?:@[^/]+\/)?[^/@]+)/.exec(url);
+  if (!range) return url;
+  const locks = ancestors(from).map((folder) => readJson<{ specifiers?: object }>(join(folder, "deno.lock")));
+  const versions = Object.entries(locks.find(Boolean)?.specifiers ?? {})
+    .filter(([key]) => key.startsWith(`${range[1]}:${range[2]}@`)).map(([, version]) => version);
+  return [url, ...versions].join(" ");
+}
+
+function ancestors(file: string): string[] {
+  const folder = dirname(file);
+  return folder === file ? [] : [folder, ...ancestors(folder)];
+}
+
+function readJson<Data>(path: string): Data | undefined {
+  return statOf(path) && ifPossible(() => JSON.parse(fs.readFileSync(path, "utf8").replace(/^\ufeff/, "")));
+}

@@ -1,0 +1,110 @@
+/** Source files as this process first saw them, which is the best evidence of what it is running. */
+import { basename, extname, fs } from "../../../deps.ts";
+import { decodeText } from "../../bytes.ts";
+import { messageOf } from "../../errors.ts";
+import { changedSinceStart, isSettled, signatureOf, statOf } from "../../file_state.ts";
+import { digest } from "../../hash.ts";
+import type { Notes } from "../../store/folder.ts";
+import { ifPossible } from "../../store/io.ts";
+import { isCodeExtension, summarize, summarizeData } from "../syntax/summarize.ts";
+import { ANALYSIS_VERSION, type Summary } from "../syntax/summary.ts";
+
+export interface Snapshot {
+  /** Empty if there is no such file. */
+  signature: string;
+  /** The signature alone proves the content. */
+  settled: boolean;
+  /** It changed after the process started, so the code that runs may be older than the code on disk. */
+  late: boolean;
+  /** The digest of its content. */
+  content?: string;
+  summary?: Summary;
+}
+
+/** A source file cannot be read or parsed. */
+export class NoSource extends Error {}
+
+const snapshots = new Map<string, Snapshot>();
+
+function look(path: string): Snapshot {
+  const stats = statOf(path);
+  if (!stats) return { signature: "", settled: true, late: false };
+  return { signature: signatureOf(stats), settled: isSettled(stats), late: changedSinceStart(stats) };
+}
+
+export function snapshotOf(path: string): Snapshot {
+  let snapshot = snapshots.get(path);
+  if (!snapshot) snapshots.set(path, snapshot = look(path));
+  return snapshot;
+}
+
+let changes = 0;
+
+/** Differs once any file has been taken anew, and what was found in the files before may not hold. */
+export const generation = (): number => changes;
+
+/** For a program that may load a module again: takes files as they are now. Gives whether any had changed. */
+export function refreshSnapshots(paths: Iterable<string> = [...snapshots.keys()]): boolean {
+  let changed = false;
+  for (const path of paths) {
+    const [old, now] = [snapshots.get(path), look(path)];
+    if (old?.signature === now.signature && (old.settled || !old.content || old.content === contentOf(path))) continue;
+    snapshots.set(path, now);
+    changed = true;
+    if (old) changes++;
+  }
+  return changed;
+}
+
+/** For a folder, the names in it. */
+function contentOf(path: string): string {
+  const read = () => statOf(path)!.isDirectory() ? fs.readdirSync(path).sort().join("/") : fs.readFileSync(path);
+  return digest(ifPossible(read) ?? "");
+}
+
+/** What a later process needs to know that a file is as it was. The signature is left out until it proves that. */
+export type Evidence = [path: string, content: string, signature?: string];
+
+export function evidenceOf(path: string): Evidence {
+  const snapshot = snapshotOf(path);
+  snapshot.content ??= contentOf(path);
+  return snapshot.settled ? [path, snapshot.content, snapshot.signature] : [path, snapshot.content];
+}
+
+export function stillHolds([path, content, signature]: Evidence): boolean {
+  const snapshot = snapshotOf(path);
+  if (snapshot.late) return false;
+  if (snapshot.content === undefined && snapshot.signature === signature) snapshot.content = content;
+  // The snapshot may be older than this read.
+  if (snapshot.content === undefined) Object.assign(snapshot, { content: contentOf(path) }, look(path));
+  return snapshot.content === content && !snapshot.late;
+}
+
+export function summaryOf(path: string, notes: Notes): Summary {
+  const snapshot = snapshotOf(path);
+  if (snapshot.summary) return snapshot.summary;
+  if (snapshot.signature === "") throw new NoSource(`${path} cannot be read`);
+  const key = `module ${ANALYSIS_VERSION} ${path}`;
+  const note = notes.read<{ content: string; summary: Summary }>(key);
+  if (note && note.content === snapshot.content) return snapshot.summary = note.summary;
+  try {
+    const bytes = fs.readFileSync(path);
+    // Looked at again after the read, so that an edit in between shows as late.
+    Object.assign(snapshot, look(path), { content: digest(bytes) });
+    if (note && note.content === snapshot.content) return snapshot.summary = note.summary;
+    snapshot.summary = summarizeFile(path, bytes);
+  } catch (error) {
+    throw new NoSource(`${path} cannot be read or parsed (${messageOf(error)})`);
+  }
+  notes.write(key, { content: snapshot.content, summary: snapshot.summary });
+  return snapshot.summary;
+}
+
+function summarizeFile(path: string, bytes: Uint8Array): Summary {
+  const extension = extname(path);
+  const text = () => decodeText(bytes).replace(/^\ufeff/, "");
+  if (isCodeExtension(extension) || extension === "") return summarize(text(), extension || ".ts");
+  if (extension !== ".json") return summarizeData(bytes, basename(path));
+  // Whitespace between tokens does not count. Parsing and writing it again would lose -0.
+  return summarizeData(text().replace(/("(?:[^"\\]|\\.)*")|\s+/g, "$1"), basename(path));
+}

@@ -1,0 +1,68 @@
+/** Where the library was called from. A stack trace is slow, so one is taken only when it is asked for. */
+import { fromFileUrl, isAbsolute } from "../../../deps.ts";
+import type { Callable } from "../../key/key_writer.ts";
+import { isLibraryFile } from "../link/resolve.ts";
+
+export interface Frame {
+  path: string;
+  line: number;
+  column: number;
+}
+
+function stackText(limit: number, below?: Callable): string {
+  const errors = Error as unknown as {
+    stackTraceLimit: number;
+    captureStackTrace(holder: object, below?: Callable): void;
+  };
+  const holder = { stack: "" };
+  const usual = errors.stackTraceLimit;
+  errors.stackTraceLimit = limit;
+  errors.captureStackTrace(holder, below);
+  errors.stackTraceLimit = usual;
+  return String(holder.stack);
+}
+
+function parseFrames(stack: string): Frame[] {
+  return stack.split("\n").flatMap((text) => {
+    const [, location, line, column] = /^\s*at (?:async )?(?:[^/\\]*? \()?(.+):(\d+):(\d+)\)?$/.exec(text) ?? [];
+    if (!location || isLibraryFile(location) || !(location.startsWith("file:") || isAbsolute(location))) return [];
+    return { path: location.startsWith("file:") ? fromFileUrl(location) : location, line: +line, column: +column };
+  });
+}
+
+/** Its stack must be read while the call that it stands for is still running. */
+export class CallSite {
+  #caller?: string;
+  #frames?: Frame[];
+
+  /** `entry` is the library function that the user called. */
+  constructor(private readonly entry?: Callable) {}
+
+  /** For a function whose module is known, and which nobody's source passes to the library. */
+  static inModule(path: string): CallSite {
+    const site = new CallSite();
+    [site.#caller, site.#frames] = ["", [{ path, line: 0, column: 0 }]];
+    return site;
+  }
+
+  /** The text of the one frame that called the library, which costs less than all of them. */
+  get caller(): string {
+    return this.#caller ??= this.entry ? stackText(1, this.entry) : "";
+  }
+
+  /** The user's frames, innermost first. */
+  get frames(): Frame[] {
+    return this.#frames ??= parseFrames(stackText(60));
+  }
+
+  /** Whether `caller` is the first of `frames`, and so can stand for it. */
+  get isCallerKnown(): boolean {
+    return this.frames.length > 0 && JSON.stringify(parseFrames(this.caller)[0]) === JSON.stringify(this.frames[0]);
+  }
+
+  /** Reads the stack now, for use after the call has returned. */
+  pinned(): this {
+    void [this.caller, this.frames];
+    return this;
+  }
+}

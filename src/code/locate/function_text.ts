@@ -1,0 +1,51 @@
+/** A function as its own `toString()` shows it: transpiled, and with no surroundings. */
+import { join, resolve } from "../../../deps.ts";
+import { ifPossible } from "../../store/io.ts";
+import type { Module, Piece } from "../link/program.ts";
+import { summarize } from "../syntax/summarize.ts";
+import { contains, encloses, within } from "../syntax/summary.ts";
+
+const parsed = new Map<string, Piece | undefined>();
+
+/** The text as a module of its own in the working folder, and the function in it. */
+export function parseFunctionText(text: string): Piece | undefined {
+  if (!parsed.has(text)) {
+    const summary = ifPossible(() => summarize(`(${text}\n)`, ".js")) ??
+      ifPossible(() => summarize(`({${text}\n})`, ".js"));
+    const module: Module | undefined = summary && { ...summary, path: join(resolve(), "(no file)") };
+    const span = module?.spans.find(({ fn }) => fn);
+    parsed.set(text, module && span && { module, span });
+  }
+  return parsed.get(text);
+}
+
+/** Whether the function uses the object that it is called on. The word may as well be in a string or an inner function. */
+export function readsThis(fn: object): boolean {
+  if (!/\b(this|super)\b/.test(String(fn))) return false;
+  const piece = parseFunctionText(String(fn));
+  const self = piece?.span.fn?.self;
+  return !piece || (self !== undefined && piece.module.uses.some(({ binding }) => binding === self));
+}
+
+function wordsOf({ module, span }: Piece): Set<string> {
+  return new Set(module.spans.flatMap((inner) => inner.fn && encloses(span, inner) ? inner.fn.words : []));
+}
+
+/**
+ * Whether `running` could be what a transpiler made of `source`. Bun folds constants, inlines variables and drops
+ * dead code, but it adds no property, operator or outside name of the user's.
+ */
+export function couldBe(running: Piece, source: Piece): boolean {
+  if (running.span.hash === source.span.hash) return true;
+  if (running.span.fn!.signature !== source.span.fn?.signature) return false;
+  const words = wordsOf(source);
+  if (words.has("<jsx>") || source.span.noun === "class") return true;
+  const outside = ({ module, span }: Piece) =>
+    within(module.uses, span).filter(({ binding }) =>
+      binding === undefined || !contains(span, module.bindings[binding].at)
+    );
+  const names = new Set(outside(source).map(({ name }) => name));
+  const isGenerated = (name: string) => /^(_|undefined$|NaN$|Infinity$|import\.meta$|require$|globalThis$)/.test(name);
+  return [...wordsOf(running)].every((word) => words.has(word) || isGenerated(word)) &&
+    outside(running).every(({ name }) => names.has(name) || names.has(name.replace(/\d$/, "")) || isGenerated(name));
+}

@@ -1,0 +1,77 @@
+/** Finds the source of a function object. No runtime says where that is, so the call site and the text decide. */
+import { mentionedBy } from "../link/mentioned.ts";
+import type { Module, Piece, Program } from "../link/program.ts";
+import { type CallSite, contains, encloses, type Range, within } from "../syntax/summary.ts";
+import type { Frame } from "./call_site.ts";
+import { couldBe } from "./function_text.ts";
+
+export interface SourceCall {
+  module: Module;
+  call: CallSite;
+}
+
+export function callAt(program: Program, { path, line, column }: Frame): SourceCall | undefined {
+  const module = program.find(path);
+  const lineStart = module?.lineStarts[line - 1];
+  if (!module || lineStart === undefined) return;
+  const at = lineStart + column - 1;
+  const lineEnd = module.lineStarts[line] ?? Infinity;
+  const here = module.calls.filter(({ start, calleeEnd }) => start <= at && at <= calleeEnd).sort((a, b) =>
+    a.calleeEnd - b.calleeEnd
+  );
+  const onLine = module.calls.filter(({ library, calleeEnd }) =>
+    library && lineStart <= calleeEnd && calleeEnd < lineEnd
+  );
+  const call = here[0] ?? (onLine.length === 1 ? onLine[0] : undefined);
+  return call && { module, call };
+}
+
+export function firstArgument({ module, call }: SourceCall): Piece | undefined {
+  return call.first === undefined ? undefined : { module, span: module.spans[call.first] };
+}
+
+/** The function that a call to the library has as its first argument, written there or named. */
+export function passedFunction(program: Program, site: SourceCall): Piece | undefined {
+  const argument = firstArgument(site);
+  if (!argument || argument.span.fn) return argument;
+  const link = site.call.named ? program.tryLink(site.module, within(site.module.uses, argument.span)[0]) : undefined;
+  if (link?.kind !== "variable" || link.path.length > 0 || link.binding.fn === undefined) return;
+  const isReassigned = program.mentionsOf(link).some(({ use }) => use.effects[0]?.kind === "assign");
+  return isReassigned ? undefined : { module: link.module, span: link.module.spans[link.binding.fn] };
+}
+
+/** Every function in the modules that the running one could be. */
+export function candidatesFor(running: Piece, name: string, modules: readonly Module[]): Piece[] {
+  const { hash, fn } = running.span;
+  const alike = modules.flatMap((module) =>
+    module.spans.filter((span) => span.fn?.signature === fn!.signature).map((span) => ({ module, span }))
+  );
+  const named = alike.filter((piece) => piece.span.fn!.name === name && couldBe(running, piece));
+  const exact = (named.length > 0 ? named : alike).filter(({ span }) => span.hash === hash);
+  // A source that differs in layout alone compiles to the same text as one that needs no change.
+  const rewritten = "Bun" in globalThis ? named.filter(({ span }) => span.hash !== hash) : [];
+  return exact.length > 0 && name === "" ? exact : exact.length > 0 ? [...exact, ...rewritten] : named;
+}
+
+/** Of the candidates, those that the innermost call which mentions any of them passes on. */
+export function passedOn(program: Program, candidates: Piece[], calls: SourceCall[], isRoot: boolean): Piece[] {
+  for (const site of calls) {
+    const { module, call } = site;
+    const range: Range = isRoot && firstArgument(site)?.span || { start: call.calleeEnd, end: call.end };
+    // What a function's body mentions is not passed along with it.
+    const isOutsideFunctions = (piece: Piece, at: number) =>
+      !piece.module.spans.some((span) =>
+        span.fn && span.noun !== "class" && encloses(piece.span, span) && contains(span, at)
+      );
+    const pieces = [{ module, span: range }, ...mentionedBy(program, module, range, isOutsideFunctions)];
+    const passed = candidates.filter((candidate) =>
+      pieces.some((piece) => {
+        const host = piece.module.spans[candidate.span.host];
+        return piece.module === candidate.module && encloses(piece.span, candidate.span) &&
+          !(host && encloses(piece.span, host));
+      })
+    );
+    if (passed.length > 0) return passed;
+  }
+  return [];
+}

@@ -1,0 +1,66 @@
+/** Recognises calls to this library, whose settings decide where a result is kept but not what it is. */
+import { dottedName, isCall, isFunction, isMember, keyName, type Node } from "./ast.ts";
+import type { Scopes } from "./scopes.ts";
+
+const CALLS = new Map<string, { role: "runs" | "defines"; options: number }>([
+  ["loadOrRun", { role: "runs", options: 2 }],
+  ["loadOrRunSync", { role: "runs", options: 2 }],
+  ["batchRun", { role: "runs", options: 2 }],
+  ["cached", { role: "defines", options: 1 }],
+  ["cachedSync", { role: "defines", options: 1 }],
+  ["createCache", { role: "defines", options: 0 }],
+]);
+
+/** Left out of the hash, so that turning `verbose` on recomputes nothing. */
+const UNHASHED_OPTIONS = new Set(["cachePath", "metaPath", "verbose", "onEvent", "signal", "maxBytes", "maxEntries"]);
+const SOFT_OPTIONS = new Set(["format", "compress", "storage", "recompute", "enabled", "maxAge", "onDependencyChange"]);
+
+/** Names that mean our options wherever they stand, also on the way through a user's wrapper. */
+const TELLING_OPTIONS = new Set(["cachePath", "metaPath"]);
+
+export function libraryCall(node: Node, scopes: Scopes): { role: "runs" | "defines"; options: number } | undefined {
+  return isCall(node) ? CALLS.get(libraryName(node.callee, scopes, 0) ?? "") : undefined;
+}
+
+/** Sees through `import { loadOrRun as L }`, `const { loadOrRun: L } = cache` and `const L = cache.loadOrRun`. */
+function libraryName(callee: Node, scopes: Scopes, hops: number): string | undefined {
+  if (isMember(callee)) return keyName(callee);
+  if (callee.type !== "Identifier" || hops > 4) return;
+  const declared = scopes.resolve(callee.name, callee);
+  if (!declared) return callee.name;
+  if (declared.from) return declared.from.name;
+  const { parent } = declared.site;
+  if (parent.type === "ObjectProperty") return keyName(parent);
+  if (parent.type === "VariableDeclarator" && parent.init) return libraryName(parent.init, scopes, hops + 1);
+  return isFunction(parent) && declared.kind === "declared" ? undefined : callee.name;
+}
+
+function isOptionsOf(node: Node, scopes: Scopes): boolean {
+  const call = libraryCall(node.parent, scopes);
+  return call !== undefined && node.parent.arguments[call.options] === node;
+}
+
+export function isUnhashedOption(node: Node, scopes: Scopes): boolean {
+  return node.parent?.type === "ObjectExpression" && UNHASHED_OPTIONS.has(keyName(node)!) &&
+    isOptionsOf(node.parent, scopes);
+}
+
+/** Whether what the node reads stays out of the result: it is a log message, or it reaches or sets up the cache. */
+export function isSoft(node: Node, scopes: Scopes): boolean {
+  const { parent } = node;
+  if (isCall(parent) && parent.callee === node) return libraryCall(parent, scopes) !== undefined;
+  if (isCall(parent) && /^console\./.test(dottedName(parent.callee))) return true;
+  if (parent.type === "ObjectExpression") {
+    if (TELLING_OPTIONS.has(keyName(node)!)) return true;
+    if (!isOptionsOf(parent, scopes)) return false;
+    return node.type === "SpreadElement" ? isOpaqueOptions(node.argument, scopes) : SOFT_OPTIONS.has(keyName(node)!);
+  }
+  return node.type !== "ObjectExpression" && isOptionsOf(node, scopes) && isOpaqueOptions(node, scopes);
+}
+
+/** A constant object literal is followed like any other, since it may hold `select` or `uid`. */
+function isOpaqueOptions(node: Node, scopes: Scopes): boolean {
+  const declarator = node.type === "Identifier" ? scopes.resolve(node.name, node)?.declarations[0] : undefined;
+  const literal = declarator?.parent.kind === "const" && declarator.init?.type === "ObjectExpression";
+  return !literal || !declarator.init.properties.some((field) => /^(select|uid|key|captures)$/.test(keyName(field)!));
+}

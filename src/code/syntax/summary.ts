@@ -1,0 +1,192 @@
+/**
+ * All that the analysis needs of one module, as JSON data. It depends on the module's text alone, so it is kept in
+ * `metaPath` and a file is parsed once. Numbers that refer to spans, bindings and scopes are indices in these lists.
+ */
+
+/** Raise this whenever a summary, or anything derived from one, would come out differently. */
+export const ANALYSIS_VERSION = 1;
+
+export interface Range {
+  start: number;
+  end: number;
+}
+
+/** A piece of code with a hash of its own: a function, a declaration, a statement or an argument. */
+export interface Span extends Range {
+  line: number;
+  hash: string;
+  /** For messages: `helper` and `smooth`. */
+  noun: string;
+  label: string;
+  /** The function whose run evaluates this span, or -1 for the module itself. */
+  host: number;
+  /** Evaluating it calls or assigns something, beyond defining things. */
+  acts?: boolean;
+  fn?: FunctionFacts;
+}
+
+export interface FunctionFacts {
+  /** What `fn.name` gives. */
+  name: string;
+  /** The names of the declarations around it, and its own. */
+  qualified: string;
+  /** Such as `async 2`: what no transpiler changes. */
+  signature: string;
+  /** The property names and operators in it, less those of nested functions. */
+  words: string[];
+  /** The binding through which it is called, and the property name by which it is. */
+  binding?: number;
+  member?: string;
+  /** It is the first argument of a call to `loadOrRun`. */
+  runByLibrary?: boolean;
+  parameters: Target[][];
+  self?: number;
+}
+
+/** A binding that receives a value, or the part of it `depth` levels down. */
+export interface Target {
+  binding: number;
+  depth: number;
+}
+
+export interface Binding {
+  name: string;
+  line: number;
+  at: number;
+  /** `parameter` and `loop` get a new value each time their scope is entered. */
+  kind: "declared" | "parameter" | "loop" | "import";
+  scope: number;
+  /** The code that gives it its first value. */
+  spans: number[];
+  /** The function or class that it is declared as. */
+  fn?: number;
+  /** Its first value is no object, so only an assignment changes it. */
+  primitive?: boolean;
+  from?: Reexport;
+}
+
+export interface Scope extends Range {
+  statements: number[];
+  /** It lies in a function or a loop, so it may exist many times. */
+  repeated: boolean;
+}
+
+/**
+ * Something that happens to a value. Aliases are followed with a count of the outer layers that are new, and not
+ * part of the original: 0 for `a` and `a.b`, 1 for `[...a]`. Here the count is `max(count + gain, floor)`.
+ */
+export interface Effect {
+  kind: "assign" | "mutate" | "method" | "call" | "argument" | "alias";
+  gain: number;
+  floor: number;
+  /** It happens to what a call of the value returns. */
+  onResult?: boolean;
+  /** The method that is called, or that takes the argument. */
+  name?: string;
+  /** For an alias: the other binding, and whether it is a function that returns the value. */
+  to?: number;
+  returned?: boolean;
+  /** For an argument: its position, and where the use of the callee's first name is. */
+  index?: number;
+  calleeAt?: number;
+  discarded?: boolean;
+  awaited?: boolean;
+  /** The call is made by the cache, so it may not happen. */
+  cached?: boolean;
+  /** The write only fills in what is missing. */
+  lazy?: boolean;
+}
+
+export interface Fact {
+  at: number;
+  host: number;
+}
+
+/** One mention of a name. */
+export interface Use extends Fact {
+  line: number;
+  name: string;
+  /** Absent for a global. */
+  binding?: number;
+  /** The property names that follow it. */
+  path: string[];
+  /** If it is called: its first argument as a literal, `null` for no argument. */
+  argument?: string | null;
+  effects: Effect[];
+  /** It changes the variable and takes nothing from it. */
+  writeOnly?: boolean;
+  /** It feeds a log or the cache's own settings, never the result. */
+  soft?: boolean;
+  returned?: boolean;
+}
+
+/** Stands for the module's own folder at the start of a path. */
+export const MODULE_FOLDER = "\0";
+
+export interface PathFact extends Fact {
+  text: string;
+}
+
+/** `import()` or `require()`. */
+export interface LoadFact extends Fact {
+  line: number;
+  specifier?: string;
+  /** For a specifier that is built at run time: the fixed text that it begins with. */
+  prefix?: string;
+  /** Its value goes straight into bindings, which stand for it. */
+  bound?: boolean;
+}
+
+export interface CallSite extends Range {
+  calleeEnd: number;
+  /** For a call to this library: whether it runs a function or only sets one up, and its first argument. */
+  library?: "runs" | "defines";
+  first?: number;
+  /** The first argument is a name, or a chain of names. */
+  named?: boolean;
+}
+
+/** `name` is `*` for the whole module. */
+export interface Reexport {
+  specifier: string;
+  name: string;
+}
+
+export interface Summary {
+  spans: Span[];
+  bindings: Binding[];
+  /** The first is the module's. */
+  scopes: Scope[];
+  /** In source order. */
+  uses: Use[];
+  paths: PathFact[];
+  loads: LoadFact[];
+  calls: CallSite[];
+  imports: string[];
+  exports: [name: string, target: number | Reexport][];
+  starExports: string[];
+  commonJs: boolean;
+  lineStarts: number[];
+}
+
+export function contains(outer: Range, at: number): boolean {
+  return outer.start <= at && at < outer.end;
+}
+
+export function encloses(outer: Range, inner: Range): boolean {
+  return outer.start <= inner.start && inner.end <= outer.end;
+}
+
+/** The facts in a range, from a list in source order. */
+export function within<Item extends Fact>(facts: readonly Item[], { start, end }: Range): Item[] {
+  const firstFrom = (at: number) => {
+    let [low, high] = [0, facts.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (facts[middle].at < at) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  };
+  return facts.slice(firstFrom(start), firstFrom(end));
+}
