@@ -1,0 +1,32 @@
+/**
+ * Runs a function once, keeps its result in a readable file, and loads it from then on, until its arguments, its
+ * code or its input files change.
+ *
+ * ```ts
+ * import { loadOrRun } from "load-or-run";
+ *
+ * function sumOfRoots(count: number): number {
+ *   let sum = 0;
+ *   for (let i = 0; i < count; i++) sum += Math.sqrt(i);
+ *   return sum;
+ * }
+ *
+ * // Computes the first time, and loads .cache/load-or-run/sumOfRoots-1000000.cbor after that.
+ * console.log(await loadOrRun(sumOfRoots, [1_000_000]));
+ * ```
+ *
+ * @module
+ */
+export { batchRun, cached, cachedSync, createCache, loadOrRun, loadOrRunSync } from "./src/cache.ts";
+export { processes, slurm } from "./src/batch/executors.ts";
+export { IGNORE } from "./src/key/ignore.ts";
+export { LoadOrRunError } from "./src/errors.ts";
+
+export type { Format } from "./formats/format.ts";
+export type * from "./src/batch/types.ts";
+export type { Cache, CacheOptions } from "./src/cache.ts";
+export type { Calls } from "./src/call/calls.ts";
+export type * from "./src/call/types.ts";
+export type { ErrorCode } from "./src/errors.ts";
+export type * from "./src/inspect/types.ts";
+export type { Class } from "./src/value/shape.ts";

@@ -1,0 +1,117 @@
+/** The four ways to make a call, bound to one set of default options. */
+import { CallSite } from "../code/locate/call_site.ts";
+import { readsThis } from "../code/locate/function_text.ts";
+import { libraryValues, wrapped } from "../code/wrappers.ts";
+import { LoadOrRunError } from "../errors.ts";
+import type { Callable } from "../key/key_writer.ts";
+import { runAsync, runSync, type Task } from "../task.ts";
+import { show, validated } from "../validate.ts";
+import type { Request } from "./call.ts";
+import { clearFunction } from "./clear.ts";
+import { OPTION_RULES, type Settings } from "./options.ts";
+import { asyncFunctionError, perform } from "./perform.ts";
+import type { Cached, CachedSync, LoadOrRun, LoadOrRunSync } from "./types.ts";
+
+/** The calls that share a cache's default options. */
+export interface Calls {
+  /** Loads `fn(...args)`, or runs it and stores the result. */
+  loadOrRun: LoadOrRun;
+  /** The same with no promise. */
+  loadOrRunSync: LoadOrRunSync;
+  /** Wraps a function so that every call goes through the cache. */
+  cached: Cached;
+  /** The same with no promise. */
+  cachedSync: CachedSync;
+}
+
+/** What the calls of one cache share. */
+export interface Context extends Pick<Request, "memory" | "tallies"> {
+  defaults: Settings;
+}
+
+/** The request that a `cached` function makes, less its arguments. */
+export const requestsOfWrappers: WeakMap<object, Request> = new WeakMap();
+
+export function checkFunction(fn: unknown, owner: string): asserts fn is Callable {
+  if (typeof fn === "function") return;
+  throw new LoadOrRunError(
+    "INVALID_ARGUMENT",
+    `Cannot cache ${show(fn)}: the first argument of ${owner} must be a function. Pass \`f\` itself, not \`f(...)\`.`,
+  );
+}
+
+export function checkArguments(args: unknown, place: string): asserts args is unknown[] {
+  if (Array.isArray(args)) return;
+  throw new LoadOrRunError(
+    "INVALID_ARGUMENT",
+    `Cannot use ${show(args)} as ${place}: it must be an array of arguments, such as [x].`,
+  );
+}
+
+export function createCalls({ defaults, memory, tallies }: Context): Calls {
+  const requestOf = (entry: Callable, isSync: boolean, fn: unknown, args: unknown, options?: Settings): Request => {
+    checkFunction(fn, entry.name);
+    checkArguments(args, "`args`");
+    const settings = options === undefined
+      ? defaults
+      : { ...defaults, ...validated(options, OPTION_RULES, entry.name) };
+    if (isSync && Reflect.get(fn, Symbol.toStringTag) === "AsyncFunction") throw asyncFunctionError(fn.name);
+    return {
+      fn,
+      args: args.slice(),
+      self: undefined,
+      settings,
+      site: new CallSite(entry),
+      memory,
+      isSync,
+      tallies,
+    };
+  };
+
+  // None of these ends in a tail call, which in Bun would take its frame, and so its caller's place, off the stack.
+  function loadOrRun(fn: unknown, args: unknown = [], options?: Settings): Promise<unknown> {
+    try {
+      return runAsync(perform(requestOf(loadOrRun, false, fn, args, options)));
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  function loadOrRunSync(fn: unknown, args: unknown = [], options?: Settings): unknown {
+    const [result] = [runSync(perform(requestOf(loadOrRunSync, true, fn, args, options)))];
+    return result;
+  }
+
+  function cached(fn: unknown, options?: Settings): Callable {
+    const [wrapper] = [wrap(requestOf(cached, false, fn, [], options), runAsync)];
+    return wrapper;
+  }
+
+  function cachedSync(fn: unknown, options?: Settings): Callable {
+    const [wrapper] = [wrap(requestOf(cachedSync, true, fn, [], options), runSync)];
+    return wrapper;
+  }
+
+  const calls = { loadOrRun, loadOrRunSync, cached, cachedSync };
+  for (const call of Object.values(calls)) libraryValues.add(call);
+  return calls as unknown as Calls;
+}
+
+function wrap(base: Request, run: (task: Task<unknown>) => unknown): Callable {
+  const { fn, site } = base;
+  if (base.settings.storage !== "memory") site.pinned();
+  const tally = { hits: 0, misses: 0, savedMs: 0 };
+  const tallies = [...base.tallies, tally];
+  const usesThis = readsThis(fn);
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
+    return run(perform({ ...base, args, self: usesThis && this !== globalThis ? this : undefined, tallies }));
+  }
+  function* clear(): Task<void> {
+    yield* clearFunction(base);
+    Object.assign(tally, { hits: 0, misses: 0, savedMs: 0 });
+  }
+  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
+  wrapped.set(wrapper, { fn, site });
+  requestsOfWrappers.set(wrapper, base);
+  return Object.assign(wrapper, { stats: () => ({ ...tally }), clear: () => run(clear()) });
+}

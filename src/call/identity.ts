@@ -1,0 +1,71 @@
+/** How a call tells its function from others: by source, by running text alone, or by object identity. */
+import { relative, SEPARATOR } from "../../deps.ts";
+import { encodeText } from "../bytes.ts";
+import { type Code, Fingerprinter, type Policy } from "../code/fingerprint.ts";
+import { nativeCode, refuseBound } from "../code/sourceless.ts";
+import { wrapped } from "../code/wrappers.ts";
+import { checksum, digest } from "../hash.ts";
+import type { Callable, FunctionNamer } from "../key/key_writer.ts";
+
+export interface Identity {
+  name: string;
+  /** Absent where only the name is known. */
+  origin?: string;
+  nameArgument: FunctionNamer;
+  fingerprinter?: Fingerprinter;
+}
+
+const ids = new WeakMap<object, string>();
+let nextId = 0;
+
+function idOf(fn: Callable): string {
+  let id = ids.get(fn);
+  if (!id) ids.set(fn, id = `#${nextId++}`);
+  return id;
+}
+
+const nameByObject: FunctionNamer = (fn) => fn.name + idOf(fn);
+
+export function identityByObject(fn: Callable, name: string | undefined): Identity {
+  return { name: name ?? (fn.name || "anonymous"), origin: idOf(fn), nameArgument: nameByObject };
+}
+
+function textOf(fn: Callable): string {
+  const inner = wrapped.get(fn)?.fn;
+  return inner ? textOf(inner) : nativeCode(fn)?.hash ?? String(fn);
+}
+
+const nameByText: FunctionNamer = (fn) => {
+  refuseBound(fn);
+  return fn.name || `anonymous-${digest(textOf(fn)).slice(0, 8)}`;
+};
+
+export function identityByText(fn: Callable, name: string | undefined, hasUid: boolean): Identity {
+  if (!hasUid) refuseBound(fn);
+  return { name: name ?? (fn.name || nameByText(fn)), nameArgument: nameByText };
+}
+
+export function textChecksum(fn: Callable): number {
+  return checksum([encodeText(textOf(fn))]);
+}
+
+const moduleNames = new WeakMap<Code, [cachePath: string, name: string]>();
+
+/** The function's module is named from the cache's folder, so the two can move together. */
+export function identityBySource(fn: Callable, name: string | undefined, policy: Policy, cachePath: string): Identity {
+  const fingerprinter = new Fingerprinter(policy);
+  const code = fingerprinter.add(fn, true);
+  let module = moduleNames.get(code);
+  if (module?.[0] !== cachePath) {
+    moduleNames.set(
+      code,
+      module = [cachePath, code.file ? relative(cachePath, code.file).replaceAll(SEPARATOR, "/") : ""],
+    );
+  }
+  return {
+    name: name ?? (fn.name || `anonymous-${code.own.slice(0, 8)}`),
+    origin: `${module[1]}#${name === undefined ? code.origin : ""}`,
+    nameArgument: fingerprinter.nameArgument,
+    fingerprinter,
+  };
+}

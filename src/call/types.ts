@@ -1,0 +1,197 @@
+/** The public types of a call. */
+import type { Format } from "../../formats/format.ts";
+import type { Class } from "../value/shape.ts";
+
+/** Why a call has to run. */
+export type Reason = "new" | "args" | "captures" | "code" | "file" | "expired" | "forced" | "corrupt";
+
+/** What `dryRun: true` returns. */
+export interface DryRun {
+  /** The readable label of the arguments. */
+  uid: string;
+  /** The file that holds the entry, or would. */
+  cacheFile: string;
+  /** Whether the function would run. */
+  needsCompute: boolean;
+  /** Absent for a hit. */
+  reason?: Reason;
+  /** Names the argument, helper or file behind the reason. */
+  detail?: string;
+}
+
+/** What `onEvent` gets. `ms` is the time that the step took. */
+export type CacheEvent =
+  & { name: string; uid: string; cacheFile: string }
+  & (
+    | { type: "hit"; ms: number; savedMs: number }
+    | { type: "miss"; reason: Reason; detail: string }
+    | { type: "store"; ms: number; bytes: number; computeMs: number }
+    | { type: "wait"; holder: string }
+    | { type: "warning"; message: string }
+  );
+
+/** The options of a call, for a function that takes `Args`. */
+export interface Options<Args extends readonly unknown[] = never> {
+  /** The cache's folder. Default: `$LOAD_OR_RUN_DIR`, else `.cache/load-or-run`. */
+  cachePath?: string | URL;
+  /** The folder for locks and derived data. Deleting it loses no result. Default: `<cachePath>/.meta`. */
+  metaPath?: string | URL;
+  /** Default: `"cbor"`. */
+  format?: "cbor" | "json" | "arrow" | Format;
+  /** `"memory"` touches no file, and tells functions apart by object identity. Default: `"disk"`. */
+  storage?: "disk" | "memory";
+  /** Compresses stored results with gzip. */
+  compress?: boolean;
+  /** Classes whose instances may appear in results. They come back with their prototype. */
+  classes?: readonly Class[];
+
+  /** The first part of the file name. Default: the function's name. */
+  name?: string;
+  /** Your own identity for the call: the same `uid` gives the same result, whatever the arguments. */
+  uid?: string;
+  /** What it returns stands in for the arguments. */
+  key?: (...args: Args) => unknown;
+  /** Shortens file names, and drops what is marked `IGNORE`, at any depth. */
+  defaultArgs?: readonly unknown[];
+  /** Stands for a default value in a file name. Default: `"default"`. */
+  defaultString?: string;
+  /** Significant digits of a number in a file name. Default: 4. */
+  numPrecision?: number;
+  /** `"firstArg"` names the file after the first argument alone. Default: `"args"`. */
+  fileBy?: "args" | "firstArg";
+
+  /** What to do after a change to code or input files. Default: `"recompute"`. */
+  onDependencyChange?: "recompute" | "autoremove" | "warn" | "ignore";
+  /** Replaces the code fingerprint: edits hit until it changes. */
+  version?: string;
+  /** The values of variables that the function reads from outside, such as `{ scale }`. */
+  captures?: Readonly<Record<string, unknown>>;
+  /** More input files or folders, tracked by content. `false` turns detection off. */
+  files?: readonly (string | URL)[] | ((...args: Args) => readonly (string | URL)[]) | false;
+  /** `true` runs again. With a date, entries older than it run again, once. */
+  recompute?: boolean | Date;
+  /** Milliseconds after which an entry runs again. */
+  maxAge?: number;
+  /** `"cache"` stores a thrown error and throws it again. Default: `"none"`. */
+  errorHandling?: "none" | "cache";
+  /** `false`, like `LOAD_OR_RUN=off`, calls straight through. */
+  enabled?: boolean;
+
+  /** The most bytes of entries to keep. The least recently used go first. Default: none on disk, 256 MiB in memory. */
+  maxBytes?: number;
+  /** The most entries to keep. */
+  maxEntries?: number;
+
+  /** Picks outputs of a tuple or a record. All are stored. */
+  select?: number | string | readonly (number | string)[];
+  /** Says what the call would do, and runs, writes and deletes nothing. */
+  dryRun?: boolean;
+
+  /** 1 logs hits and misses to stderr, and 2 adds keys and dependencies. */
+  verbose?: 0 | 1 | 2;
+  /** Gets every event. Without it, each distinct warning goes to stderr once. */
+  onEvent?: (event: CacheEvent) => void;
+  /** Aborts the wait for a result. */
+  signal?: AbortSignal;
+}
+
+/** The indices of a tuple, or the keys of a record. */
+export type OutputKey<Result> = Result extends readonly unknown[] ? number extends Result["length"] ? number
+  : { [Index in keyof Result]-?: Index extends `${infer N extends number}` ? N : never }[number]
+  : Result extends object ? keyof Result & (string | number)
+  : never;
+
+/** What `select` may be for a result. */
+export type Selector<Result> = OutputKey<Result> | readonly OutputKey<Result>[] | undefined;
+
+/** The outputs that a selector picks. */
+export type Selected<Result, Select> = Select extends undefined ? Result
+  : Select extends readonly unknown[] ? { -readonly [Index in keyof Select]: Result[Select[Index] & keyof Result] }
+  : Result[Select & keyof Result];
+
+/** What a call gives: the selected outputs, or the report of a dry run. */
+export type Returned<Result, Select, Dry> = Dry extends true ? DryRun : Selected<Result, Select>;
+
+/** Options whose `select` and `dryRun` decide the type of what comes back. */
+export type CallOptions<Args extends readonly unknown[], Select, Dry> =
+  & Omit<Options<Args>, "select" | "dryRun">
+  & { select?: Select; dryRun?: Dry };
+
+/** The calls of one `cached` function in this process. */
+export interface FunctionStats {
+  /** Calls that loaded their result. */
+  hits: number;
+  /** Calls that ran the function. */
+  misses: number;
+  /** The time that the hits had once taken to compute. */
+  savedMs: number;
+}
+
+/** The type of `loadOrRun`. */
+export interface LoadOrRun {
+  /** With arguments. */
+  <
+    Args extends unknown[],
+    Result,
+    const Select extends Selector<Awaited<Result>> = undefined,
+    Dry extends boolean = false,
+  >(
+    fn: (...args: Args) => Result,
+    args: Readonly<NoInfer<Args>>,
+    options?: CallOptions<NoInfer<Args>, Select, Dry>,
+  ): Promise<Returned<Awaited<Result>, Select, Dry>>;
+  /** With none. */
+  <Result, const Select extends Selector<Awaited<Result>> = undefined, Dry extends boolean = false>(
+    fn: () => Result,
+    args?: undefined,
+    options?: CallOptions<[], Select, Dry>,
+  ): Promise<Returned<Awaited<Result>, Select, Dry>>;
+}
+
+/** The type of `loadOrRunSync`. */
+export interface LoadOrRunSync {
+  /** With arguments. */
+  <Args extends unknown[], Result, const Select extends Selector<Result> = undefined, Dry extends boolean = false>(
+    fn: (...args: Args) => Result,
+    args: Readonly<NoInfer<Args>>,
+    options?: CallOptions<NoInfer<Args>, Select, Dry>,
+  ): Returned<Result, Select, Dry>;
+  /** With none. */
+  <Result, const Select extends Selector<Result> = undefined, Dry extends boolean = false>(
+    fn: () => Result,
+    args?: undefined,
+    options?: CallOptions<[], Select, Dry>,
+  ): Returned<Result, Select, Dry>;
+}
+
+/** A function that goes through the cache. */
+export interface CachedFunction<Args extends unknown[], Result, Cleared = Promise<void>> {
+  /** Loads or computes. */
+  (...args: Args): Result;
+  /** Counts this function's calls since it was made or cleared. */
+  stats(): FunctionStats;
+  /** Removes this function's entries. */
+  clear(): Cleared;
+}
+
+/** The type of `cached`. */
+export type Cached = <
+  Args extends unknown[],
+  Result,
+  const Select extends Selector<Awaited<Result>> = undefined,
+  Dry extends boolean = false,
+>(
+  fn: (...args: Args) => Result,
+  options?: CallOptions<NoInfer<Args>, Select, Dry>,
+) => CachedFunction<Args, Promise<Returned<Awaited<Result>, Select, Dry>>>;
+
+/** The type of `cachedSync`. */
+export type CachedSync = <
+  Args extends unknown[],
+  Result,
+  const Select extends Selector<Result> = undefined,
+  Dry extends boolean = false,
+>(
+  fn: (...args: Args) => Result,
+  options?: CallOptions<NoInfer<Args>, Select, Dry>,
+) => CachedFunction<Args, Returned<Result, Select, Dry>, void>;
