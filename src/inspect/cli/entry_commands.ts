@@ -1,0 +1,139 @@
+/** The commands that decode one entry: `show` and `export`. */
+import { inspect } from "node:util";
+import { type Arrow, basename, extname, fs, resolve } from "../../../deps.ts";
+import { BUILT_IN, decodeEntry } from "../../call/codecs.ts";
+import { dependenciesOf } from "../../call/lookup.ts";
+import { describeItem, type Manifest, manifestKey, OUTPUT } from "../../code/dependencies.ts";
+import { ABSENT } from "../../code/inputs/content.ts";
+import { describeVariable } from "../../code/inputs/variables.ts";
+import { codeOf, messageOf } from "../../errors.ts";
+import { formatBytes, formatDuration, printable, printableLines } from "../../text.ts";
+import { MissingClass } from "../../value/from_tree.ts";
+import { type Class, shapeOf } from "../../value/shape.ts";
+import { showArguments } from "../display.ts";
+import { type Listed, listEntries } from "../entries.ts";
+import { placeOf, statusChecker } from "../status.ts";
+import type { Invocation, Outcome } from "./invocation.ts";
+import { plainFile } from "./plain_file.ts";
+import { UsageError } from "./usage.ts";
+
+/** With the arguments in their stored form, which is JSON. */
+export function entryData({ info, entry: { header } }: Listed): object {
+  return { ...info, args: header.args, captures: header.captures };
+}
+
+function findEntry({ storage, operands: [wanted] }: Invocation): Listed {
+  const listed = listEntries(storage);
+  const byName = listed.filter(({ info: { name, file, superseded } }) =>
+    !superseded && ([name, basename(file), basename(file, extname(file))].includes(wanted) || resolve(wanted) === file)
+  );
+  const found = byName.length > 0
+    ? byName
+    : listed.filter(({ info }) => wanted.length >= 4 && info.id.startsWith(wanted));
+  if (found.length === 1) return found[0];
+  if (found.length === 0) throw new UsageError(`No entry is called "${wanted}". Take an id from ls.`);
+  throw new UsageError(
+    `"${wanted}" fits ${found.length} entries. Give one id, such as ${
+      found.slice(0, 5).map(({ info }) => info.id).join(", ")
+    }.`,
+  );
+}
+
+/** The user's classes are not at hand, so each is stood in for by an empty one of the same name. */
+function readValue({ storage }: Invocation, { entry }: Listed): { value: unknown; classes: Class[] } {
+  const codec = BUILT_IN.get(entry.header.format);
+  if (!codec) throw new Error(`Cannot decode the format "${entry.header.format}": only its plug-in can.`);
+  const classes: Class[] = [];
+  for (;;) {
+    try {
+      const read = storage.open(entry.file, (view) => {
+        const stored = view.read(entry);
+        return stored && { value: decodeEntry(codec, entry.header, stored, classes), classes };
+      });
+      if (read) return read;
+      throw new Error("Cannot read the entry: it is damaged, or was just removed. Run verify.");
+    } catch (error) {
+      if (!(error instanceof MissingClass)) throw error;
+      classes.push(Object.defineProperty(class {}, "name", { value: error.className }));
+    }
+  }
+}
+
+function preview(value: unknown): string {
+  const isTable = typeof value === "object" && value !== null && shapeOf(value).kind === "ArrowTable";
+  const table = value as Arrow.Table;
+  const shown = isTable
+    ? { rows: table.numRows, first: table.slice(0, 5).toArray().map((row) => row.toJSON()) }
+    : value;
+  const lines = inspect(shown, {
+    depth: 3,
+    maxArrayLength: 8,
+    maxStringLength: 200,
+    breakLength: 100,
+    customInspect: false,
+  }).split("\n");
+  return [...lines.slice(0, 40), ...lines.length > 40 ? ["..."] : []].join("\n");
+}
+
+export function showEntry(invocation: Invocation): Outcome {
+  const item = findEntry(invocation);
+  const { entry, info } = item;
+  const { code, version, nested, variables, files, calls } = dependenciesOf(entry);
+  const place = placeOf(invocation.storage, entry);
+  const dependencies = [
+    ...version === undefined ? [] : [`version ${version}`],
+    ...place.notes.read<Manifest>(manifestKey(`${code}`))?.items.map((each) => describeItem(each, place)) ?? [],
+    ...nested?.map(({ name, file }) => `${name} (${place.show(file)})`) ?? [],
+    ...variables?.map(([key]) => describeVariable(key)) ?? [],
+    ...files?.map(([name, state]) =>
+      `${state === OUTPUT || state === ABSENT ? `${state} ` : ""}file ${place.show(name)}`
+    ) ?? [],
+    ...calls?.map((name) => `cached call of ${name}`) ?? [],
+  ];
+  const status = statusChecker(invocation.storage)(entry);
+  let value: string;
+  try {
+    value = preview(readValue(invocation, item).value);
+  } catch (error) {
+    value = messageOf(error);
+  }
+  const facts = Object.entries({
+    id: info.id,
+    name: info.name,
+    arguments: showArguments(item),
+    file: info.file,
+    format: `${info.format}${entry.header.gzip ? ", compressed" : ""}, ${formatBytes(info.bytes)}`,
+    created: `${info.createdAt.toJSON()}, in ${formatDuration(info.computeMs)}`,
+    status: [status.state, status.detail].filter(Boolean).join(": "),
+  }).map(([label, text]) => `${label.padEnd(11)}${printable(text)}`);
+  const text = [
+    ...facts,
+    "depends on",
+    ...dependencies.map((line) => `  ${printable(line)}`),
+    entry.header.thrown ? "threw" : "value",
+    printableLines(value).replace(/^/gm, "  "),
+  ];
+  return { data: { ...entryData(item), status, dependencies, preview: value }, text: text.join("\n") };
+}
+
+export function exportEntry(invocation: Invocation): Outcome {
+  const { flags, operands } = invocation;
+  const item = findEntry(invocation);
+  const given = operands[1] ?? flags.out;
+  const format = flags.format ?? (given === undefined ? item.info.format : extname(given).slice(1).toLowerCase());
+  const { value, classes } = readValue(invocation, item);
+  if (!BUILT_IN.has(format)) {
+    throw new UsageError(`Cannot export as "${format}". Name a .json, .cbor or .arrow file, or use --format.`);
+  }
+  const file = given ?? `${basename(item.info.file, extname(item.info.file))}.${format}`;
+  const bytes = plainFile(format, value, classes);
+  try {
+    fs.writeFileSync(file, bytes, { flag: flags.force ? "w" : "wx" });
+  } catch (error) {
+    throw codeOf(error) === "EEXIST" ? new UsageError(`${file} exists. Name another file, or add --force.`) : error;
+  }
+  return {
+    data: { file: resolve(file), format, bytes: bytes.length },
+    text: `Wrote ${printable(file)}, ${formatBytes(bytes.length)}.`,
+  };
+}

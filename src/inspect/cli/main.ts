@@ -1,0 +1,38 @@
+/** Runs one command line. */
+import process from "node:process";
+import { fs, join } from "../../../deps.ts";
+import { diskStorage } from "../../call/places.ts";
+import { codeOf, messageOf } from "../../errors.ts";
+import { MemoryStorage } from "../../store/memory.ts";
+import { printable, printableLines } from "../../text.ts";
+import { inspectionOf } from "../inspection.ts";
+import { COMMANDS } from "./commands.ts";
+import { helpText, parseCommandLine, UsageError, VERSION } from "./usage.ts";
+
+/** Gives the exit code. */
+export async function runCommandLine(args: string[]): Promise<number> {
+  // As in `load-or-run ls | head`.
+  process.stdout.on("error", (error) => codeOf(error) === "EPIPE" ? process.exit(0) : console.error(messageOf(error)));
+  const print = (text: string) => process.stdout.write(`${text}\n`);
+  try {
+    const { command, operands, flags } = parseCommandLine(args);
+    if (flags.version || flags.help) return print(flags.help ? helpText() : VERSION), 0;
+    if (!command) throw new UsageError("Give a command, such as ls. See --help.");
+
+    const defaults = { cachePath: flags.dir, metaPath: flags.meta };
+    const storage = diskStorage(defaults);
+    const { folder } = storage;
+    const isCache = fs.existsSync(folder.path) && fs.statSync(folder.path).isDirectory() &&
+      (folder.isOwn() || fs.existsSync(join(folder.path, ".meta", "locks")) || storage.files().length > 0);
+    if (!isCache) throw new UsageError(`${folder.path} is not a load-or-run cache. Name one with --dir.`);
+
+    const cache = inspectionOf({ defaults, memory: new MemoryStorage(), tallies: [] });
+    const { data, text, failed } = await COMMANDS[command]({ cache, storage, operands, flags });
+    // JSON leaves DEL and the C1 controls as they are, and reads their escapes back as the same text.
+    print(printableLines(flags.json ? JSON.stringify(data, null, 2) : text));
+    return failed ? 1 : 0;
+  } catch (error) {
+    console.error(`load-or-run: ${printable(messageOf(error))}`);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}

@@ -1,0 +1,144 @@
+/** The commands and flags: one table, from which both the parser and the help are made. */
+import { parseArgs } from "node:util";
+import { nearest } from "../../validate.ts";
+
+export const VERSION = "0.1.0";
+
+/** The command line is wrong, or names something that is not there. */
+export class UsageError extends Error {}
+
+const FLAGS = {
+  "dir": { value: "<folder>", help: "the cache (default: $LOAD_OR_RUN_DIR, else .cache/load-or-run)" },
+  "meta": { value: "<folder>", help: "its metaPath, if that was set" },
+  "json": { help: "print JSON" },
+  "help": { help: "print this help" },
+  "version": { help: "print the version" },
+  "out": { value: "<file>", help: "export: a new .json, .cbor or .arrow file; graph: a .svg or .mmd file" },
+  "format": { value: "<name>", help: "export: json, cbor or arrow; graph: text, svg or mermaid" },
+  "force": { help: "export: replace the file if it exists" },
+  "check": { help: "status: exit with 1 if a call is stale" },
+  "older-than": { value: "<age>", help: "prune: entries older than, say, 7d, 12h or 30min" },
+  "max-bytes": { value: "<size>", help: "prune: the least recently used, down to, say, 2GB or 500MiB" },
+  "superseded": { help: "prune: the older versions of each call" },
+  "dry-run": { help: "prune, clear: only say what would go" },
+} as const;
+
+type Flag = keyof typeof FLAGS;
+export type Flags = { [Name in Flag]?: typeof FLAGS[Name] extends { value: string } ? string : boolean };
+
+const COMMON: Flag[] = ["dir", "meta", "json", "help", "version"];
+
+const COMMANDS = {
+  ls: { operand: "[name]", flags: [], help: "list the entries" },
+  show: { operand: "<entry>", flags: [], help: "print an entry's arguments, dependencies and a preview" },
+  export: {
+    operand: "<entry> [file]",
+    flags: ["out", "format", "force"],
+    help: "write an entry's value as a plain file",
+  },
+  status: { operand: "[name]", flags: ["check"], help: "say which entries are stale and why, running nothing" },
+  graph: { operand: "", flags: ["out", "format"], help: "show which cached function calls which" },
+  stats: { operand: "", flags: [], help: "print the totals of each function" },
+  prune: {
+    operand: "",
+    flags: ["older-than", "max-bytes", "superseded", "dry-run"],
+    help: "remove some entries, and damage",
+  },
+  verify: { operand: "", flags: [], help: "check every checksum" },
+  clear: { operand: "[name]", flags: ["dry-run"], help: "remove a function's entries, or all" },
+} satisfies Record<string, { operand: string; flags: Flag[]; help: string }>;
+
+export type CommandName = keyof typeof COMMANDS;
+
+export function helpText(): string {
+  const line = (left: string, help: string) => `  ${left.trim().padEnd(24)}${help}`;
+  return [
+    "Usage: load-or-run <command> [flags]",
+    "\nCommands:",
+    ...Object.entries(COMMANDS).map(([name, { operand, help }]) => line(`${name} ${operand}`, help)),
+    "\nAn <entry> is an id from `ls`, a file's name, or the name of a function with one entry.",
+    "\nFlags:",
+    ...Object.entries(FLAGS).map(([name, flag]) => line(`--${name} ${"value" in flag ? flag.value : ""}`, flag.help)),
+    "\nExit codes: 0 done, 1 damage or failure, 2 wrong usage.",
+  ].join("\n");
+}
+
+export function parseCommandLine(args: string[]): { command?: CommandName; operands: string[]; flags: Flags } {
+  const options = Object.fromEntries(
+    Object.entries(FLAGS).map((
+      [name, flag],
+    ) => [name, { type: "value" in flag ? "string" as const : "boolean" as const }]),
+  );
+  const { values, positionals, tokens } = parseArgs({
+    args,
+    options: { ...options, help: { type: "boolean", short: "h" }, out: { type: "string", short: "o" } },
+    strict: false,
+    allowPositionals: true,
+    tokens: true,
+  });
+  const [command, ...operands] = positionals as [CommandName | undefined, ...string[]];
+  if (command !== undefined && !Object.hasOwn(COMMANDS, command)) {
+    throw new UsageError(
+      `Unknown command "${command}". Did you mean ${nearest(command, Object.keys(COMMANDS))}? See --help.`,
+    );
+  }
+  const allowed: string[] = [...COMMON, ...command ? COMMANDS[command].flags : []];
+  for (const token of tokens) {
+    if (token.kind !== "option") continue;
+    if (!allowed.includes(token.name)) {
+      throw new UsageError(
+        `Unknown flag ${token.rawName}${command ? ` for ${command}` : ""}. Did you mean --${
+          nearest(token.name, allowed)
+        }? See --help.`,
+      );
+    }
+    const takesValue = options[token.name].type === "string";
+    const hasValue = takesValue
+      ? Boolean(token.value) && (token.inlineValue || !token.value!.startsWith("--"))
+      : token.value !== undefined;
+    if (takesValue !== hasValue) {
+      throw new UsageError(`The flag --${token.name} takes ${takesValue ? "a" : "no"} value. See --help.`);
+    }
+  }
+  if (command && !values.help) {
+    const expected = COMMANDS[command].operand.split(" ").filter(Boolean);
+    if (operands.length > expected.length || operands.length < expected.filter((word) => word.startsWith("<")).length) {
+      throw new UsageError(`Usage: load-or-run ${command} ${COMMANDS[command].operand}`.trim());
+    }
+  }
+  return { command, operands, flags: values as Flags };
+}
+
+function parseQuantity(text: string, units: [RegExp, number][], what: string): number {
+  const [, number, unit] = /^\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*$/i.exec(text) ?? [];
+  const size = number === undefined ? undefined : units.find(([name]) => name.test(unit))?.[1];
+  if (size === undefined) throw new UsageError(`Cannot read "${text}" as ${what}.`);
+  return Number(number) * size;
+}
+
+export function parseAge(text: string): number {
+  const units: [RegExp, number][] = [
+    [/^ms$/i, 1],
+    [/^s(ec(ond)?s?)?$/i, 1e3],
+    // A capital M may mean months, and a wrong guess would delete too much.
+    [/^(m|[mM]in(ute)?s?)$/, 6e4],
+    [/^h(rs?|ours?)?$/i, 36e5],
+    [/^d(ays?)?$/i, 864e5],
+    [/^w(eeks?)?$/i, 7 * 864e5],
+    [/^mo(nths?)?$/i, 30 * 864e5],
+    [/^y(ears?)?$/i, 365 * 864e5],
+  ];
+  return parseQuantity(text, units, "an age. Give a number and a unit, such as 30min, 12h, 7d or 2w");
+}
+
+export function parseSize(text: string): number {
+  const units = [..."kmgt"].flatMap((prefix, i): [RegExp, number][] => [
+    [new RegExp(`^${prefix}b?$`, "i"), 1000 ** (i + 1)],
+    [new RegExp(`^${prefix}ib?$`, "i"), 1024 ** (i + 1)],
+  ]);
+  return parseQuantity(
+    text,
+    [[/^(b|bytes?)?$/i, 1], ...units],
+    "a size. Give bytes or a unit, such as 500MB, 2GB or 1.5GiB",
+  );
+}

@@ -1,0 +1,68 @@
+/** Tables for consoles and notebooks. Users' text is escaped here, on its way in. */
+import { showKey } from "../key/difference.ts";
+import { formatBytes, formatDuration, printable, truncated } from "../text.ts";
+import { defineData } from "../value/properties.ts";
+import type { Listed } from "./entries.ts";
+
+/** The first row is the heading. */
+export type Table = string[][];
+
+const NUMERIC_COLUMNS = new Set(["size", "compute", "age", "entries"]);
+
+export function escapeMarkup(text: string): string {
+  return printable(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+export function toText(table: Table): string {
+  const rows = table.map((row) => row.map(printable));
+  const widths = rows[0].map((_, column) => rows.reduce((widest, row) => Math.max(widest, row[column].length), 0));
+  const pad = (cell: string, column: number) =>
+    NUMERIC_COLUMNS.has(rows[0][column]) ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
+  return rows.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+export function toHtml([heading, ...rows]: Table): string {
+  const style = (column: number) =>
+    `padding:2px 10px;text-align:${NUMERIC_COLUMNS.has(heading[column]) ? "right" : "left"}`;
+  const line = (row: string[], tag: string) =>
+    `<tr>${row.map((cell, column) => `<${tag} style="${style(column)}">${escapeMarkup(cell)}</${tag}>`).join("")}</tr>`;
+  return `<table><thead>${line(heading, "th")}</thead><tbody>${
+    rows.map((row) => line(row, "td")).join("\n")
+  }</tbody></table>`;
+}
+
+export function showArguments({ entry: { header: { args, captures } } }: Listed): string {
+  return (Array.isArray(args) ? args.map(showKey).join(", ") : showKey(args)) +
+    (captures ? ` with ${showKey(captures)}` : "");
+}
+
+export function entryTable(listed: readonly Listed[]): Table {
+  const rows = listed.map((item) => {
+    const { id, name, format, bytes, computeMs, createdAt, superseded } = item.info;
+    const age = formatDuration(Math.max(0, Date.now() - +createdAt));
+    const note = [superseded && "superseded", item.entry.header.thrown && "error"].filter(Boolean).join(", ");
+    return [
+      id,
+      truncated(name, 40),
+      truncated(showArguments(item), 48),
+      format,
+      formatBytes(bytes),
+      formatDuration(computeMs),
+      age,
+      note,
+    ];
+  });
+  return [["id", "name", "arguments", "format", "size", "compute", "age", ""], ...rows];
+}
+
+/** Gives an object a text form for the consoles of Deno, Bun and Node, and rich forms for Jupyter. */
+export function withDisplay<Value extends object>(
+  value: Value,
+  text: () => string,
+  rich: () => Record<string, string>,
+): Value {
+  defineData(value, Symbol.for("nodejs.util.inspect.custom"), text, false);
+  defineData(value, Symbol.for("Deno.customInspect"), text, false);
+  defineData(value, Symbol.for("Jupyter.display"), () => ({ "text/plain": text(), ...rich() }), false);
+  return value;
+}

@@ -1,0 +1,131 @@
+/** The public types for looking into a cache. */
+
+/** One stored result. */
+export interface EntryInfo {
+  /** A short name for the entry, which the command line takes. */
+  id: string;
+  /** The function's name, or the `name` option. */
+  name: string;
+  /** The readable label of the arguments. */
+  uid: string;
+  /** The path of the file that holds it. */
+  file: string;
+  /** The format that it is stored in. */
+  format: string;
+  /** The arguments. One that was stored as its digest, or that is no plain data, is an object with a `$type`. */
+  args: unknown[];
+  /** Its size, with its header. */
+  bytes: number;
+  /** When the function returned. */
+  createdAt: Date;
+  /** How long the function ran. */
+  computeMs: number;
+  /** The same call has a newer version. */
+  superseded: boolean;
+}
+
+/** A function's name, fields that must be equal, or a test. */
+export type EntryFilter =
+  | string
+  | Partial<Pick<EntryInfo, "name" | "uid" | "format">>
+  | ((entry: EntryInfo) => boolean);
+
+/** The size of some entries. */
+export interface Totals {
+  /** How many there are. */
+  entries: number;
+  /** Their size. */
+  bytes: number;
+  /** How long they took to compute. */
+  computeMs: number;
+}
+
+/** What a cache holds, and what this object's calls have done with it. */
+export interface CacheStats extends Totals {
+  /** The number of files that hold entries. */
+  files: number;
+  /** The totals of each function, by name. */
+  functions: (Totals & { name: string })[];
+  /** Calls that loaded their result. */
+  hits: number;
+  /** Calls that ran their function. */
+  misses: number;
+  /** The time that the hits had once taken to compute. */
+  savedMs: number;
+}
+
+/** An entry goes if any of these picks it. With none, only damaged bytes and leftovers go. */
+export interface PruneOptions {
+  /** An age in milliseconds, or a date. */
+  olderThan?: number | Date;
+  /** Removes the least recently used until the rest fit. */
+  maxBytes?: number;
+  /** Removes the older versions of each call. */
+  superseded?: boolean;
+  /** Only says what would go. */
+  dryRun?: boolean;
+}
+
+/** What `prune` or `clear` removed. */
+export interface Removal {
+  /** The entries. */
+  removed: EntryInfo[];
+  /** Their size. */
+  bytes: number;
+}
+
+/** What `verify` found. */
+export interface Verification {
+  /** The number of entries whose checksums hold. */
+  intact: number;
+  /** `entry` is absent where the damage lies outside any readable header. */
+  damaged: { file: string; problem: string; entry?: EntryInfo }[];
+  /** Files from a later format version, which were not checked. */
+  newer: string[];
+}
+
+/** One cached function. */
+export interface GraphNode {
+  /** The function's name. */
+  name: string;
+  /** The number of its entries. */
+  entries: number;
+  /** Their size. */
+  bytes: number;
+  /** The time saved by loading each of its calls once. */
+  savedMs: number;
+  /** The number of its calls that would run again. */
+  stale: number;
+  /** Why the first of them would. */
+  detail?: string;
+}
+
+/** Which cached function calls which. Shows as a picture in Jupyter, and as a tree in a console. */
+export interface Graph {
+  /** The functions, by name. */
+  nodes: GraphNode[];
+  /** From the caller to the function that it called. */
+  edges: { from: string; to: string }[];
+  /** A picture that needs no other file. */
+  toSvg(): string;
+  /** The source of a Mermaid flowchart. */
+  toMermaid(): string;
+  /** An indented tree. */
+  toString(): string;
+}
+
+/** The means to look into a cache and to tidy it. None of them runs a cached function. */
+export interface Inspection {
+  /** The entries, without decoding a result. Shows as a table in Jupyter and in a console. */
+  list(filter?: EntryFilter): Promise<EntryInfo[]>;
+  /** Which function calls which, and what is stale. */
+  graph(): Promise<Graph>;
+  /** Totals. */
+  stats(): Promise<CacheStats>;
+  /** Removes some entries, damaged bytes, and what crashed processes left. */
+  prune(options?: PruneOptions): Promise<Removal>;
+  /** Checks every checksum, and changes nothing. */
+  verify(): Promise<Verification>;
+  /** Removes the entries of a function, those with a name, or all. Other files in the folder stay. */
+  clear(functionOrName?: string | ((...args: never) => unknown)): Promise<Removal>;
+}
