@@ -1,0 +1,172 @@
+/** A batch from start to end: finds the calls that are missing, hands them to an executor, and sums up. */
+import { join } from "../../deps.ts";
+import { type Call, prepare, type Request } from "../call/call.ts";
+import { checkArguments, checkFunction, type Context, requestsOfWrappers } from "../call/calls.ts";
+import { idOfCall } from "../call/flight.ts";
+import { lookUp } from "../call/lookup.ts";
+import { OPTION_RULES, type Settings } from "../call/options.ts";
+import { isEnabled, recover } from "../call/perform.ts";
+import { diskStorage } from "../call/places.ts";
+import type { CallSite } from "../code/locate/call_site.ts";
+import { LoadOrRunError, messageOf } from "../errors.ts";
+import { randomToken } from "../hash.ts";
+import { mainModule, workerState } from "../runtime.ts";
+import { runAsync } from "../task.ts";
+import { BOOLEAN, rule, show, validated } from "../validate.ts";
+import { AddressBook, restartError } from "./address.ts";
+import { workerCommand } from "./command.ts";
+import { processes } from "./executors.ts";
+import { InputMaker } from "./inputs.ts";
+import { findReport } from "./messages.ts";
+import { Progress } from "./progress.ts";
+import type { BatchOptions, BatchResult, Executor } from "./types.ts";
+
+const RULES = {
+  ...OPTION_RULES,
+  executor: rule(
+    "processes(), slurm() or an object with a run method",
+    (value) => typeof Object(value).run === "function",
+  ),
+  progress: BOOLEAN,
+};
+
+interface Missing {
+  call: Call;
+  index: number;
+}
+
+export async function runBatch(
+  context: Context,
+  site: CallSite,
+  fn: unknown,
+  argsList: unknown,
+  options?: BatchOptions,
+): Promise<BatchResult> {
+  checkFunction(fn, "batchRun");
+  if (workerState.isImporting) throw restartError(fn.name, mainModule()!);
+  if (!Array.isArray(argsList)) {
+    throw new LoadOrRunError(
+      "INVALID_ARGUMENT",
+      `Cannot use ${show(argsList)} as \`argsList\`: it must be an array of argument lists, such as [[1], [2]].`,
+    );
+  }
+  const { executor = processes(), progress: shows = true, ...given } = validated(options, RULES, "batchRun");
+  const base: Request = requestsOfWrappers.get(fn) ??
+    { ...context, fn, args: [], settings: context.defaults, site, isSync: false };
+  const settings: Settings = { ...base.settings, ...given as Settings };
+  if (settings.storage === "memory" || settings.dryRun) {
+    const option = settings.dryRun ? "`dryRun`" : '`storage: "memory"`';
+    throw new LoadOrRunError(
+      "INVALID_OPTION",
+      `Cannot use ${option} in a batch: its workers hand their results over on disk. Leave the option out.`,
+    );
+  }
+  settings.signal?.throwIfAborted();
+  const result: BatchResult = { hits: 0, computed: 0, failed: [] };
+  // With the cache off, nothing that a batch computed would ever be loaded.
+  if (!isEnabled({ settings })) return result;
+
+  const missing = await findMissing({ ...base, settings, isSync: false }, argsList, result);
+  const { folder } = diskStorage(settings);
+  const marker = `load-or-run-report-${randomToken()}:`;
+  const maker = new InputMaker(new AddressBook(site, folder), fn, settings, marker);
+  // Each input is made once now, so that a call which cannot be sent is refused before any has run.
+  for (const { call, index } of missing) maker.inputOf(call, index);
+
+  const progress = new Progress(settings.name ?? fn.name, missing.length, result, shows);
+  try {
+    if (missing.length > 0) await execute(executor, missing, maker, marker, result, progress);
+  } finally {
+    result.failed.sort((a, b) => a.index - b.index);
+    progress.end();
+  }
+  return result;
+}
+
+async function findMissing(base: Request, argsList: unknown[], result: BatchResult): Promise<Missing[]> {
+  const missing: Missing[] = [];
+  const seen = new Set<string>();
+  for (const [index, args] of argsList.entries()) {
+    checkArguments(args, `argsList[${index}]`);
+    const call = await prepareItem({ ...base, args }, index);
+    if (seen.size === seen.add(idOfCall(call)).size) continue;
+    const found = lookUp(call, false, false);
+    // A stored error goes to a worker too, which loads it and reports it.
+    if (found.entry && !found.entry.header.thrown) result.hits++;
+    else missing.push({ call, index });
+  }
+  return missing;
+}
+
+async function prepareItem(request: Request, index: number): Promise<Call> {
+  let call: Call | string;
+  try {
+    call = prepare(request, true);
+  } catch (error) {
+    if (error instanceof LoadOrRunError) {
+      error.message = error.message.replace(/^Cannot key args/, `Cannot key argsList[${index}]`);
+    }
+    call = await runAsync(recover(request, error));
+  }
+  const doubt = typeof call === "string" ? call : call.tracker?.doubt;
+  if (doubt === undefined) return call as Call;
+  throw new LoadOrRunError(
+    "UNSEEN_CODE",
+    `Cannot run ${request.fn.name} in a batch: ${doubt}. Start this process again.`,
+  );
+}
+
+async function execute(
+  executor: Executor,
+  missing: Missing[],
+  maker: InputMaker,
+  marker: string,
+  result: BatchResult,
+  progress: Progress,
+): Promise<void> {
+  const { settings: { signal }, disk } = missing[0].call;
+  const stopper = new AbortController();
+  const stop = () => stopper.abort(signal!.reason);
+  signal?.throwIfAborted();
+  signal?.addEventListener("abort", stop);
+  const open = new Set(missing.keys());
+
+  function finish(task: number, output: string, cause = "its worker gave no report"): void {
+    if (stopper.signal.aborted || !open.delete(task)) return;
+    const report = findReport(marker, output) ??
+      { outcome: "failed", error: new LoadOrRunError("BATCH_FAILED", `The call did not finish: ${cause}`) };
+    if (report.outcome === "unusable") {
+      stopper.abort(new LoadOrRunError("NOT_IMPORTABLE", messageOf(report.error), { cause: report.error }));
+    } else if (report.outcome !== "failed") result[report.outcome === "hit" ? "hits" : "computed"]++;
+    else {
+      const error = report.error instanceof Error
+        ? report.error
+        : new Error(String(report.error), { cause: report.error });
+      result.failed.push({ index: missing[task].index, error });
+    }
+    progress.advance();
+  }
+
+  const folder = join(
+    disk!.folder.metaPath,
+    "batches",
+    `${new Date().toISOString().replace(/\W|\d+Z/g, "")}-${randomToken().slice(0, 6)}`,
+  );
+  disk!.folder.ensure(join(folder, ".."));
+  try {
+    const input = (task: number) => maker.inputOf(missing[task].call, missing[task].index);
+    await executor.run({
+      size: missing.length,
+      command: workerCommand(),
+      input,
+      marker,
+      finish,
+      folder,
+      signal: stopper.signal,
+    });
+  } finally {
+    signal?.removeEventListener("abort", stop);
+  }
+  stopper.signal.throwIfAborted();
+  for (const task of open) finish(task, "", "the executor returned without it");
+}

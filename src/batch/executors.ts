@@ -1,0 +1,36 @@
+/** The built-in executors. Their code loads when a batch runs, not when a program imports the library. */
+import { COUNT, rule, type Rules, TEXT, validated } from "../validate.ts";
+import type { Executor, ProcessesOptions, SlurmOptions } from "./types.ts";
+
+/** Runs a batch in a pool of worker processes of this runtime, which take one call after another. */
+export function processes(options?: ProcessesOptions): Executor {
+  const { concurrency } = validated(options, { concurrency: COUNT }, "processes");
+  return { run: async (job) => (await import("./pool.ts")).runInPool(job, concurrency) };
+}
+
+const isPositive = (value: unknown) => Number.isFinite(value) && (value as number) > 0;
+
+const SLURM_RULES: Rules<SlurmOptions> = {
+  time: rule(
+    'minutes, or a time such as "1:30:00" or "2-12"',
+    (value) =>
+      isPositive(value) || (typeof value === "string" && /^(\d+-)?\d+(:\d+){0,2}$|^(INFINITE|UNLIMITED)$/.test(value)),
+  ),
+  partition: TEXT,
+  memGB: rule("a number above 0", isPositive),
+  flags: rule(
+    'a list of sbatch flags with their values attached, such as ["--account=lab"], and none for the array, its output or waiting',
+    (value) =>
+      Array.isArray(value) &&
+      value.every((flag) =>
+        typeof flag === "string" && /^--?\w/.test(flag) &&
+        !/^(--(array|output|error|wrap|wait|clusters?)(=|$)|-[aoeWM])/.test(flag)
+      ),
+  ),
+};
+
+/** Runs a batch as Slurm job arrays, one task a call. The nodes must share the code and the cache with this host. */
+export function slurm(options?: SlurmOptions): Executor {
+  const settings = validated(options, SLURM_RULES, "slurm");
+  return { run: async (job) => (await import("./slurm.ts")).runOnSlurm(job, settings) };
+}

@@ -1,0 +1,80 @@
+/** What passes between a batch and its workers. Values go in the CBOR format, so they arrive exactly. */
+import { Buffer } from "node:buffer";
+import { cbor } from "../../formats/cbor.ts";
+import { asBuffer, concat, decodeText, encodeText, totalLength } from "../bytes.ts";
+import { FALLBACK } from "../call/codecs.ts";
+import type { Settings } from "../call/options.ts";
+import type { Class } from "../value/shape.ts";
+
+/** An export of a module. */
+export interface Address {
+  file: string;
+  name: string;
+}
+
+/** What a worker needs before it can decode a call. */
+export interface Envelope {
+  marker: string;
+  fn: Address;
+  format?: Address;
+  /** The classes and functions in the call's values. */
+  references: Address[];
+  /** The call's identity and variables as the batch sees them. A worker that sees others would store it elsewhere. */
+  expected: { id: string; variables: [key: string, digest: string][] };
+  changedVariables: [string, string | null][];
+  /** Captured names that are globals, and the modules that may export those which have to be compared. */
+  captured: { globals: string[]; unsure: string[]; files: string[] };
+}
+
+export interface Payload {
+  args: unknown[];
+  settings: Settings;
+  /** What the `key` option gave. */
+  standIn?: [unknown];
+}
+
+export type Report = { outcome: "hit" | "computed" } | { outcome: "failed" | "unusable"; error: unknown };
+
+const PREFIX_BYTES = 8;
+
+export function encodeInput(envelope: Envelope, payload: Payload, references: Class[]): Uint8Array {
+  const head = encodeText(JSON.stringify(envelope));
+  const body = FALLBACK.pack(payload, references).parts.flat();
+  const lengths = Buffer.alloc(PREFIX_BYTES);
+  lengths.writeUInt32BE(head.length, 0);
+  lengths.writeUInt32BE(totalLength(body), 4);
+  return concat([lengths, head, ...body]);
+}
+
+export async function* readInputs(
+  stream: AsyncIterable<Uint8Array>,
+): AsyncGenerator<{ envelope: Envelope; decode(references: Class[]): Payload }> {
+  let [chunks, buffered, needed]: [Uint8Array[], number, number] = [[], 0, PREFIX_BYTES];
+  for await (const chunk of stream) {
+    chunks.push(chunk);
+    for (buffered += chunk.length; buffered >= needed;) {
+      const bytes = asBuffer(concat(chunks));
+      const bodyAt = PREFIX_BYTES + bytes.readUInt32BE(0);
+      const end = bodyAt + bytes.readUInt32BE(4);
+      [chunks, buffered, needed] = bytes.length < end
+        ? [[bytes], buffered, end]
+        : [[bytes.subarray(end)], buffered - end, PREFIX_BYTES];
+      if (bytes.length < end) break;
+      yield {
+        envelope: JSON.parse(decodeText(bytes.subarray(PREFIX_BYTES, bodyAt))),
+        decode: (references) =>
+          FALLBACK.unpack({ head: bytes, parts: [bytes.subarray(bodyAt, end)] }, references) as Payload,
+      };
+    }
+  }
+}
+
+export function encodeReport(marker: string, report: Report): string {
+  return `${marker}${asBuffer(cbor.encode(report)).toString("base64")}\n`;
+}
+
+export function findReport(marker: string, output: string): Report | undefined {
+  const at = output.lastIndexOf(marker);
+  const line = at === -1 ? undefined : /^([\w+/=]+)\r?\n/.exec(output.slice(at + marker.length))?.[1];
+  return line === undefined ? undefined : cbor.decode(Buffer.from(line, "base64")) as Report;
+}

@@ -1,0 +1,137 @@
+/** The entry of a worker process: makes each call that comes on its standard input, and reports how it went. */
+import process from "node:process";
+import { toFileUrl } from "../../deps.ts";
+import type { Format } from "../../formats/format.ts";
+import { prepare, type Request } from "../call/call.ts";
+import { requestsOfWrappers } from "../call/calls.ts";
+import { perform, recover } from "../call/perform.ts";
+import { portableError } from "../call/thrown.ts";
+import type { CacheEvent } from "../call/types.ts";
+import { adoptChangedVariables, describeVariable } from "../code/inputs/variables.ts";
+import { CallSite } from "../code/locate/call_site.ts";
+import { LoadOrRunError, messageOf } from "../errors.ts";
+import { type Callable, KeyWriter } from "../key/key_writer.ts";
+import { workerState } from "../runtime.ts";
+import { MemoryStorage } from "../store/memory.ts";
+import { runAsync } from "../task.ts";
+import { printable } from "../text.ts";
+import type { Class } from "../value/shape.ts";
+import { expectationOf } from "./inputs.ts";
+import { type Address, encodeReport, type Envelope, type Payload, readInputs, type Report } from "./messages.ts";
+
+const memory = new MemoryStorage();
+
+function importModule(file: string): Promise<Record<string, unknown>> {
+  return import(toFileUrl(file).href);
+}
+
+async function importExport({ file, name }: Address): Promise<unknown> {
+  const exports = await importModule(file).catch((error) => {
+    throw error?.code === "NOT_IMPORTABLE"
+      ? error
+      : new Error(`Cannot import ${file} in a worker: ${messageOf(error)}`, { cause: error });
+  });
+  const found = exports[name] ?? Object(exports.default)[name] ??
+    (Object(exports.default).name === name ? exports.default : undefined);
+  if (found === undefined) {
+    throw new Error(`Cannot import ${name} in a worker: ${file} does not export it. Export it under that name.`);
+  }
+  return found;
+}
+
+async function requestOf(envelope: Envelope, decode: (references: Class[]) => Payload): Promise<Request> {
+  Object.assign(workerState, { main: envelope.fn.file, isImporting: true });
+  adoptChangedVariables(envelope.changedVariables);
+  const fn = await importExport(envelope.fn) as Callable;
+  const format = envelope.format && await importExport(envelope.format) as Format;
+  const { args, settings, standIn } = decode(await Promise.all(envelope.references.map(importExport)) as Class[]);
+  workerState.isImporting = false;
+  await matchCaptures(envelope, settings.captures ?? {});
+  const base = requestsOfWrappers.get(fn) ?? { fn, site: CallSite.inModule(envelope.fn.file) };
+  return {
+    ...base,
+    args,
+    memory,
+    isSync: false,
+    tallies: [],
+    settings: { ...settings, format: format ?? settings.format, key: standIn && (() => standIn[0]) },
+  };
+}
+
+async function matchCaptures(
+  { captured: { globals, unsure, files } }: Envelope,
+  captures: Record<string, unknown>,
+): Promise<void> {
+  for (const name of globals) Reflect.set(globalThis, name, captures[name]);
+  const modules = unsure.length > 0 ? await Promise.all(files.map(importModule)) : [];
+  const keyOf = (value: unknown) => new KeyWriter(String).write("captures", value);
+  for (const name of unsure) {
+    const owner = modules.find((exports) => name in exports);
+    if (owner && keyOf(owner[name]) === keyOf(captures[name])) continue;
+    const why = owner
+      ? "has another value there"
+      : "may have another value there, and is not exported for them to check";
+    throw new Error(
+      `Cannot use captures.${name} in a batch: workers import the module afresh, and \`${name}\` ${why}. Pass it as an argument.`,
+    );
+  }
+}
+
+/** Throws if the result would not be the one that the batch's own process is going to look for. */
+async function checkSameCall(request: Request, expected: Envelope["expected"]): Promise<void> {
+  let call;
+  try {
+    call = prepare(request, true);
+  } catch (error) {
+    call = await runAsync(recover(request, error));
+  }
+  const mine = typeof call === "string" ? undefined : expectationOf(call);
+  const [variable] = mine?.variables.find(([key, digest]) => new Map(expected.variables).get(key) !== digest) ?? [];
+  if (mine?.id === expected.id && variable === undefined) return;
+  const why = mine?.id === expected.id
+    ? `it reads ${describeVariable(variable!)}, which is not the same in a worker. Pass what it needs as an argument`
+    : "a worker sees other code or values than the batch does. Either a file was edited since the batch began, or the " +
+      "function relies on something that the main script sets up: do that in the function's module, or pass it as an argument";
+  throw new LoadOrRunError("BATCH_FAILED", `Cannot run ${request.fn.name} in a batch: ${why}.`);
+}
+
+async function work(envelope: Envelope, decode: (references: Class[]) => Payload): Promise<Report> {
+  let request: Request;
+  try {
+    request = await requestOf(envelope, decode);
+  } catch (error) {
+    return { outcome: "unusable", error };
+  }
+  const events: CacheEvent[] = [];
+  try {
+    await checkSameCall(request, envelope.expected);
+    await runAsync(perform({ ...request, settings: { ...request.settings, onEvent: (event) => events.push(event) } }));
+  } catch (error) {
+    return { outcome: "failed", error };
+  }
+  const warnings = events.flatMap((event) => event.type === "warning" ? event.message : []);
+  const ending = events.find(({ type }) => type === "hit" || type === "store");
+  if (!ending) return { outcome: "failed", error: new Error(warnings.at(-1) ?? "The result was not stored") };
+  for (const warning of warnings) {
+    if (warned.size < warned.add(warning).size) console.error(`load-or-run: ${printable(warning)}`);
+  }
+  return { outcome: ending.type === "hit" ? "hit" : "computed" };
+}
+
+const warned = new Set<string>();
+
+function reportLine(marker: string, report: Report): string {
+  if (!("error" in report)) return encodeReport(marker, report);
+  try {
+    return encodeReport(marker, { ...report, error: portableError(report.error, []) });
+  } catch {
+    return encodeReport(marker, { ...report, error: new Error(messageOf(report.error)) });
+  }
+}
+
+for await (const { envelope, decode } of readInputs(process.stdin)) {
+  const line = reportLine(envelope.marker, await work(envelope, decode));
+  await new Promise((written) => process.stdout.write(line, written));
+}
+// The user's module may have left a timer or a connection open.
+process.exit(0);
