@@ -24,14 +24,12 @@ export function ensureDirSync(path: string): string | undefined {
 }
 
 // Never called. A literal import is what makes Deno fetch a package, with no import map and no permission.
-const _fetchedByDeno = {
-  arrow: () => import("npm:apache-arrow@21.2.0"),
-  cbor: () => import("npm:cbor-x@1.6.9/index-no-eval"),
-  layout: () => import("npm:@dagrejs/dagre@3.1.5"),
-  parser: () => import("npm:@babel/parser@7.29.21"),
-};
-
-type Package<Name extends keyof typeof _fetchedByDeno> = Awaited<ReturnType<typeof _fetchedByDeno[Name]>>;
+const _fetchedByDeno = () => [
+  import("npm:apache-arrow@21.2.0"),
+  import("npm:cbor-x@1.6.9/index-no-eval"),
+  import("npm:@dagrejs/dagre@3.1.5"),
+  import("npm:@babel/parser@7.29.21"),
+];
 
 /** Deno needs the `npm:` form, which Bun and Node reject. */
 function onFirstUse<Module>(specifier: string): () => Module {
@@ -43,7 +41,9 @@ function onFirstUse<Module>(specifier: string): () => Module {
   };
 }
 
-export const loadArrow: () => Package<"arrow"> = onFirstUse("npm:apache-arrow@21.2.0");
-export const loadCbor: () => Package<"cbor"> = onFirstUse("npm:cbor-x@1.6.9/index-no-eval");
-export const loadLayout: () => Package<"layout"> = onFirstUse("npm:@dagrejs/dagre@3.1.5");
-export const loadParser: () => Package<"parser"> = onFirstUse("npm:@babel/parser@7.29.21");
+export const loadArrow: () => typeof import("npm:apache-arrow@21.2.0") = onFirstUse("npm:apache-arrow@21.2.0");
+export const loadCbor: () => typeof import("npm:cbor-x@1.6.9/index-no-eval") = onFirstUse(
+  "npm:cbor-x@1.6.9/index-no-eval",
+);
+export const loadLayout: () => typeof import("npm:@dagrejs/dagre@3.1.5") = onFirstUse("npm:@dagrejs/dagre@3.1.5");
+export const loadParser: () => typeof import("npm:@babel/parser@7.29.21") = onFirstUse("npm:@babel/parser@7.29.21");

@@ -8,5 +8,7 @@ import { fileURLToPath } from "node:url";
 const [built, source] = ["../dist/cli.js", "../cli.ts"].map((path) => new URL(path, import.meta.url));
 if ("Bun" in globalThis) await import(source.href);
 else if (existsSync(built)) await import(built.href);
-else {process.exitCode =
-    spawnSync("bun", [fileURLToPath(source), ...process.argv.slice(2)], { stdio: "inherit" }).status ?? 1;}
+else {
+  const { status } = spawnSync("bun", [fileURLToPath(source), ...process.argv.slice(2)], { stdio: "inherit" });
+  process.exitCode = status ?? 1;
+}

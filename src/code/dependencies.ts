@@ -2,11 +2,12 @@
 import { dirname, isAbsolute, join, relative, resolve, SEPARATOR } from "../../deps.ts";
 import { statOf } from "../file_state.ts";
 import { randomToken } from "../hash.ts";
+import { libraryUrl } from "../runtime.ts";
 import type { Notes } from "../store/folder.ts";
 import { type Code, shortPath } from "./fingerprint.ts";
 import { ABSENT, contentDigest } from "./inputs/content.ts";
 import { describeVariable, variableDigest } from "./inputs/variables.ts";
-import type { Item } from "./link/reach.ts";
+import type { Item } from "./link/findings.ts";
 import { generation, snapshotOf } from "./link/sources.ts";
 import { type Anchor, reachesAt } from "./locate/locate.ts";
 
@@ -45,6 +46,8 @@ export interface Dependencies {
 export interface Manifest {
   items: Item[];
   anchors: (NestedCode | null)[];
+  /** The URL of the copy of this library that the code imported. */
+  library: string;
 }
 
 export interface Change {
@@ -110,6 +113,7 @@ export function manifestOf(codes: Code[], place: Place): Manifest {
   return {
     items: relativeItems(codes.flatMap(({ items }) => items), place),
     anchors: codes.map(nestedCodeOf).map((code) => code && mapPaths(code, (path) => place.relativeName(path))),
+    library: libraryUrl,
   };
 }
 

@@ -6,7 +6,7 @@ import { type Callable, KeyWriter } from "../key/key_writer.ts";
 import { isNative } from "../value/shape.ts";
 import { analyse } from "./analysis.ts";
 import { readGlobal } from "./link/platform.ts";
-import type { Unseen } from "./link/reach.ts";
+import type { Unseen } from "./link/findings.ts";
 import type { Located, Request } from "./locate/locate.ts";
 import { isTopLevel, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";

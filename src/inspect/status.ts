@@ -2,6 +2,7 @@
 import { resolve } from "../../deps.ts";
 import { dependenciesOf } from "../call/lookup.ts";
 import * as recorded from "../code/dependencies.ts";
+import { recognizeLibrary } from "../code/link/resolve.ts";
 import { refreshSnapshots } from "../code/link/sources.ts";
 import { reachesAt } from "../code/locate/locate.ts";
 import { isGranted } from "../runtime.ts";
@@ -57,6 +58,7 @@ export function statusChecker(storage: Storage): (entry: Entry) => Status {
 function codeStatus(code: string, place: recorded.Place): Status {
   const manifest = place.notes.read<recorded.Manifest>(recorded.manifestKey(code));
   if (!manifest) return { state: "unknown", detail: "the notes on its code were deleted; a hit writes them again" };
+  recognizeLibrary(manifest.library);
   for (const stored of manifest.anchors) {
     if (!stored) continue;
     const anchor = recorded.mapPaths(stored, (name) => place.pathOf(name));

@@ -3,7 +3,7 @@ import process from "node:process";
 import { digest } from "../../hash.ts";
 import { readAllVariables, readVariable } from "../../runtime.ts";
 import { ALL_VARIABLES, COMMAND_LINE } from "../link/platform.ts";
-import type { Input } from "../link/reach.ts";
+import type { Input } from "../link/findings.ts";
 
 /** Marks a variable that was read into a constant at some time between the start and now. */
 const SINCE_START = "=since-start";

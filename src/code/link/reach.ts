@@ -1,6 +1,5 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { dirname, join } from "../../../deps.ts";
-import { digest } from "../../hash.ts";
 import { MUTATING_NAME } from "../syntax/builtin_methods.ts";
 import {
   type Binding,
@@ -12,47 +11,13 @@ import {
   type Use,
   within,
 } from "../syntax/summary.ts";
+import type { Reach } from "./findings.ts";
 import * as platform from "./platform.ts";
 import { type Link, type Module, type Piece, piecesOf, type Program, statementsOf, type Variable } from "./program.ts";
 import { SetupTracer } from "./setup.ts";
 import { NoSource } from "./sources.ts";
+import { Trail } from "./trail.ts";
 import { writesTo } from "./writes.ts";
-
-/** One named piece of what a function reaches, for telling the user which one changed. */
-export interface Item {
-  what: string;
-  file?: string;
-  hash: string;
-}
-
-/** A variable, or code, whose value the source does not fix. */
-export interface Unseen {
-  name?: string;
-  file: string;
-  line: number;
-  why: string;
-}
-
-/** `atLoad` marks what is read while a captured constant is made, and not during the call. */
-export interface Input {
-  name: string;
-  atLoad?: boolean;
-  /** For a variable read then: something is done with its value, so it may name a file that was read too. */
-  acting?: boolean;
-}
-
-export interface Reach {
-  hash: string;
-  items: Item[];
-  variables: Input[];
-  /** Strings that may name files. `inModuleFolder` ones are absolute, and move with the project. */
-  paths: (Input & { inModuleFolder?: boolean })[];
-  /** Globals that the program defines, each with the property read from it. They are followed by their values. */
-  globals: string[][];
-  unseen: Unseen[];
-  /** The files whose text decided all this. */
-  files: string[];
-}
 
 export interface ReachOptions {
   /** Variables that the caller gives by value. */
@@ -75,18 +40,14 @@ export function reachOf(program: Program, root: Piece, options: ReachOptions): R
 }
 
 class Walk {
-  /** Pieces and packages by the order they were met in. The trail records which refers to which. */
-  readonly #order = new Map<Span | string, number>();
-  readonly #trail: (string | number)[] = [];
-  readonly #pieces: Piece[] = [];
+  readonly #trail = new Trail();
   readonly #pending: [Piece, Mode][] = [];
   readonly #visited = new Map<Span, Set<string>>();
   readonly #reads = new Map<
     Binding,
     { variable: Variable; members: Set<string | undefined>; soft: boolean; snapshots: Set<Variable> }
   >();
-  readonly #setup = new Set<Span>();
-  readonly #reach: Omit<Reach, "hash"> = { items: [], variables: [], paths: [], globals: [], unseen: [], files: [] };
+  readonly #reach: Omit<Reach, "hash" | "items"> = { variables: [], paths: [], globals: [], unseen: [], files: [] };
 
   constructor(
     private readonly program: Program,
@@ -103,51 +64,22 @@ class Walk {
       this.#pending.length = 0;
       this.#checkWrites();
     }
-    const { variables, paths, globals, unseen, items } = this.#reach;
-    const files = [...this.#pieces.map(({ module }) => module.path), ...this.#reach.files];
-    const hash = digest(`${this.#trail} ${this.#setupOrder()}`);
+    const { variables, paths, globals, unseen, files } = this.#reach;
     return {
-      hash,
-      items,
-      ...{
-        variables: unique(variables),
-        paths: unique(paths),
-        globals: unique(globals),
-        unseen: unique(unseen),
-        files: unique(files),
-      },
+      hash: this.#trail.hash(this.program.modules),
+      items: this.#trail.items,
+      variables: unique(variables),
+      paths: unique(paths),
+      globals: unique(globals),
+      unseen: unique(unseen),
+      files: unique([...this.#trail.pieces.map(({ module }) => module.path), ...files]),
     };
   }
 
-  /** With statements that assign, it matters which of them and of the declarations comes first. */
-  #setupOrder(): number[] {
-    if (this.#setup.size === 0) return [];
-    const rank = ({ module }: Piece) => this.program.modules.indexOf(module);
-    return this.#pieces.filter(({ span }) => span.noun !== "helper")
-      .sort((a, b) => rank(a) - rank(b) || a.span.start - b.span.start).map(({ span }) => this.#order.get(span)!);
-  }
-
   #add(piece: Piece, mode: Mode): void {
-    const { module, span } = piece;
-    if (!this.#order.has(span)) {
-      this.#order.set(span, this.#order.size);
-      this.#pieces.push(piece);
-      this.#trail.push(span.hash);
-      // Methods go first, so that a change is blamed on the method and not on its whole class.
-      const members = module.spans.filter((inner) =>
-        inner.fn?.member && inner !== span && inner.host === span.host && encloses(span, inner)
-      );
-      for (const { noun, label, hash } of span.noun === "helper" ? [span] : [...members, span]) {
-        this.#reach.items.push({
-          what: `${span === this.root.span ? "function" : noun} ${label}`.trim(),
-          file: module.path,
-          hash,
-        });
-      }
-      this.#visited.set(span, new Set());
-    }
-    this.#trail.push(this.#order.get(span)!);
-    const modes = this.#visited.get(span)!;
+    this.#trail.add(piece);
+    const modes = this.#visited.get(piece.span) ?? new Set();
+    this.#visited.set(piece.span, modes);
     const key = `${!mode.soft} ${mode.running?.start} ${!mode.acting} ${mode.making && isRepeated(mode.making)}`;
     if (modes.size < modes.add(key).size) this.#pending.push([piece, mode]);
   }
@@ -155,7 +87,7 @@ class Walk {
   #visit({ module, span }: Piece, mode: Mode): void {
     const isAtLoad = ({ host }: Fact): boolean => {
       const fn = module.spans[host];
-      if (fn?.fn!.runByLibrary && encloses(span, fn) && fn !== this.root.span) {
+      if (fn?.fn?.runByLibrary && encloses(span, fn) && fn !== this.root.span) {
         return isAtLoad({ host: fn.host, at: 0 });
       }
       return mode.making !== undefined && (mode.running ? fn === mode.running : host === span.host);
@@ -203,7 +135,7 @@ class Walk {
       ? platform.withoutGlobalObject(link.path)
       : [link.id, ...link.path.filter((name) => name !== "default")];
     const dotted = path.join(".");
-    if (link.kind === "builtin") this.#trail.push(dotted);
+    if (link.kind === "builtin") this.#trail.note(dotted);
     else if (!platform.isStandardName(path[0]) && !mode.soft) this.#reach.globals.push(path.slice(0, 2));
     const variable = platform.environmentInput(dotted, use);
     if (variable !== undefined && !mode.soft) {
@@ -219,24 +151,21 @@ class Walk {
     if (link.kind === "variable") return void piecesOf(link).forEach((piece) => this.#add(piece, mode));
     if (link.kind === "module") return this.#addModule(link.module, mode);
     if (link.kind === "global" || link.kind === "library") return;
-    this.#trail.push(`${link.id} ${link.path.filter((name) => name !== "default")[0] ?? ""}`);
-    if (link.kind !== "package" || this.#order.has(link.id)) return;
-    this.#order.set(link.id, this.#order.size);
-    this.#reach.items.push({ what: `package ${link.id.replace(/(?<=.)@[^@]*$/, "")}`, hash: link.id });
+    this.#trail.note(`${link.id} ${link.path.filter((name) => name !== "default")[0] ?? ""}`);
+    if (link.kind !== "package" || !this.#trail.enter(link.id)) return;
+    this.#trail.items.push({ what: `package ${link.id.replace(/(?<=.)@[^@]*$/, "")}`, hash: link.id });
     this.#reach.files.push(from.path);
     if (platform.readsCommandLine(link.id)) this.#reach.variables.push({ name: platform.COMMAND_LINE });
   }
 
   /** All of a module that is used as a whole, or whose exports cannot be told apart. */
   #addModule(module: Module, { soft }: Mode): void {
-    const key = `${module.path} ${!soft}`;
-    if (this.#order.has(key)) return;
-    this.#order.set(key, this.#order.size);
+    if (!this.#trail.enter(`${module.path} ${!soft}`)) return;
     this.#reach.files.push(module.path);
-    if (module.commonJs) { for (const statement of statementsOf(module)) this.#add(statement, { soft }); }
+    for (const statement of module.commonJs ? statementsOf(module) : []) this.#add(statement, { soft });
     for (const [name] of module.exports.toSorted(([a], [b]) => a < b ? -1 : 1)) {
       const link = this.program.exported(module, [name]);
-      this.#trail.push(name);
+      this.#trail.note(name);
       if (link?.kind === "variable") this.#read({ ...link, path: [] }, undefined, { soft });
       else if (link) this.#addImport(link, module, { soft });
     }
@@ -289,7 +218,9 @@ class Walk {
 
   #checkWrites(): void {
     const isOwn = (module: Module, at: number) =>
-      this.#pieces.some((piece) => piece.module === module && contains(piece.span, at) && !this.#setup.has(piece.span));
+      this.#trail.pieces.some((piece) =>
+        piece.module === module && contains(piece.span, at) && !this.#trail.setup.has(piece.span)
+      );
     const tracer = new SetupTracer(this.program, this.root, isOwn, this.options.hasUnseenCallers);
     for (const { variable, members, soft, snapshots } of this.#reads.values()) {
       if (soft) continue;
@@ -306,7 +237,7 @@ class Walk {
         });
         const statements = drifts ? undefined : tracer.trace(variable, write);
         if (!statements && write.certain) {
-          this.#refuseVariable(variable, `may change between calls, at ${place(write.module, write.use.line)}`);
+          this.#refuseVariable(variable, `may change between calls, at ${write.module.path}:${write.use.line}`);
         }
         for (const statement of statements ?? []) this.#addSetup(statement, { making: variable, soft: !write.certain });
       }
@@ -314,11 +245,11 @@ class Walk {
   }
 
   #addSetup(statement: Piece, mode: Mode): void {
-    if (this.#setup.size === this.#setup.add(statement.span).size) return;
+    if (this.#trail.setup.size === this.#trail.setup.add(statement.span).size) return;
     const label = mode.making ? `that sets ${mode.making.binding.name}` : "that changes a built-in or a package";
-    const known = this.#reach.items.length;
+    const known = this.#trail.items.length;
     this.#add(statement, mode);
-    for (const item of this.#reach.items.slice(known)) if (item.what === "statement") item.what += ` ${label}`;
+    for (const item of this.#trail.items.slice(known)) if (item.what === "statement") item.what += ` ${label}`;
   }
 
   /** Top-level statements such as `Array.prototype.sum = ...` change what any code means. */
@@ -353,10 +284,6 @@ class Walk {
 
 function isRepeated({ module, binding }: Variable): boolean {
   return module.scopes[binding.scope].repeated;
-}
-
-function place({ path }: Module, line: number): string {
-  return `${path}:${line}`;
 }
 
 function unique<Item>(items: Item[]): Item[] {

@@ -21,12 +21,23 @@ export interface Resolution {
 }
 
 const EXTENSIONS = [".tsx", ".jsx", ".ts", ".mts", ".mjs", ".js", ".cts", ".cjs", ".json"];
-const libraryPath = libraryUrl.startsWith("file:") ? fromFileUrl(libraryUrl) : libraryUrl;
+
+/** The folders of the library's copies, each as a URL and as a path. */
+const libraryRoots = new Set<string>();
+
+/** The command line may be another copy of the library than the one that a script imports. */
+export function recognizeLibrary(url: string): void {
+  const root = url.replace(/\/dist\/$/, "/");
+  libraryRoots.add(root).add(root.startsWith("file:") ? fromFileUrl(root) : root);
+}
+
+recognizeLibrary(libraryUrl);
 
 /** Takes a path or a URL. The examples and tests of a checkout are not the library. */
 export function isLibraryFile(location: string): boolean {
-  const root = [libraryUrl, libraryPath].find((base) => location.startsWith(base));
-  return root !== undefined && /^(src|formats|dist)[/\\]|^(mod|deps)\.[jt]s/.test(location.slice(root.length));
+  return [...libraryRoots].some((root) =>
+    location.startsWith(root) && /^(src|formats|dist)[/\\]|^(mod|deps)\.[jt]s/.test(location.slice(root.length))
+  );
 }
 
 /** Whether it can only mean the one file that it spells out, whatever else is on disk. */

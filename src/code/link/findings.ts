@@ -1,0 +1,37 @@
+/** What a walk from a function finds. */
+
+/** One named piece of what a function reaches, for telling the user which one changed. */
+export interface Item {
+  what: string;
+  file?: string;
+  hash: string;
+}
+
+/** A variable, or code, whose value the source does not fix. */
+export interface Unseen {
+  name?: string;
+  file: string;
+  line: number;
+  why: string;
+}
+
+/** `atLoad` marks what is read while a captured constant is made, and not during the call. */
+export interface Input {
+  name: string;
+  atLoad?: boolean;
+  /** For a variable read then: something is done with its value, so it may name a file that was read too. */
+  acting?: boolean;
+}
+
+export interface Reach {
+  hash: string;
+  items: Item[];
+  variables: Input[];
+  /** Strings that may name files. `inModuleFolder` ones are absolute, and move with the project. */
+  paths: (Input & { inModuleFolder?: boolean })[];
+  /** Globals that the program defines, each with the property read from it. They are followed by their values. */
+  globals: string[][];
+  unseen: Unseen[];
+  /** The files whose text decided all this. */
+  files: string[];
+}

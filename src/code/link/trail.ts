@@ -1,0 +1,50 @@
+/** The record of a walk: each piece that it met, and which refers to which. Its digest is the fingerprint. */
+import { digest } from "../../hash.ts";
+import { encloses, type Span } from "../syntax/summary.ts";
+import type { Item } from "./findings.ts";
+import type { Module, Piece } from "./program.ts";
+
+export class Trail {
+  readonly pieces: Piece[] = [];
+  readonly items: Item[] = [];
+  /** The statements that give a variable its value before the first call. */
+  readonly setup = new Set<Span>();
+  /** Pieces, modules and packages by the order they were met in. */
+  readonly #order = new Map<Span | string, number>();
+  readonly #steps: (string | number)[] = [];
+
+  note(text: string): void {
+    this.#steps.push(text);
+  }
+
+  /** Gives whether it is met for the first time. */
+  enter(key: Span | string): boolean {
+    return !this.#order.has(key) && Boolean(this.#order.set(key, this.#order.size));
+  }
+
+  /** The first piece is the root function. */
+  add(piece: Piece): void {
+    const { module, span } = piece;
+    if (this.enter(span)) {
+      this.pieces.push(piece);
+      this.#steps.push(span.hash);
+      // Methods go first, so that a change is blamed on the method and not on its whole class.
+      const members = module.spans.filter((inner) =>
+        inner.fn?.member && inner !== span && inner.host === span.host && encloses(span, inner)
+      );
+      for (const { noun, label, hash } of span.noun === "helper" ? [span] : [...members, span]) {
+        const what = `${piece === this.pieces[0] ? "function" : noun} ${label}`.trim();
+        this.items.push({ what, file: module.path, hash });
+      }
+    }
+    this.#steps.push(this.#order.get(span)!);
+  }
+
+  /** `modules` are in the order they run in. With statements that assign, it matters which piece comes first. */
+  hash(modules: readonly Module[]): string {
+    const rank = ({ module }: Piece) => modules.indexOf(module);
+    const sequence = this.pieces.filter(({ span }) => this.setup.size > 0 && span.noun !== "helper")
+      .sort((a, b) => rank(a) - rank(b) || a.span.start - b.span.start).map(({ span }) => this.#order.get(span));
+    return digest(`${this.#steps} ${sequence}`);
+  }
+}
