@@ -1,0 +1,120 @@
+// A user's project in a temporary folder, and the processes that run it.
+import { spawn } from "node:child_process";
+import * as fs from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url)).replace(/\/$/, "");
+export const RUNTIME = "Deno" in globalThis ? "deno" : "bun";
+export const OTHER_RUNTIME = RUNTIME === "deno" ? "bun" : "deno";
+
+export const binary = (name) => name === "node" ? name : join(ROOT, "node_modules/.bin", name);
+export const temporaryFolder = () => fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "test-")));
+export const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
+
+export async function until(condition, what = String(condition)) {
+  for (const deadline = Date.now() + 60_000; !await condition(); await sleep(10)) {
+    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}`);
+  }
+}
+
+/** The command that runs a script. */
+export function commandFor(script, { runtime = RUNTIME, permissions = ["--allow-all"], args = [] } = {}) {
+  const flags = runtime === "deno" ? ["run", "--quiet", "--no-prompt", ...permissions] : [];
+  return [binary(runtime), ...flags, script, ...args];
+}
+
+/** Starts a command. `stdout` and `stderr` grow as it runs, and `ended` gives them with its exit code. */
+export function start([command, ...args], { cwd, env, input } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: "1", ...env } });
+  const run = { stdout: "", stderr: "", pid: child.pid, kill: (signal = "SIGKILL") => child.kill(signal) };
+  for (const stream of ["stdout", "stderr"]) {
+    child[stream].setEncoding("utf8").on("data", (text) => run[stream] += text);
+  }
+  child.stdin.on("error", () => {}).end(input);
+  run.ended = new Promise((resolve, reject) =>
+    child.on("error", reject).on("close", (code, signal) => resolve({ ...run, code: code ?? signal }))
+  );
+  return run;
+}
+
+export async function succeeded(run) {
+  const result = await run.ended;
+  if (result.code !== 0) throw new Error(`Exited with ${result.code}:\n${result.stdout}\n${result.stderr}`);
+  return result;
+}
+
+export class Project {
+  path = temporaryFolder();
+
+  /** In a file's text, `$root` stands for the library's folder. */
+  constructor(files = {}) {
+    this.write(files);
+  }
+
+  write(files) {
+    for (const [name, text] of Object.entries(files)) {
+      fs.mkdirSync(dirname(this.file(name)), { recursive: true });
+      fs.writeFileSync(this.file(name), text.replaceAll("$root", ROOT));
+    }
+  }
+
+  file(name) {
+    return join(this.path, name);
+  }
+
+  read(name) {
+    return fs.readFileSync(this.file(name), "utf8");
+  }
+
+  has(name) {
+    return fs.existsSync(this.file(name));
+  }
+
+  lines(name) {
+    return this.has(name) ? this.read(name).split("\n").filter(Boolean) : [];
+  }
+
+  remove(name) {
+    fs.rmSync(this.file(name), { recursive: true, force: true });
+  }
+
+  edit(name, before, after) {
+    const text = this.read(name);
+    if (!text.includes(before)) throw new Error(`${name} does not hold ${before}`);
+    fs.writeFileSync(this.file(name), text.replace(before, () => after));
+  }
+
+  spawn(command, options) {
+    return start(command, { cwd: this.path, ...options });
+  }
+
+  exec(command, options) {
+    return succeeded(this.spawn(command, options));
+  }
+
+  /** `wrapper` is a command, such as a shell that sets a limit, that gets the script's command as its arguments. */
+  start(script = "main.ts", { wrapper = [], ...options } = {}) {
+    return this.spawn([...wrapper, ...commandFor(script, options)], options);
+  }
+
+  /** Runs a script to its end. `value` is its last line, and `misses` are the lines that `verbose` logs for them. */
+  async run(script = "main.ts", options = {}) {
+    const result = await succeeded(this.start(script, options));
+    const misses = [...result.stderr.matchAll(/^load-or-run: miss {2}(.*)$/gm)].map(([, line]) => line);
+    return { ...result, value: result.stdout.trim().split("\n").at(-1), misses };
+  }
+
+  cli(...args) {
+    return this.start(join(ROOT, "cli.ts"), { args }).ended;
+  }
+}
+
+/** The first lines of a script: `L` and `cached` log their misses. */
+export const PRELUDE = `import { createCache, IGNORE } from "$root/mod.ts";
+const { loadOrRun: L, cached } = createCache({ verbose: 1 });
+`;
+
+export const underLimit = (limit) => ["sh", "-c", `trap '' XFSZ; ulimit ${limit}; exec "$@"`, "sh"];

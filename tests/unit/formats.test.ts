@@ -1,0 +1,163 @@
+import { expect, test } from "bun:test";
+import { Buffer } from "node:buffer";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { deserialize, serialize } from "node:v8";
+import { tableFromIPC } from "@uwdata/flechette";
+import { RecordBatchReader } from "apache-arrow";
+import { decodeSequence } from "cbor2";
+import fc from "fast-check";
+import { arrow } from "../../formats/arrow.ts";
+import { cbor } from "../../formats/cbor.ts";
+import { json } from "../../formats/json.ts";
+import { FORMATS, freshCache } from "../support/cache.ts";
+import { portrait } from "../support/portrait.ts";
+import { OTHER_RUNTIME, Project, ROOT } from "../support/project.ts";
+import { anyTable, anyValue, AWKWARD_VALUES, Point } from "../support/values.ts";
+
+const echo = (value) => value;
+
+const v8 = { name: "v8", extension: "v8", encode: (value) => serialize(value), decode: (bytes) => deserialize(bytes) };
+
+/** Stores a value, and gives what a hit returns. A second run would return `"ran again"`. */
+function roundTrip(cache, value, uid, options) {
+  cache.loadOrRunSync(echo, [value], { uid, ...options });
+  return cache.loadOrRunSync(echo, ["ran again"], { uid, ...options });
+}
+
+// The conformance suite.
+for (const format of [cbor, json, arrow, v8]) {
+  for (const options of [{}, { compress: true }, { storage: "memory" }]) {
+    test(`${format.name} with ${JSON.stringify(options)}: awkward values come back exactly`, () => {
+      const cache = freshCache({ format, classes: [Point], ...options });
+      for (const [uid, make] of Object.entries(AWKWARD_VALUES)) {
+        expect([uid, portrait(roundTrip(cache, make(), uid))]).toEqual([uid, portrait(make())]);
+      }
+    });
+  }
+
+  test(`${format.name}: for any value, a hit equals the run`, () => {
+    const cache = freshCache({ format });
+    let count = 0;
+    fc.assert(
+      fc.property(fc.oneof(anyValue, anyTable), (value) => {
+        expect(portrait(roundTrip(cache, value, `${count++}`))).toBe(portrait(value));
+      }),
+      { seed: 2, numRuns: 600 },
+    );
+    expect((cache.files().filter((file) => file.endsWith(format.extension))).length).toBeGreaterThan(100);
+  });
+
+  test(`${format.name}: encode and decode work on their own`, () => {
+    const rows = [{ a: 1, b: "x" }, { a: 2.5, b: null }];
+    expect(format.decode(format.encode(rows))).toEqual(rows);
+  });
+}
+
+test("a fourth format is a plain object", async () => {
+  const text = {
+    name: "text",
+    extension: "txt",
+    encode: (value) => Buffer.from(value),
+    decode: (bytes) => `${Buffer.from(bytes)}`,
+  };
+  const cache = freshCache({ format: text });
+  expect(roundTrip(cache, "hello", "a")).toBe("hello");
+  expect(await cache.list()).toMatchObject([{ format: "text", file: join(cache.path, "echo-a.txt") }]);
+});
+
+test("every table shape stays Arrow, and anything else goes to CBOR with a warning", () => {
+  const cache = freshCache({ format: "arrow" });
+  const shapes = ["a table", "an empty table", "a missing key", "numbered columns", "a matrix", "a large view"];
+  for (const uid of shapes) roundTrip(cache, AWKWARD_VALUES[uid](), uid);
+  expect(cache.warnings()).toEqual([]);
+  roundTrip(cache, [{ a: 1 }, { a: "x" }], "mixed");
+  expect(cache.warnings()).toEqual([expect.stringMatching(/stored as CBOR: column "a" holds number and string/)]);
+  expect(cache.files().filter((file) => !file.endsWith(".arrows"))).toEqual(["echo-mixed.cbor"]);
+});
+
+test("a result that fits no format is returned untouched, and the warning gives the path", async () => {
+  const cache = freshCache();
+  const generator = (function* () {
+    yield 1;
+  })();
+  for (const cause of [echo, Promise.resolve(), generator, new Point(1, 2), Symbol("s")]) {
+    const value = { a: [cause] };
+    expect(await cache.loadOrRun(echo, [value], { uid: "u" })).toBe(value);
+    expect(cache.warnings().at(-1)).toContain("result.a[0] is");
+  }
+  expect([[...generator], await cache.list()]).toEqual([[1], []]);
+});
+
+test("a new format converts the stored result, and runs nothing", async () => {
+  const cache = freshCache();
+  for (const [format, extension] of [["cbor", "cbor"], ["arrow", "arrows"], ["json", "jsonl"], ["cbor", "cbor"]]) {
+    expect(await cache.loadOrRun((n) => [{ n }], [1], { format, name: "rows" })).toEqual([{ n: 1 }]);
+    expect(cache.files()).toEqual([`rows-1.${extension}`]);
+  }
+  expect(cache.runs()).toBe(1);
+});
+
+test("readers that are not ours open the files", async () => {
+  const cache = freshCache({ fileBy: "firstArg" });
+  const rows = (_set, n) => [{ n, text: "é" }, { n: 0.5, text: null }];
+  const large = (_set) => ({ x: new Float64Array(20_000).fill(1.5) });
+  for (const format of FORMATS) {
+    for (const n of [1, 2]) await cache.loadOrRun(rows, [format, n], { format });
+    await cache.loadOrRun(large, [format], { format });
+  }
+  const bytes = (file) => new Uint8Array(readFileSync(join(cache.path, file)));
+
+  const items = [...decodeSequence(bytes("rows-cbor.cbor"))];
+  expect(items.map(({ value }) => value)).toEqual([rows(0, 1), rows(0, 2)]);
+  expect(JSON.parse(items[1].header).args).toEqual(["cbor", 2]);
+  expect([...decodeSequence(bytes("large-cbor.cbor"))][0].value).toEqual(large());
+
+  const lines = Buffer.from(bytes("rows-json.jsonl")).toString().trimEnd().split("\n").map((line) => JSON.parse(line));
+  expect(lines).toMatchObject([{ args: ["json", 1], value: rows(0, 1) }, { args: ["json", 2], value: rows(0, 2) }]);
+
+  const table = tableFromIPC(bytes("rows-arrow.arrows"));
+  expect(table.toArray()).toEqual(rows(0, 1));
+  expect(JSON.parse(table.schema.metadata.get("load-or-run")).args).toEqual(["arrow", 1]);
+  expect(tableFromIPC(bytes("large-arrow.arrows")).toColumns()).toEqual(large());
+  const streams = [];
+  for (const reader of RecordBatchReader.readAll(bytes("rows-arrow.arrows"))) {
+    streams.push(reader.readAll()[0].get(0).n);
+  }
+  expect(streams).toEqual([1, 2]);
+});
+
+test("the other runtime reads what this one wrote, in every format", async () => {
+  const project = new Project({
+    "main.ts": `import { loadOrRun } from "$root/mod.ts";
+      import { portrait } from "$root/tests/support/portrait.ts";
+      import { AWKWARD_VALUES, Point } from "$root/tests/support/values.ts";
+      const echo = (value) => value;
+      const wrong = [];
+      for (const format of ["cbor", "json", "arrow"]) for (const [uid, make] of Object.entries(AWKWARD_VALUES)) {
+        const options = { format, uid, cachePath: format, classes: [Point], onDependencyChange: "ignore", onEvent() {} };
+        const value = await loadOrRun(echo, [process.argv[2] ? make() : "ran again"], options);
+        if (portrait(value) !== portrait(make())) wrong.push(format + " " + uid);
+      }
+      console.log(JSON.stringify(wrong));`,
+  });
+  const permissions = ["--allow-all", `--config=${ROOT}/deno.json`];
+  await project.run("main.ts", { args: ["write"], permissions });
+  expect((await project.run("main.ts", { runtime: OTHER_RUNTIME, permissions })).value).toBe("[]");
+});
+
+for (const format of FORMATS) {
+  test(`every JSON file of vega-datasets comes back strictly equal from ${format}`, async () => {
+    const cache = freshCache({ format });
+    const folder = join(ROOT, "node_modules/vega-datasets/data");
+    const names = readdirSync(folder).filter((name) => name.endsWith(".json"));
+    for (const name of names) {
+      const data = JSON.parse(readFileSync(join(folder, name), "utf8"));
+      expect([name, portrait(roundTrip(cache, data, name)) === portrait(data)]).toEqual([name, true]);
+    }
+    expect(await cache.list({ format })).toHaveLength(
+      format === "arrow" ? names.length - cache.warnings().length : names.length,
+    );
+    expect(names.length).toBeGreaterThan(40);
+  });
+}
