@@ -52,8 +52,8 @@ export function readAllVariables(): Record<string, string | undefined> {
   return isGranted({ name: "env" }) ? process.env : {};
 }
 
-/** A batch's worker starts in the library. To it, the user's program begins at the module that it imports. */
-export const workerState: { main?: string; isImporting?: boolean } = {};
+/** A batch's worker starts in the library. To it, the user's program is the modules that it imports. */
+export const workerState: { main?: string; others?: string[]; isImporting?: boolean } = {};
 
 /** The path of the script that the process was started with. */
 export function mainModule(): string | undefined {

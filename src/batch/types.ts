@@ -68,5 +68,5 @@ export interface BatchResult {
 export type BatchRun = <Args extends unknown[]>(
   fn: (...args: Args) => unknown,
   argsList: readonly Readonly<NoInfer<Args>>[],
-  options?: BatchOptions<NoInfer<Args>>,
+  options?: NoInfer<BatchOptions<Args>>,
 ) => Promise<BatchResult>;

@@ -40,7 +40,11 @@ async function importExport({ file, name }: Address): Promise<unknown> {
 }
 
 async function requestOf(envelope: Envelope, decode: (references: Class[]) => Payload): Promise<Request> {
-  Object.assign(workerState, { main: envelope.fn.file, isImporting: true });
+  Object.assign(workerState, {
+    main: envelope.fn.file,
+    others: envelope.references.map(({ file }) => file),
+    isImporting: true,
+  });
   adoptChangedVariables(envelope.changedVariables);
   const fn = await importExport(envelope.fn) as Callable;
   const format = envelope.format && await importExport(envelope.format) as Format;

@@ -114,7 +114,7 @@ export type Returned<Result, Select, Dry> = Dry extends true ? DryRun : Selected
 
 /** Options whose `select` and `dryRun` decide the type of what comes back. */
 export type CallOptions<Args extends readonly unknown[], Select, Dry> =
-  & Omit<Options<Args>, "select" | "dryRun">
+  & NoInfer<Omit<Options<Args>, "select" | "dryRun">>
   & { select?: Select; dryRun?: Dry };
 
 /** The calls of one `cached` function in this process. */
@@ -138,7 +138,7 @@ export interface LoadOrRun {
   >(
     fn: (...args: Args) => Result,
     args: Readonly<NoInfer<Args>>,
-    options?: CallOptions<NoInfer<Args>, Select, Dry>,
+    options?: CallOptions<Args, Select, Dry>,
   ): Promise<Returned<Awaited<Result>, Select, Dry>>;
   /** With none. */
   <Result, const Select extends Selector<Awaited<Result>> = undefined, Dry extends boolean = false>(
@@ -154,7 +154,7 @@ export interface LoadOrRunSync {
   <Args extends unknown[], Result, const Select extends Selector<Result> = undefined, Dry extends boolean = false>(
     fn: (...args: Args) => Result,
     args: Readonly<NoInfer<Args>>,
-    options?: CallOptions<NoInfer<Args>, Select, Dry>,
+    options?: CallOptions<Args, Select, Dry>,
   ): Returned<Result, Select, Dry>;
   /** With none. */
   <Result, const Select extends Selector<Result> = undefined, Dry extends boolean = false>(
@@ -182,7 +182,7 @@ export type Cached = <
   Dry extends boolean = false,
 >(
   fn: (...args: Args) => Result,
-  options?: CallOptions<NoInfer<Args>, Select, Dry>,
+  options?: CallOptions<Args, Select, Dry>,
 ) => CachedFunction<Args, Promise<Returned<Awaited<Result>, Select, Dry>>>;
 
 /** The type of `cachedSync`. */
@@ -193,5 +193,5 @@ export type CachedSync = <
   Dry extends boolean = false,
 >(
   fn: (...args: Args) => Result,
-  options?: CallOptions<NoInfer<Args>, Select, Dry>,
+  options?: CallOptions<Args, Select, Dry>,
 ) => CachedFunction<Args, Returned<Result, Select, Dry>, void>;

@@ -5,10 +5,11 @@ import { digest } from "../hash.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
 import { isNative } from "../value/shape.ts";
 import { analyse } from "./analysis.ts";
+import { builtInOwner } from "./built_ins.ts";
 import { readGlobal } from "./link/platform.ts";
 import type { Unseen } from "./link/findings.ts";
 import type { Located, Request } from "./locate/locate.ts";
-import { isTopLevel, nativeCode, refuseBound, textCode } from "./sourceless.ts";
+import { builtInCode, isTopLevel, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";
 
 export type Code = Located;
@@ -59,6 +60,7 @@ export class Fingerprinter {
 
     const { located, problem, late } = analyse(fn, { site, isRoot, captured, notes, canWait });
     const code = located ?? textCode(fn, captured, notes);
+    if (!located && code.globals.length > 0 && builtInOwner(fn)) return builtInCode(fn);
     if (code.unseen.length > 0) this.#refuse(fn, code.unseen);
     if (code.globals.length === 0) return code;
     if (!located && !isTopLevel(fn)) return this.#unsure(fn, code, code.globals[0][0], problem, late);

@@ -5,7 +5,9 @@ import type { Callable } from "../key/key_writer.ts";
 import { builtin } from "../runtime.ts";
 import type { Notes } from "../store/folder.ts";
 import { ifPossible } from "../store/io.ts";
+import { isPlainObject } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
+import { builtInOwner } from "./built_ins.ts";
 import { readGlobal } from "./link/platform.ts";
 import { Program } from "./link/program.ts";
 import { reachOf } from "./link/reach.ts";
@@ -32,21 +34,19 @@ function opaqueCode(what: string, identity: string): Located {
 
 const natives = new WeakMap<Callable, Located | false>();
 
-/** A native function counts by its name and its owner's, which tells `JSON.parse` from `Date.parse`. */
+/** A built-in counts by its name and its owner's, which tells `JSON.parse` from `Date.parse`. */
+export function builtInCode(fn: Callable): Located {
+  const label = `built-in function ${builtInOwner(fn) ?? ""}.${fn.name.replace(/^bound /, "")}`;
+  return opaqueCode(label, label);
+}
+
 export function nativeCode(fn: Callable): Located | undefined {
-  let code = natives.get(fn);
-  if (code === undefined) {
-    const owns = (name: string) =>
-      /^[A-Z]/.test(name) && ifPossible(() => Reflect.get(globalThis, name)[fn.name]) === fn;
-    const label = isNative(fn) &&
-      `native function ${Object.getOwnPropertyNames(globalThis).find(owns) ?? ""}.${fn.name}`;
-    natives.set(fn, code = label !== false && opaqueCode(label, label));
-  }
-  return code || undefined;
+  if (!natives.has(fn)) natives.set(fn, isNative(fn) && builtInCode(fn));
+  return natives.get(fn) || undefined;
 }
 
 export function refuseBound(fn: Callable): void {
-  if (!fn.name.startsWith("bound ") && !builtin("node:util").types.isProxy(fn)) return;
+  if (fn.name.startsWith("bound ") ? builtInOwner(fn) : !builtin("node:util").types.isProxy(fn)) return;
   throw new LoadOrRunError(
     "UNSEEN_CODE",
     `Cannot cache ${fn.name}: a bound or proxied function hides its code and its object. Pass the object as an ` +
@@ -87,15 +87,28 @@ function readText(fn: Callable, captured: readonly string[], notes: Notes): Loca
   }
 }
 
+/** Getters are left alone: reading one could load a module or run the user's code. */
+function globalValues(): unknown[] {
+  return globalNames().map((name) => (Object.getOwnPropertyDescriptor(globalThis, name) ?? readGlobal(name))?.value);
+}
+
+function membersOf(value: unknown): unknown[] {
+  const isNamespace = Reflect.get(Object(value), Symbol.toStringTag) === "Module";
+  const keys = isNamespace || isPlainObject(value) ? Object.keys(value as object).slice(0, 1000) : [];
+  return keys.map((key) => ifPossible(() => Object.getOwnPropertyDescriptor(value, key)!.value));
+}
+
+const topLevel = new WeakSet<Callable>();
+
 /** Whether no closure stands between the function and the globals. */
 export function isTopLevel(fn: Callable): boolean {
-  const bound = readGlobal(fn.name)?.value;
-  if ((wrapped.get(bound as object)?.fn ?? bound) !== fn) return false;
-  // A closure can be stored under its own name too, but then some other function has its text inside.
+  if (topLevel.has(fn)) return true;
+  const values = globalValues();
+  const own = readGlobal(fn.name)?.value;
+  if (own !== fn && ![own, ...values].some((value) => wrapped.get(value as object)?.fn === fn)) return false;
+  // A closure can be stored in a global too, but then some other function has its text inside.
   const text = String(fn);
-  return !globalNames().some((other) => {
-    const property = Object.getOwnPropertyDescriptor(globalThis, other);
-    const value = property ? property.value : readGlobal(other)?.value;
-    return typeof value === "function" && String(value).length > text.length && String(value).includes(text);
-  });
+  const encloses = (value: unknown) =>
+    typeof value === "function" && String(value) !== text && String(value).includes(text);
+  return !values.some((value) => encloses(value) || membersOf(value).some(encloses)) && Boolean(topLevel.add(fn));
 }

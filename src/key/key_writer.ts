@@ -170,14 +170,14 @@ export class KeyWriter {
   #content(object: object, kind: string, mask: unknown): string {
     if (kind === "Array") return this.#items(object as [], mask);
     if (kind === "Set") return this.#items([...Set.prototype.values.call(object)]);
-    if (kind === "Map") return this.#items([...Map.prototype.entries.call(object)]);
+    if (kind === "Map") return this.#items([...Map.prototype.entries.call(object)], undefined, true);
     if (kind.startsWith("Arrow")) return this.#child("columns", arrowContent(object as Arrow.Table));
     if (kind === "URL" && /^file:\/\/\//.test(String(object))) this.strings.push(fromFileUrl(String(object)));
     const content = LEAVES.get(kind)!.read(object as never);
     return ArrayBuffer.isView(content) ? binary(content as TypedArray) : this.#write(content, undefined);
   }
 
-  #items(items: readonly unknown[], mask?: unknown): string {
+  #items(items: readonly unknown[], mask?: unknown, arePairs = false): string {
     const description = `Array(${items.length})`;
     if (items.length > INLINE_LENGTH && mask === undefined && items.every(Number.isFinite)) {
       return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
@@ -185,7 +185,10 @@ export class KeyWriter {
     let text = "[";
     let hasher: Hasher | undefined;
     for (let i = 0; i < items.length; i++) {
-      text += (i > 0 ? "," : "") + this.#child(i, items[i], mask);
+      const pair = arePairs && items[i] as unknown[];
+      if (i > 0) text += ",";
+      // A Map's pair is no level of nesting of its own.
+      text += pair ? `[${this.#child(i, pair[0])},${this.#child(i, pair[1])}]` : this.#child(i, items[i], mask);
       if (text.length < 65_536) continue;
       (hasher ??= createSha256()).update(text);
       text = "";

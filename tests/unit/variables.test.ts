@@ -85,7 +85,7 @@ const REFUSED = {
 
 for (const [name, code] of Object.entries(REFUSED)) {
   test(`refused: ${name}`, async () => {
-    const { stderr } = await projectWith(code).start().ended;
+    const { stderr } = await projectWith(`try { ${code} } catch (e) { console.error(e.code, e.message); }`).run();
     expect(stderr).toContain("UNSEEN_VARIABLE");
     expect(stderr).toMatch(/it reads `k` \(main\.ts:3\).*captures: \{ k \}/);
     expect(stderr).not.toContain("load-or-run: miss");

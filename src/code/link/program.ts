@@ -47,6 +47,7 @@ export class Program {
   readonly resolutions = new Map<string, [specifier: string, from: string, Resolution]>();
   readonly #byPath = new Map<string, Module>();
   #mentions?: Map<Binding, Mention[]>;
+  readonly #functions = new Map<string, Piece[]>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
     for (const path of entries) this.#load(path);
@@ -134,6 +135,16 @@ export class Program {
       }
     }
     return this.#mentions.get(binding) ?? [];
+  }
+
+  /** Every function or method of that name, for a call whose target the source does not fix. */
+  functionsNamed(name: string): Piece[] {
+    if (!this.#functions.has(name)) {
+      const named = (module: Module) =>
+        module.spans.filter(({ fn }) => fn && (fn.member ?? fn.name) === name).map((span) => ({ module, span }));
+      this.#functions.set(name, this.modules.flatMap(named));
+    }
+    return this.#functions.get(name)!;
   }
 
   /** The modules that have run by the time this one does. */

@@ -25,17 +25,22 @@ export function effectsOf({ use, path }: Mention): Effect[] {
   return use.effects.map((effect, i) => i === 0 && effect.kind === "method" ? { ...effect, kind: "call" } : effect);
 }
 
+function keyOf({ module, binding }: Variable, layers: number): string {
+  return `${module.path} ${binding.at} ${binding.name} ${layers}`;
+}
+
 class WriteFinder {
   #makers?: Piece[];
+  #isStateful?: boolean;
+  readonly #changed = new Set<string>();
+  readonly #unchanged = new Set<string>();
 
   constructor(private readonly program: Program, private readonly original: Variable) {}
 
   /** `layers` counts the outer layers of this variable's value that are not part of the original. */
   find(variable: Variable, layers: number, role: "itself" | "alias" | "getter", seen: Set<string>): Write[] {
-    const { module, binding } = variable;
-    if (layers > MAX_LAYERS || seen.size === seen.add(`${module.path} ${binding.at} ${binding.name} ${layers}`).size) {
-      return [];
-    }
+    const { binding } = variable;
+    if (layers > MAX_LAYERS || seen.size === seen.add(keyOf(variable, layers)).size) return [];
     const mentions = this.program.mentionsOf(variable);
     const reassigned = mentions.some(({ use }) => use.effects[0]?.kind === "assign");
     return mentions.flatMap((mention) =>
@@ -62,7 +67,8 @@ class WriteFinder {
   #changes({ kind, name, discarded }: Effect): boolean | "maybe" {
     if (kind === "mutate") return true;
     if (kind === "call") {
-      return this.original.binding.fn === undefined && this.#functions().some((fn) => this.#keepsState(fn));
+      return this.#isStateful ??= this.original.binding.fn === undefined &&
+        this.#functions().some((fn) => this.#keepsState(fn));
     }
     const methods = this.#functions().filter(({ span }) => span.fn!.member === name);
     if (methods.length > 0) return methods.some((method) => this.#keepsState(method) || this.#changesThis(method));
@@ -94,17 +100,19 @@ class WriteFinder {
     });
   }
 
-  readonly #entered = new Set<unknown>();
-
   /** Recursion counts as no change: whatever the function does, it does on the way in. */
   #changedThrough(variable: Variable, layers: number): boolean {
-    if (this.#entered.has(variable.binding)) return false;
-    this.#entered.add(variable.binding);
-    const changed = this.find(variable, layers, "alias", new Set()).some(({ certain, effect }) =>
-      certain && !effect.lazy
-    );
-    if (changed) this.#entered.delete(variable.binding);
-    return changed;
+    const key = keyOf(variable, layers);
+    if (this.#changed.has(key)) return true;
+    if (this.#unchanged.size === this.#unchanged.add(key).size) return false;
+    if (!this.find(variable, layers, "alias", new Set()).some(({ certain, effect }) => certain && !effect.lazy)) {
+      return false;
+    }
+    // What was entered after this one took it for unchanged.
+    const entered = [...this.#unchanged];
+    for (const later of entered.slice(entered.indexOf(key))) this.#unchanged.delete(later);
+    this.#changed.add(key);
+    return true;
   }
 
   #changesThis({ module, span }: Piece): boolean {
@@ -124,21 +132,15 @@ class WriteFinder {
       const byName = index === 0 && MUTATING_NAME.test(link.path.at(-1) ?? "");
       return layers === 0 && (byName || (Boolean(discarded) && link.kind === "package" && "maybe"));
     }
-    const direct = link?.kind === "variable" && link.path.length === 0
-      ? link.module.bindings.indexOf(link.binding)
-      : undefined;
-    const wanted = name ?? callee?.name;
-    const targets = (direct === undefined ? this.program.modules : [(link as Variable).module]).flatMap((module) =>
-      module.spans.filter(({ fn }) =>
-        fn && (direct === undefined ? (fn.member ?? fn.name) === wanted : fn.binding === direct)
-      )
-        .map(({ fn }) => ({ module, parameters: fn!.parameters }))
-    );
+    const targets = link?.kind === "variable" && link.path.length === 0
+      ? link.module.spans.filter(({ fn }) => link.module.bindings[fn?.binding!] === link.binding)
+        .map((span) => ({ module: link.module, span }))
+      : this.program.functionsNamed(name ?? callee?.name);
     if (targets.length === 0) return layers === 0 && Boolean(discarded) && "maybe";
-    return targets.some(({ module, parameters }) =>
-      (parameters[index!] ?? parameters.at(-1)?.filter(({ depth }) => depth < 0) ?? []).some(({ binding, depth }) =>
-        this.#changedThrough({ module, binding: module.bindings[binding] }, Math.max(layers - depth, 0))
-      )
+    return targets.some(({ module, span: { fn } }) =>
+      (fn!.parameters[index!] ?? fn!.parameters.at(-1)?.filter(({ depth }) => depth < 0) ?? []).some((
+        { binding, depth },
+      ) => this.#changedThrough({ module, binding: module.bindings[binding] }, Math.max(layers - depth, 0)))
     );
   }
 }

@@ -25,35 +25,37 @@ let isWatching = false;
 
 const requireFrom = () => createRequire(join(resolve(), "_"));
 
-export function listModules(): Promise<void> {
+/** Deno runs a cell through its inspector, and crashes if a session begins or ends while that is at work. */
+const nextTurn = () => new Promise((wake) => setTimeout(wake));
+
+export async function listModules(): Promise<void> {
+  if (deno) await nextTurn();
   const session: Session = new (builtin("node:inspector").Session)();
+  const ask = <Answer>(method: string, params = {}) =>
+    new Promise<Answer | undefined>((answer) => session.post(method, params, (_, result) => answer(result as Answer)));
+  const remote = new Map<string, string>();
   session.connect();
   session.on("Debugger.scriptParsed", ({ params: { url, scriptId } }) => {
     if (isLibraryFile(url)) return;
     if (url.startsWith("file:") || isAbsolute(url)) files.add(isAbsolute(url) ? url : fromFileUrl(url));
-    else if (/^https?:/.test(url)) {
-      session.post(
-        "Debugger.getScriptSource",
-        { scriptId },
-        (_, result) => remoteTexts.set(url, result?.scriptSource ?? ""),
-      );
-    }
+    else if (/^https?:/.test(url) && !remoteTexts.has(url)) remote.set(url, scriptId);
   });
-  return new Promise((listed) => {
-    session.post("Debugger.enable", () => {
-      session.post("Debugger.setSkipAllPauses", { skip: true });
-      session.post("Runtime.globalLexicalScopeNames", {}, (_, result) => {
-        lexicalNames = result?.names ?? [];
-        if (isInteractive && !isWatching) isWatching = true;
-        else session.disconnect();
-        listed();
-      });
-    });
-  });
+  await ask("Debugger.enable");
+  await ask("Debugger.setSkipAllPauses", { skip: true });
+  lexicalNames = (await ask<{ names: string[] }>("Runtime.globalLexicalScopeNames"))?.names ?? [];
+  for (const [url, scriptId] of remote) {
+    remoteTexts.set(
+      url,
+      (await ask<{ scriptSource: string }>("Debugger.getScriptSource", { scriptId }))?.scriptSource ?? "",
+    );
+  }
+  if (isInteractive && !isWatching) return void (isWatching = true);
+  await nextTurn();
+  session.disconnect();
 }
 
 // A synchronous call cannot wait for the list, so in a notebook it is kept up to date from the start.
-if (isInteractive && canInspect) ifPossible(() => listModules().catch(() => {}));
+if (isInteractive && canInspect) listModules().catch(() => {});
 
 /** The names of all globals, as far as they are known. */
 export function globalNames(): string[] {

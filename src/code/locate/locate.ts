@@ -1,7 +1,7 @@
 /** From a function object to what it reaches in source files. */
 import { digest, randomToken } from "../../hash.ts";
 import type { Callable } from "../../key/key_writer.ts";
-import { bun, mainModule } from "../../runtime.ts";
+import { bun, mainModule, workerState } from "../../runtime.ts";
 import type { Notes } from "../../store/folder.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import type { Reach } from "../link/findings.ts";
@@ -78,7 +78,9 @@ class Locator {
     const main = isInteractive ? undefined : mainModule();
     this.#hasMain = !!main && !isLibraryFile(main) && snapshotOf(realPath(main)).signature !== "";
     const frames = request.site.frames.map(({ path }) => path).filter((path) => !path.includes("$deno$"));
-    this.entries = [...new Set([...this.#hasMain ? [main!] : [], ...frames.reverse()].map(realPath))];
+    this.entries = [
+      ...new Set([...this.#hasMain ? [main!] : [], ...workerState.others ?? [], ...frames.reverse()].map(realPath)),
+    ];
     this.#load();
   }
 

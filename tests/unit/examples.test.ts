@@ -1,0 +1,56 @@
+import { expect, test } from "bun:test";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { OTHER_RUNTIME, Project, ROOT } from "../support/project.ts";
+
+function copyOf(example) {
+  const folder = join(ROOT, "examples", example);
+  const text = (name) => readFileSync(join(folder, name), "utf8").replace("../../mod.ts", "$root/mod.ts");
+  return new Project(Object.fromEntries(readdirSync(folder).map((name) => [name, text(name)])));
+}
+
+test("in the flights example, an edit recomputes only the steps above it", async () => {
+  const project = copyOf("flights");
+  const args = [join(ROOT, "node_modules/vega-datasets/data/flights-200k.json")];
+  const computed = async (options) =>
+    (await project.run("main.ts", { args, ...options })).misses.map((miss) => miss.split(":")[0]).join(" ");
+  expect(await computed()).toBe("summarize bootstrap readFlights summarize bootstrap");
+  expect(project.read("examples/output/flights.svg").match(/<circle/g).length).toBeGreaterThan(30);
+  expect(await computed({ runtime: OTHER_RUNTIME })).toBe("");
+  project.edit("chart.ts", "#2563eb", "#000");
+  expect(await computed()).toBe("");
+  project.edit("stats.ts", "Math.round", "Math.floor");
+  expect(await computed()).toBe("summarize summarize");
+  project.edit("stats.ts", "1013904223", "1013904225");
+  expect(await computed()).toBe("summarize bootstrap summarize bootstrap");
+});
+
+test("the flights example names the row of a file that it cannot use", async () => {
+  const project = copyOf("flights");
+  project.write({
+    "mine.json": '\ufeff[{"delay": 1, "distance": 2, "time": 3}, {"delay": "late", "distance": 2, "time": 3}]',
+  });
+  const { code, stderr } = await project.start("main.ts", { args: ["mine.json"] }).ended;
+  expect([code, stderr]).toEqual([1, expect.stringContaining('row 2 of mine.json: "delay" is "late"')]);
+});
+
+test("the spectrogram example keeps two window sizes in one file", async () => {
+  const { stdout } = await copyOf("spectrogram").run();
+  expect(stdout).toMatch(/^(.*spectrogram-\w{8}\.cbor) holds window 512\n\1 holds window 4096$/m);
+});
+
+test("the sweep example computes its calls in a batch", async () => {
+  const project = copyOf("sweep");
+  project.edit("main.ts", "20_000_000", "20_000");
+  const { stdout, stderr } = await project.run();
+  expect(stderr).toContain("24 computed, 0 cached, 0 failed");
+  expect(stdout).toMatch(/^3\.52 +-0\.\d+ +-+$[^]*^3\.98 +0\.\d+ +\++$/m);
+});
+
+test("the notebook's cells run in bun repl, and a second session computes nothing", async () => {
+  const project = new Project();
+  const options = { runtime: "bun", env: { LOAD_OR_RUN_DIR: project.path } };
+  const session = async () => (await project.run(join(ROOT, "examples/notebook/bun_session.ts"), options)).stdout;
+  expect(await session()).toMatch(/└─ bootstrap {2}9 entries[^]*11 computed, 8 loaded/);
+  expect(await session()).toContain("0 computed, 1 loaded");
+});

@@ -1,0 +1,93 @@
+// Code with no source file, typed into `bun repl` and `deno repl`.
+import { expect, test } from "bun:test";
+import { Project, ROOT } from "../support/project.ts";
+import { typeInto } from "../support/repl.ts";
+
+const START = [
+  `const { createCache } = await import("${ROOT}/mod.ts");`,
+  "const { loadOrRun: L, loadOrRunSync, cached } = createCache({ verbose: 1 });",
+  'const show = async (call) => console.log("shown:", await call.catch((error) => error.code + " " + error.message));',
+];
+const session = (project, ...cells) => typeInto(project, [...START, ...cells]);
+const CALL = "await show(L(f, [5]));";
+
+test("a cell that runs again hits, and so does a new session", async () => {
+  const project = new Project();
+  const cells = ["function f(x) { return x * 2; }", CALL, "await show(L((x) => x + 1, [5]));"];
+  const first = await session(project, ...cells, ...cells);
+  expect([first.shown, first.misses.length]).toEqual([["10", "6", "10", "6"], 2]);
+  expect(await session(project, ...cells)).toMatchObject({ shown: ["10", "6"], misses: [] });
+});
+
+test("a new value of a helper or a variable runs again, and the old one hits", async () => {
+  const { shown, misses } = await session(
+    new Project(),
+    "let scale = 2; const table = { offset: 0 };",
+    "function help(x) { return x * scale; }",
+    "const f = (x) => help(x) + table.offset;",
+    ...["", "scale = 3;", "scale = 2;", "table.offset = 1;", "function help(x) { return x; }"].flatMap((
+      edit,
+    ) => [edit, CALL]),
+  );
+  expect(shown).toEqual(["10", "15", "10", "11", "6"]);
+  expect(misses.slice(1).map((miss) => /: (.*) changed/.exec(miss)[1])).toEqual([
+    "variable scale",
+    "variable table",
+    "helper help",
+  ]);
+});
+
+test("a library or a module imported in another cell needs no options, and its edits count", async () => {
+  const project = new Project({
+    "package.json": '{ "type": "module", "dependencies": { "tool": "*" } }',
+    "node_modules/tool/package.json": '{ "name": "tool", "version": "1.0.0", "type": "module", "main": "index.js" }',
+    "node_modules/tool/index.js": "const inner = (x) => x + 1; export const tool = (x) => inner(x);",
+    "local.ts": "const K = 100; export function local(x: number) { return x + K; }",
+  });
+  const cells = [
+    'import { tool } from "tool";',
+    'import * as path from "node:path";',
+    'import { local } from "./local.ts";',
+    'function f(x) { return path.join("a", String(local(tool(x)))); }',
+    CALL,
+    "await show((async () => loadOrRunSync(local, [1]))());",
+  ];
+  expect((await session(project, ...cells)).shown).toEqual(["a/106", "101"]);
+  expect(await session(project, ...cells)).toMatchObject({ shown: ["a/106", "101"], misses: [] });
+  project.edit("local.ts", "100", "200");
+  expect((await session(project, ...cells)).shown).toEqual(["a/206", "201"]);
+});
+
+test("two notebooks that share a cache each get their own f", async () => {
+  const project = new Project();
+  for (const isWarm of [false, true]) {
+    for (const k of [2, 3]) {
+      const { shown, misses } = await session(project, `function f(x) { return x * ${k}; }`, CALL);
+      expect([shown, misses.length]).toEqual([[`${5 * k}`], isWarm ? 0 : 1]);
+    }
+  }
+});
+
+test("a name that may be a closure's is refused, and captures or version is the fix", async () => {
+  const { shown } = await session(
+    new Project(),
+    "const k = 1, make = (k) => (x) => x * k;",
+    "await show(L(make(2), [5]));",
+    "await show(L(make(2), [5], { captures: { k: 2 } }));",
+    'await show(L(make(3), [5], { version: "3" }));',
+  );
+  expect(shown).toEqual([expect.stringMatching(/^UNSEEN_VARIABLE.*`k`.*captures.*version/), "10", "15"]);
+});
+
+test("an inline arrow and a recursive cached function use top-level helpers", async () => {
+  const { shown } = await session(
+    new Project(),
+    "const twice = (x) => 2 * x;",
+    "await show(L((x) => twice(x), [5], { captures: { twice } }));",
+    "const fib = cached(async function fib2(n) { return n < 2 ? n : await fib2(n - 1) + await fib2(n - 2); });",
+    "await show(fib(10));",
+    "const fact = cached(async (n) => n < 2 ? 1 : n * await fact(n - 1));",
+    "await show(fact(5));",
+  );
+  expect(shown).toEqual(["10", "55", "120"]);
+});
