@@ -36,8 +36,15 @@ function onFirstUse<Module>(specifier: string): () => Module {
   let loaded: Module | undefined;
   return () => {
     if (loaded) return loaded;
-    const url = import.meta.resolve("Deno" in globalThis ? specifier : specifier.replace(/^npm:|@[\d.]+/g, ""));
-    return loaded = createRequire(url)(fileURLToPath(url)) as Module;
+    const name = "Deno" in globalThis ? specifier : specifier.replace(/^npm:|@[\d.]+/g, "");
+    try {
+      const url = import.meta.resolve(name);
+      return loaded = createRequire(url)(fileURLToPath(url)) as Module;
+    } catch (cause) {
+      // Beside a package.json, Deno looks in node_modules alone, even for what a URL imports.
+      const fix = name.startsWith("npm:") ? ", or run Deno with --node-modules-dir=auto" : "";
+      throw new Error(`Cannot load ${name}, which load-or-run needs. Install it${fix}.`, { cause });
+    }
   };
 }
 

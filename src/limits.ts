@@ -1,5 +1,5 @@
-/** Levels of nesting in an argument or a result. */
-export const MAX_DEPTH = 1000;
+/** Levels of nesting in an argument or a result. cbor-x recurses three times for each level of a Map. */
+export const MAX_DEPTH = 512;
 
 /** Bytes of one result. Arrow's writer and the runtimes' checksums count in 31 bits. */
 export const MAX_RESULT_BYTES = 2_000_000_000;

@@ -1,6 +1,7 @@
 /** The command that starts a worker in this runtime, with the same script arguments and no more permissions. */
 import process from "node:process";
-import { dirname, fromFileUrl, join, resolve } from "../../deps.ts";
+import { fromFileUrl, fs, join, resolve } from "../../deps.ts";
+import { ancestors } from "../code/link/resolve.ts";
 import { LoadOrRunError } from "../errors.ts";
 import { statOf } from "../file_state.ts";
 import { bun, deno, isGranted, libraryModule, mainModule } from "../runtime.ts";
@@ -32,14 +33,17 @@ export function workerCommand(): string[] {
   if (!granted.includes("import") && worker.startsWith("http")) flags.push("--allow-import");
   // Started from a data URL, Deno takes the user's config and node_modules, and not those of the library's folder.
   const entry = `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(worker)}`)}`;
-  return [process.execPath, "run", "--quiet", "--no-prompt", ...flags, ...configFlag(), entry, ...args];
+  return [process.execPath, "run", "--quiet", "--no-prompt", ...flags, ...projectFlags(), entry, ...args];
 }
 
-function configFlag(): string[] {
+/** What Deno would have found by itself, had it been started from the user's script. */
+function projectFlags(): string[] {
   const main = mainModule();
-  for (let folder = main && statOf(main) ? dirname(main) : resolve();; folder = dirname(folder)) {
-    const config = ["deno.json", "deno.jsonc"].map((name) => join(folder, name)).find(statOf);
-    if (config) return [`--config=${config}`];
-    if (folder === dirname(folder)) return [];
-  }
+  const folders = ancestors(main && statOf(main) ? main : resolve("_"));
+  const nearest = (...names: string[]) =>
+    folders.flatMap((folder) => names.map((name) => join(folder, name))).find(statOf);
+  const config = nearest("deno.json", "deno.jsonc");
+  const isInstalled = nearest("package.json") && nearest("node_modules") &&
+    !(config && fs.readFileSync(config, "utf8").includes('"nodeModulesDir"'));
+  return [...config ? [`--config=${config}`] : [], ...isInstalled ? ["--node-modules-dir=manual"] : []];
 }

@@ -14,7 +14,7 @@ const sweep = () =>
         if (typeof n === "number") return n * n;
         writeFileSync(n + ".started", "");
         const held = n === "greedy" ? new Uint8Array(1.5e9).fill(1) : [];
-        await new Promise((wake) => setTimeout(wake, 2e5));
+        await new Promise((wake) => setTimeout(wake, 9e4));
         return held.length;
       }`,
     "main.ts": `${PRELUDE} import { batchRun, slurm } from "$root/mod.ts"; import { existsSync } from "node:fs";

@@ -84,7 +84,12 @@ test("Deno imports it by URL, with no config and only read, write and import per
     expect((await project.cli("status")).stdout).toContain("4 fresh");
 
     project.write({ "package.json": '{ "type": "module" }' });
-    await expectMissThenHit(project, { runtime: "deno", permissions: [...permissions, "--node-modules-dir=none"] });
+    project.remove(".cache");
+    expect((await project.start("main.js", { runtime: "deno", permissions }).ended).stderr).toContain(
+      "--node-modules-dir=auto",
+    );
+    await expectMissThenHit(project, { runtime: "deno", permissions: [...permissions, "--node-modules-dir=auto"] });
+    project.remove("node_modules");
     project.remove("package.json");
     project.edit("batch.js", "load-or-run", `${base}/mod.ts`);
     const batch = await project.run("batch.js", {
@@ -142,7 +147,7 @@ test(`${RUNTIME === "bun" ? "bun add" : "npm install"} takes a git URL`, async (
 });
 
 test("versions agree between deps.ts, package.json, deno.json and the command", async () => {
-  const named = [...readFileSync(join(ROOT, "deps.ts"), "utf8").matchAll(/"npm:(@?[^@]+)@([\d.]+)/g)];
+  const named = [...readFileSync(join(ROOT, "deps.ts"), "utf8").matchAll(/"npm:(@?[^@"]+)@([\d.]+)/g)];
   expect(new Set(named.map(([, name, version]) => `${name} ${version}`)))
     .toEqual(new Set(Object.entries(manifest.dependencies).map((pair) => pair.join(" "))));
   expect(JSON.parse(readFileSync(join(ROOT, "deno.json"), "utf8")).version).toBe(manifest.version);

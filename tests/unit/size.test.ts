@@ -60,11 +60,11 @@ function depthOf(value) {
   return depth;
 }
 
-test("arguments and results may nest 1,000 deep", async () => {
+test("arguments and results may nest 512 deep", async () => {
   for (const format of FORMATS) {
     const cache = freshCache({ format });
     for (const kind of [0, 1, 2, 3, 0, 1, 2, 3]) {
-      expect(depthOf(await cache.loadOrRun(echo, [nest(1000, kind)]))).toBe(1000);
+      expect(depthOf(await cache.loadOrRun(echo, [nest(512, kind)]))).toBe(512);
     }
     expect(cache.runs()).toBe(4);
   }
@@ -75,7 +75,7 @@ test("past that, an argument throws LIMIT and a result is returned with a warnin
   for (const kind of WRAPPERS.keys()) {
     expect((await errorOf(() => cache.loadOrRun(echo, [nest(100_000, kind)]))).code).toBe("LIMIT");
     expect(depthOf(await cache.loadOrRun(nest, [100_000, kind]))).toBe(100_000);
-    expect(cache.warnings().at(-1)).toContain("deeper than the limit of 1000");
+    expect(cache.warnings().at(-1)).toContain("deeper than the limit of 512");
   }
 });
 

@@ -126,7 +126,8 @@ function lockedVersion(url: string, from: string): string {
   return [url, ...versions].join(" ");
 }
 
-function ancestors(file: string): string[] {
+/** The folders above a file, nearest first. */
+export function ancestors(file: string): string[] {
   const folder = dirname(file);
   return folder === file ? [] : [folder, ...ancestors(folder)];
 }

@@ -1,5 +1,5 @@
 /** A function as its own `toString()` shows it: transpiled, and with no surroundings. */
-import { join, resolve } from "../../../deps.ts";
+import { join, loadParser, resolve } from "../../../deps.ts";
 import { ifPossible } from "../../store/io.ts";
 import type { Module, Piece } from "../link/program.ts";
 import { summarize } from "../syntax/summarize.ts";
@@ -10,6 +10,8 @@ const parsed = new Map<string, Piece | undefined>();
 /** The text as a module of its own in the working folder, and the function in it. */
 export function parseFunctionText(text: string): Piece | undefined {
   if (!parsed.has(text)) {
+    // Outside the attempts below, so that a missing parser is not taken for text that cannot be parsed.
+    loadParser();
     const summary = ifPossible(() => summarize(`(${text}\n)`, ".js")) ??
       ifPossible(() => summarize(`({${text}\n})`, ".js"));
     const module: Module | undefined = summary && { ...summary, path: join(resolve(), "(no file)") };

@@ -1,0 +1,9 @@
+/** Runs one scenario in the working folder, and prints its medians. */
+import process from "node:process";
+import type { Scenario } from "./harness.ts";
+import * as large from "./large.ts";
+import * as processes from "./processes.ts";
+import * as small from "./small.ts";
+
+const scenarios: Record<string, Scenario> = { ...small, ...large, ...processes };
+console.log(JSON.stringify(await scenarios[process.argv[2]](process.cwd())));

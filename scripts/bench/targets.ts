@@ -1,0 +1,56 @@
+/** What is compared with what, and the ratio that it has to reach. */
+
+export interface Target {
+  scenario: string;
+  work: string;
+  /** The ratio is `ours / other`, or its inverse where the target is a speed-up. Without `other`, `ours` is one. */
+  ours: string;
+  other?: string;
+  against: string;
+  atMost?: number;
+  timesFaster?: number;
+}
+
+const FORMATS = [["cbor", "CBOR"], ["arrow", "Arrow"]];
+
+type Row = [scenario: string, work: string, ours: string, other: string | undefined, against: string, limit: number];
+
+const atMost = (...[scenario, work, ours, other, against, atMost]: Row): Target => ({
+  scenario,
+  work,
+  ours,
+  other,
+  against,
+  atMost,
+});
+const faster = (...[scenario, work, ours, other, against, timesFaster]: Row): Target => ({
+  scenario,
+  work,
+  ours,
+  other,
+  against,
+  timesFaster,
+});
+
+export const TARGETS: Target[] = [
+  faster("smallHit", "Small hit, first touch", "ours", "memoizeFs", "memoize-fs", 3),
+  atMost("smallHit", "Small hit, first touch", "ours", "read", "read and parse", 2.5),
+  faster("smallHit", "The same, new inline arrow", "inline", "memoizeFs", "memoize-fs", 1),
+  atMost("smallMiss", "Small miss", "ours", "memoizeFs", "memoize-fs", 1.5),
+  faster("smallMiss", "Small miss", "ours", "cacache", "cacache", 1),
+  faster("memoryHit", "Hit in memory", "ours", "read", "read and parse", 2),
+  ...FORMATS.flatMap(([format, label]) => [
+    atMost("largeHit", `80 MB hit, ${label}`, format, "read", "plain read", 1.2),
+    atMost("largeHit", `80 MB hit, ${label}: peak memory`, `${format}Peak`, undefined, "the array", 1.2),
+    atMost("largeStore", `80 MB store, ${label}`, format, "write", "plain write", 1.5),
+  ]),
+  atMost("largeArgument", "80 MB argument", "ours", "sha256", "one SHA-256", 1.2),
+  faster("flights", "200,000 flights as rows", "rows", "memoizeFs", "memoize-fs", 1.5),
+  faster("flights", "The same as Arrow columns", "columns", "memoizeFs", "memoize-fs on rows", 15),
+  atMost("oneFile", "Adding entry 10,000 to a file", "addMany", "addFew", "entry 100", 2),
+  atMost("oneFile", "Repeated hit in that file", "hitMany", "hitFew", "about 100 entries", 2),
+  atMost("manyFiles", "Hit among 100,000 files", "hitMany", "hitFew", "1,000 files", 1.5),
+  atMost("manyFiles", "Miss among 100,000 files", "missMany", "missFew", "1,000 files", 1.5),
+  atMost("wholeProcess", "Whole process, 200 modules", "ours", "cacache", "cacache", 1.3),
+  faster("sweep", "10 s sweep, two workers", "batch", "serial", "serial", 1.7),
+];
