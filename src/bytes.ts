@@ -5,7 +5,7 @@ export function bytesOf(view: ArrayBufferView): Uint8Array {
 }
 
 export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  return bytes instanceof Buffer ? bytes as Buffer : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
 export function totalLength(chunks: readonly Uint8Array[]): number {

@@ -38,6 +38,7 @@ export function largeStore(): Promise<Medians> {
     arrow: storeAs("arrow"),
     async write() {
       const ms = await timed(() => writeFileSync("plain", new Uint8Array(array.buffer)), () => true);
+      if (!isRamp(new Float64Array(readFileSync("plain").buffer))) throw new Error("It was not written");
       rmSync("plain");
       return ms;
     },

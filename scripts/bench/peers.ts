@@ -3,6 +3,12 @@ import cacache from "cacache";
 import { decode, encode } from "cbor-x";
 import memoizeFs from "memoize-fs";
 
+// The package has no declarations.
+const { get, put } = cacache as unknown as {
+  get(path: string, key: string): Promise<{ data: Uint8Array }>;
+  put(path: string, key: string, data: Uint8Array): Promise<unknown>;
+};
+
 type Work<Value> = (n: number) => Value;
 
 export async function withMemoizeFs<Value>(cachePath: string, work: Work<Value>): Promise<Work<Promise<Value>>> {
@@ -11,10 +17,10 @@ export async function withMemoizeFs<Value>(cachePath: string, work: Work<Value>)
 
 export function withCacache<Value>(path: string, work: Work<Value>): Work<Promise<Value>> {
   return async (n) => {
-    const found = await cacache.get(path, `${n}`).catch(() => undefined);
+    const found = await get(path, `${n}`).catch(() => undefined);
     if (found) return decode(found.data);
     const value = work(n);
-    await cacache.put(path, `${n}`, encode(value));
+    await put(path, `${n}`, encode(value));
     return value;
   };
 }

@@ -90,7 +90,7 @@ async function findMissing(base: Request, argsList: unknown[], result: BatchResu
     checkArguments(args, `argsList[${index}]`);
     const call = await prepareItem({ ...base, args }, index);
     if (seen.size === seen.add(idOfCall(call)).size) continue;
-    const found = lookUp(call, false, false);
+    const found = lookUp(call, false, "again");
     // A stored error goes to a worker too, which loads it and reports it.
     if (found.entry && !found.entry.header.thrown) result.hits++;
     else missing.push({ call, index });

@@ -49,10 +49,13 @@ export function isSameFunction({ origin }: Call, { header }: Entry): boolean {
   return header.origin === origin || header.origin === undefined || origin === undefined;
 }
 
-/** `decodes` is false where only the verdict is needed. `expectsFile` saves a system call if the file is there. */
-export function lookUp(call: Call, decodes: boolean, expectsFile = true): Hit | Miss {
-  const found = expectsFile || call.storage.has(call.file) ? lookIn(call, call.file, decodes) : NO_ENTRY;
-  if (found.entry && !found.change) return found;
+/**
+ * `decodes` is false where only the verdict is needed. After a miss, `scope` saves system calls: the file is likely
+ * still absent, and another format's can have appeared only if someone else had the call in hand.
+ */
+export function lookUp(call: Call, decodes: boolean, scope: "first" | "again" | "own" = "first"): Hit | Miss {
+  const found = scope === "first" || call.storage.has(call.file) ? lookIn(call, call.file, decodes) : NO_ENTRY;
+  if ((found.entry && !found.change) || scope === "own") return found;
   const others = otherFiles(call).map((file) => lookIn(call, file, decodes));
   // A forced run that could not replace the other format's entry must not fall back on it.
   if (!found.entry && (found.reason === "forced" || found.reason === "expired")) return found;

@@ -104,7 +104,7 @@ function* obtain(call: Call, miss: Miss, began: number): Task<unknown> {
       hasWaited = (ended === undefined && (yield* flight.lead())) || hasWaited ||
         (ended !== undefined && !call.request.isSync);
       // Another process may have finished just before the lock was taken.
-      const found = call.disk || hasWaited ? lookUp(call, true, false) : miss;
+      const found = call.disk || hasWaited ? lookUp(call, true, hasWaited || miss.reason ? "again" : "own") : miss;
       if (found.entry) return deliver(call, found, began);
       if (ended === "retry") continue;
       // The caller has had time to change the arguments, and the result belongs to what the function gets.

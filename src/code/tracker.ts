@@ -54,7 +54,7 @@ export class Tracker {
     if (version === undefined && !isSameCode) return { reason: "code", detail: () => this.#describeEdit(stored) };
     const change = (version === undefined ? findNestedEdit(stored, place) : undefined) ??
       findInputChange(stored, place);
-    if (change) return change;
+    if (change || this.#namesNoFile) return change;
     const current = [...this.inputs.declared, ...existingFiles(this.#candidates(isSameCode))];
     const added = current.map((path) => this.#nameOf(path)).find((name) =>
       !stored.files?.some(([known]) => known === name)
@@ -125,6 +125,13 @@ export class Tracker {
     const before = this.place.notes.read<Manifest>(manifestKey(code))?.items;
     if (!before && version !== undefined) return `version changed: ${version} -> none`;
     return describeEdit(before, manifestOf(this.codes, this.place).items, this.place);
+  }
+
+  /** Most small calls have no string in their arguments or their code. */
+  get #namesNoFile(): boolean {
+    const { strings, declared } = this.inputs;
+    const { paths, variables } = this.codes[0];
+    return this.codes.length === 1 && strings.length + declared.length + paths.length + variables.length === 0;
   }
 
   #variableKeys(): string[] {

@@ -145,7 +145,11 @@ export class KeyWriter {
       return this.#content(object, kind, mask);
     }
     let text = `{"$type":"${kind}"`;
-    if (!bare) text += `,"class":${quote(classes.length ? classes.map(this.#nameClass)[0] : null)}`;
+    if (!bare) {
+      text += `,"class":${
+        quote(classes.length ? classes.map((type) => this.nameFunction(type as unknown as Callable))[0] : null)
+      }`;
+    }
     if (opaque) text += `,"json":${this.#child("toJSON()", (toJSON as Callable).call(object))}`;
     if (kind !== "Object" && !sparse) text += `,"value":${this.#content(object, kind, mask)}`;
     const pairs = keys.sort(compareKeys).flatMap((key) => {
@@ -155,8 +159,6 @@ export class KeyWriter {
     if (pairs.length > 0) text += `,"props":[${pairs}]`;
     return shortened(`${text}}`, classes[0]?.name ?? kind);
   }
-
-  readonly #nameClass = (type: unknown): string => this.nameFunction(type as Callable);
 
   #record(object: object, keys: string[], mask: unknown): string {
     let fields = "";

@@ -49,7 +49,7 @@ export class DiskStorage implements Storage {
 
   open<Result>(file: string, use: (reader: FileReader) => Result): Result | undefined {
     const path = this.pathOf(file);
-    const fd = ifPresent(() => fs.openSync(path, "r"));
+    const fd = ifPresent(() => fs.openSync(path, fs.constants.O_RDONLY));
     if (fd === undefined) return;
     let reader: FileReader | undefined;
     try {
@@ -63,7 +63,8 @@ export class DiskStorage implements Storage {
   *add(draft: Draft, keep: (versions: Entry[]) => Entry[], context: WriteContext): Task<void> {
     const { file } = draft;
     const removed = yield* this.#locked(file, () => {
-      const replaced = !this.has(file) ? undefined : this.#rewrite(file, (reader) => {
+      const exists = this.has(file);
+      const replaced = !exists ? undefined : this.#rewrite(file, (reader) => {
         if (reader.newer) throw new Error(`${this.pathOf(file)} is from a newer version of load-or-run`);
         const isVersion = (entry: Entry) => entry.key === draft.key && callOf(entry) === callOf(draft);
         if (!reader.damaged && !reader.withKey(draft.key).some(isVersion)) return;
@@ -72,7 +73,7 @@ export class DiskStorage implements Storage {
         const kept = keep(reader.entries.filter(isVersion));
         return { draft, entries: reader.entries.filter((entry) => !isVersion(entry) || kept.includes(entry)) };
       });
-      if (!replaced) this.#append(draft);
+      if (!replaced) this.#append(draft, exists);
       return replaced ?? [];
     });
     this.#ledger.changed([draft], removed);
@@ -138,9 +139,9 @@ export class DiskStorage implements Storage {
     }
   }
 
-  #append({ file, chunks }: Draft): void {
+  #append({ file, chunks }: Draft, exists: boolean): void {
     const path = this.pathOf(file);
-    const before = this.has(file) ? statOf(path)?.size ?? 0 : 0;
+    const before = exists ? statOf(path)?.size ?? 0 : 0;
     const fd = this.folder.creating(path, () => fs.openSync(path, "a"));
     try {
       withFile(fd, () => writeChunks(fd, chunks));

@@ -1,6 +1,7 @@
 /** An entry's header, and the stamp in it that gives its version, lengths and checksums. See docs/file-layout.md. */
+import { Buffer } from "node:buffer";
 import type { Packed } from "../../formats/codec.ts";
-import { asBuffer, decodeText, totalLength } from "../bytes.ts";
+import { asBuffer, totalLength } from "../bytes.ts";
 import { checksum } from "../hash.ts";
 
 export const FORMAT_VERSION = 1;
@@ -101,7 +102,7 @@ export function draftEntry(file: string, fields: Header, packed: Packed): Draft 
   const stamp: Stamp = {
     version: FORMAT_VERSION,
     lead,
-    headerLength: new TextEncoder().encode(text).length,
+    headerLength: Buffer.byteLength(text),
     headLength: head.length,
     bodyLength: totalLength(body),
     bodyChecksum: checksum(body),
@@ -116,18 +117,17 @@ export function draftEntry(file: string, fields: Header, packed: Packed): Draft 
 }
 
 /** Reads the stamp from bytes that begin with the magic. Nothing in it is verified yet. */
-export function parseStamp(bytes: Uint8Array): Stamp | undefined {
-  const fields = STAMP.exec(decodeText(bytes.subarray(MAGIC.length, STAMP_END)));
+export function parseStamp(bytes: Buffer): Stamp | undefined {
+  const fields = STAMP.exec(bytes.toString("latin1", MAGIC.length, STAMP_END));
   if (!fields) return;
-  const field = (index: number) => parseInt(fields[index], 16);
   return {
-    version: field(1),
-    lead: field(2),
-    headerLength: field(3),
-    headLength: field(4),
-    bodyLength: field(5),
-    bodyChecksum: field(6),
-    headChecksum: field(7),
+    version: parseInt(fields[1], 16),
+    lead: parseInt(fields[2], 16),
+    headerLength: parseInt(fields[3], 16),
+    headLength: parseInt(fields[4], 16),
+    bodyLength: parseInt(fields[5], 16),
+    bodyChecksum: parseInt(fields[6], 16),
+    headChecksum: parseInt(fields[7], 16),
   };
 }
 
@@ -146,9 +146,9 @@ export function isIntactHead(head: Uint8Array, stamp: Stamp): boolean {
   return head.length === stamp.headLength && headChecksum(head, stamp.lead) === stamp.headChecksum;
 }
 
-export function parseHeader(head: Uint8Array, { lead, headerLength, bodyLength }: Stamp): Header | undefined {
+export function parseHeader(head: Buffer, { lead, headerLength, bodyLength }: Stamp): Header | undefined {
   try {
-    const header: Header = JSON.parse(`{${decodeText(head.subarray(lead + BLANK.length, lead + headerLength - 1))}}`);
+    const header: Header = JSON.parse(`{${head.toString("utf8", lead + BLANK.length, lead + headerLength - 1)}}`);
     const addsUp = !header.parts ||
       header.parts.reduce((sum, size) => sum + (size >= 0 ? size : NaN), 0) === bodyLength;
     const typed = typeof header.name === "string" && typeof header.format === "string" && "args" in header &&

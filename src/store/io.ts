@@ -7,11 +7,11 @@ import { sleepSync } from "../runtime.ts";
 const MAX_TRANSFER = 2 ** 30;
 
 /** Fills the buffer, and gives less only at the end of the file. */
-export function readAt(fd: number, buffer: Uint8Array, position: number): Uint8Array {
+export function readAt<Bytes extends Uint8Array>(fd: number, buffer: Bytes, position: number): Bytes {
   let filled = 0;
   while (filled < buffer.length) {
     const count = fs.readSync(fd, buffer, filled, Math.min(buffer.length - filled, MAX_TRANSFER), position + filled);
-    if (count === 0) return buffer.subarray(0, filled);
+    if (count === 0) return buffer.subarray(0, filled) as Bytes;
     filled += count;
   }
   return buffer;

@@ -22,13 +22,13 @@ interface Index extends Walk {
 const indexes = new Map<string, Index>();
 
 /** Lent to one reader at a time. A plug-in's `decode` could start a second one. */
-let spareBuffer: Uint8Array | undefined;
+let spareBuffer: Buffer | undefined;
 
 export class FileReader implements FileView, Source {
   readonly size: number;
   readonly #buffer = spareBuffer ?? Buffer.alloc(SMALL_FILE);
   readonly #signature?: string;
-  #window: Uint8Array;
+  #window: Buffer;
   #windowAt = 0;
   #walk?: Walk | Index;
 
@@ -45,12 +45,13 @@ export class FileReader implements FileView, Source {
     spareBuffer = this.#buffer;
   }
 
-  peek(offset: number, length: number): Uint8Array {
+  peek(offset: number, length: number): Buffer {
     const wanted = Math.max(0, Math.min(length, this.size - offset));
     if (offset < this.#windowAt || offset + wanted > this.#windowAt + this.#window.length) {
       this.#window = readAt(this.fd, wanted <= SMALL_FILE ? this.#buffer : Buffer.allocUnsafe(wanted), offset);
       this.#windowAt = offset;
     }
+    if (wanted === this.#window.length) return this.#window;
     return this.#window.subarray(offset - this.#windowAt, offset - this.#windowAt + wanted);
   }
 

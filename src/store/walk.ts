@@ -1,5 +1,6 @@
 /** Finds the entries in a file by their stamps. It reads no body, and steps over damage to the next stamp. */
-import { asBuffer, encodeText } from "../bytes.ts";
+import type { Buffer } from "node:buffer";
+import { encodeText } from "../bytes.ts";
 import {
   type Entry,
   FORMAT_VERSION,
@@ -15,7 +16,7 @@ import {
 export interface Source {
   size: number;
   /** Up to `length` bytes, valid until the next call. */
-  peek(offset: number, length: number): Uint8Array;
+  peek(offset: number, length: number): Buffer;
 }
 
 export interface Walk {
@@ -47,7 +48,7 @@ export function walk(file: string, source: Source, from = 0): Walk {
 
 function findMagic(source: Source, from: number): number {
   for (let at = from, step = 1024; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
-    const found = asBuffer(source.peek(at, step + MAGIC.length)).indexOf(MAGIC_BYTES);
+    const found = source.peek(at, step + MAGIC.length).indexOf(MAGIC_BYTES);
     if (found !== -1) return at + found;
     at += step;
   }

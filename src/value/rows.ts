@@ -1,5 +1,5 @@
 /** An array of like rows as columns, which load many times faster than one object after another. */
-import { defineData, isPlainObject } from "./properties.ts";
+import { isPlainObject } from "./properties.ts";
 
 export type Column = unknown[] | Int32Array | Float64Array;
 
@@ -47,12 +47,11 @@ export function asNumbers(values: readonly unknown[]): Int32Array | Float64Array
 }
 
 export function fromColumns(keys: readonly string[], columns: readonly ArrayLike<unknown>[]): object[] {
-  const template: Record<string, unknown> = {};
-  for (const key of keys) defineData(template, key, null);
+  // Assignment to a key such as `__proto__` makes no property, unless the row has one already.
+  const inherited = keys.some((key) => key in Object.prototype) && Object.fromEntries(keys.map((key) => [key, null]));
   const rows = [];
   for (let i = 0; i < columns[0].length; i++) {
-    // Copying a template gives each row its final layout at once.
-    const row = { ...template };
+    const row: Record<string, unknown> = inherited ? { ...inherited } : {};
     for (let k = 0; k < keys.length; k++) row[keys[k]] = columns[k][i];
     rows.push(row);
   }
