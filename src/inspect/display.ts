@@ -31,9 +31,15 @@ export function toHtml([heading, ...rows]: Table): string {
   }</tbody></table>`;
 }
 
-export function showArguments({ entry: { header: { args, captures } } }: Listed): string {
-  return (Array.isArray(args) ? args.map(showKey).join(", ") : showKey(args)) +
-    (captures ? ` with ${showKey(captures)}` : "");
+/** With a `width`, long arguments lose their middle, so that a path does not hide what follows it. */
+export function showArguments({ entry: { header: { args, captures } } }: Listed, width = Infinity): string {
+  const parts = (Array.isArray(args) ? args : [args]).map(showKey);
+  const tail = captures ? ` with ${showKey(captures)}` : "";
+  const whole = parts.join(", ") + tail;
+  if (whole.length <= width) return whole;
+  const half = Math.max(6, Math.floor(width / (parts.length + (tail ? 1 : 0)) / 2) - 1);
+  const cut = (text: string) => text.replace(new RegExp(`^(.{${half - 1}}).{2,}(.{${half}})$`, "su"), "$1…$2");
+  return truncated(parts.map(cut).join(", ") + tail, width);
 }
 
 export function entryTable(listed: readonly Listed[]): Table {
@@ -44,7 +50,7 @@ export function entryTable(listed: readonly Listed[]): Table {
     return [
       id,
       truncated(name, 40),
-      truncated(showArguments(item), 48),
+      showArguments(item, 48),
       format,
       formatBytes(bytes),
       formatDuration(computeMs),

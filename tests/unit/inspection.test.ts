@@ -114,3 +114,9 @@ test("users' text stays text in HTML, SVG, Mermaid and a terminal", async () => 
     expect(shown.replaceAll("\n", "")).not.toMatch(/\p{Cc}/u);
   }
 });
+
+test("in a table, a long argument does not hide the next", async () => {
+  const cache = freshCache();
+  await cache.loadOrRun(add, [`${"folder/".repeat(20)}flights.json`, 4711]);
+  expect(inspect(await cache.list())).toMatch(/"folder.*….*json", 4711 /);
+});

@@ -53,7 +53,7 @@ export const COMMANDS: Record<CommandName, (invocation: Invocation) => Outcome |
     const rows = calls.filter(({ state }) => state !== "fresh")
       .map((
         { item, state, detail },
-      ) => [item.info.id, truncated(item.info.name, 40), truncated(showArguments(item), 32), state, detail!]);
+      ) => [item.info.id, truncated(item.info.name, 40), showArguments(item, 32), state, detail!]);
     const summary = `${count("fresh")} fresh, ${count("stale")} stale, ${count("unknown")} unknown.`;
     return {
       data: calls.map(({ item, ...status }) => ({ ...entryData(item), ...status })),
