@@ -17,8 +17,16 @@ interface Hosts {
 export const { Deno: deno, Bun: bun } = globalThis as unknown as Hosts;
 export const runtime: "deno" | "bun" | "node" = bun ? "bun" : deno ? "deno" : "node";
 
+// A notebook may have a variable of this name.
+const clock = globalThis.performance?.timeOrigin
+  ? globalThis.performance
+  : process.getBuiltinModule("node:perf_hooks").performance;
+
+/** Milliseconds since the process began. */
+export const elapsedMs = (): number => clock.now();
+
 /** No module was loaded before this time, in milliseconds since the epoch. */
-export const startedAt: number = performance.timeOrigin;
+export const startedAt: number = clock.timeOrigin;
 
 /** The folder of `mod.ts`, as a URL that ends in a slash. */
 export const libraryUrl: string = new URL("../", import.meta.url).href;

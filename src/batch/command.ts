@@ -5,6 +5,7 @@ import { ancestors } from "../code/link/resolve.ts";
 import { LoadOrRunError } from "../errors.ts";
 import { statOf } from "../file_state.ts";
 import { bun, deno, isGranted, libraryModule, mainModule } from "../runtime.ts";
+import { readProc } from "../store/owner.ts";
 
 const NEEDED = ["read", "write", "run", "env"];
 const PERMISSIONS = [...NEEDED, "net", "sys", "ffi", "import"];
@@ -25,7 +26,9 @@ export function workerCommand(): string[] {
   if (!NEEDED.every((name) => granted.includes(name))) {
     throw new LoadOrRunError(
       "BATCH_FAILED",
-      `Cannot start the workers of a batch: Deno needs ${NEEDED.map((name) => `--allow-${name}`).join(" ")}.`,
+      `Cannot start the workers of a batch: Deno needs ${
+        NEEDED.map((name) => `--allow-${name}`).join(" ")
+      }, each without a list.`,
     );
   }
   const flags = granted.length === PERMISSIONS.length ? ["--allow-all"] : granted.map((name) => `--allow-${name}`);
@@ -42,8 +45,20 @@ function projectFlags(): string[] {
   const folders = ancestors(main && statOf(main) ? main : resolve("_"));
   const nearest = (...names: string[]) =>
     folders.flatMap((folder) => names.map((name) => join(folder, name))).find(statOf);
-  const config = nearest("deno.json", "deno.jsonc");
-  const isInstalled = nearest("package.json") && nearest("node_modules") &&
+  const given = ownFlags();
+  const has = (flag: RegExp) => given.some((each) => flag.test(each));
+  const config = has(/^(-c|--(no-)?config)/) ? undefined : nearest("deno.json", "deno.jsonc");
+  const isInstalled = !has(/^--node-modules-dir/) && nearest("package.json") && nearest("node_modules") &&
     !(config && fs.readFileSync(config, "utf8").includes('"nodeModulesDir"'));
-  return [...config ? [`--config=${config}`] : [], ...isInstalled ? ["--node-modules-dir=manual"] : []];
+  return [...given, ...config ? [`--config=${config}`] : [], ...isInstalled ? ["--node-modules-dir=manual"] : []];
+}
+
+/** The flags of this process that change what code means. Deno shows them only on Linux, with all permissions. */
+function ownFlags(): string[] {
+  const words = readProc("self/cmdline")?.split("\0").slice(0, -1) ?? [];
+  const own = words.slice(0, words.length - process.argv.slice(2).length);
+  const takesValue = /^(-c|--(config|import-map|conditions))$/;
+  const matters =
+    /^--((config|import-map|conditions|v8-flags)=|unstable|node-modules-dir|no-config|no-lock|cached-only)/;
+  return own.filter((word, i) => matters.test(word) || takesValue.test(word) || takesValue.test(own[i - 1]));
 }

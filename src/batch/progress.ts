@@ -1,5 +1,6 @@
 /** A batch's progress on stderr: a bar on a terminal, and now and then a plain line elsewhere. */
 import process from "node:process";
+import { elapsedMs } from "../runtime.ts";
 import { formatDuration, printable, truncated } from "../text.ts";
 import type { BatchResult } from "./types.ts";
 
@@ -10,7 +11,7 @@ const SHOWN_FAILURES = 10;
 const CLEAR_LINE = "\r\x1b[2K";
 
 export class Progress {
-  readonly #began = performance.now();
+  readonly #began = elapsedMs();
   readonly #isTerminal = Boolean(process.stderr.isTTY);
   readonly #timer?: ReturnType<typeof setInterval>;
   #done = 0;
@@ -36,7 +37,7 @@ export class Progress {
     const { hits, computed, failed } = this.result;
     const lines = [
       `${this.name}: ${computed} computed, ${hits} cached, ${failed.length} failed in ${
-        formatDuration(performance.now() - this.#began)
+        formatDuration(elapsedMs() - this.#began)
       }`,
       ...failed.slice(0, SHOWN_FAILURES).map(({ index, error }) =>
         `  argsList[${index}]: ${truncated(error.message, 500)}`
@@ -48,7 +49,7 @@ export class Progress {
 
   #draw(): void {
     const { total, result: { failed } } = this;
-    const left = (performance.now() - this.#began) / this.#done * (total - this.#done);
+    const left = (elapsedMs() - this.#began) / this.#done * (total - this.#done);
     const counts = `${this.#done}/${total}${failed.length > 0 ? `, ${failed.length} failed` : ""}${
       this.#done > 0 ? `, ${formatDuration(left)} left` : ""
     }`;

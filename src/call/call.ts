@@ -15,7 +15,7 @@ import type { MemoryStorage } from "../store/memory.ts";
 import type { Storage } from "../store/storage.ts";
 import { show } from "../validate.ts";
 import { codecOf } from "./codecs.ts";
-import { type Identity, identityByObject, identityBySource, identityByText } from "./identity.ts";
+import { argumentOrigins, type Identity, identityByObject, identityBySource, identityByText } from "./identity.ts";
 import { isPath, type Settings } from "./options.ts";
 import { diskStorage, toPath } from "./places.ts";
 import type { FunctionStats } from "./types.ts";
@@ -80,7 +80,7 @@ export function prepare(request: Request, canWait: boolean): Call {
     disk,
     codec,
     name,
-    origin,
+    origin: disk && fingerprinter ? origin + argumentOrigins(fingerprinter.codes, disk.folder.path) : origin,
     uid,
     file: `${stem}.${codec.extension}`,
     stem,

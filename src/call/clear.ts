@@ -15,6 +15,6 @@ export function* clearFunction(request: Request): Task<Entry[]> {
   const { name = settings.name ?? fn.name, origin, fingerprinter } = identity ?? {};
   return yield* removeWhere(disk ?? memory, ({ header }) =>
     header.name === name &&
-    (origin === undefined || header.origin === undefined || header.origin === origin ||
+    (origin === undefined || header.origin === undefined || header.origin.replace(/\+\w{8}$/, "") === origin ||
       (!!fingerprinter && (header.dependencies as Dependencies | undefined)?.code === fingerprinter.hash)));
 }

@@ -51,21 +51,28 @@ export function textChecksum(fn: Callable): number {
 
 const moduleNames = new WeakMap<Code, [cachePath: string, name: string]>();
 
-/** The function's module is named from the cache's folder, so the two can move together. */
+/** Named from the cache's folder, so the two can move together. */
+function moduleName(code: Code, cachePath: string): string {
+  if (moduleNames.get(code)?.[0] !== cachePath) {
+    moduleNames.set(code, [cachePath, code.file ? relative(cachePath, code.file).replaceAll(SEPARATOR, "/") : ""]);
+  }
+  return moduleNames.get(code)![1];
+}
+
 export function identityBySource(fn: Callable, name: string | undefined, policy: Policy, cachePath: string): Identity {
   const fingerprinter = new Fingerprinter(policy);
   const code = fingerprinter.add(fn, true);
-  let module = moduleNames.get(code);
-  if (module?.[0] !== cachePath) {
-    moduleNames.set(
-      code,
-      module = [cachePath, code.file ? relative(cachePath, code.file).replaceAll(SEPARATOR, "/") : ""],
-    );
-  }
   return {
     name: name ?? (fn.name || `anonymous-${code.own.slice(0, 8)}`),
-    origin: `${module[1]}#${name === undefined ? code.origin : ""}`,
+    origin: `${moduleName(code, cachePath)}#${name === undefined ? code.origin : ""}`,
     nameArgument: fingerprinter.nameArgument,
     fingerprinter,
   };
+}
+
+/** A key has only the names of the functions in it. This end of an origin keeps namesakes from passing for edits. */
+export function argumentOrigins(codes: Code[], cachePath: string): string {
+  if (codes.length === 1) return "";
+  const origins = new Set(codes.slice(1).map((code) => `${moduleName(code, cachePath)}#${code.origin}`));
+  return `+${digest([...origins].join()).slice(0, 8)}`;
 }

@@ -3,13 +3,14 @@ import type { Dependencies } from "../code/dependencies.ts";
 import { Uncacheable } from "../code/fingerprint.ts";
 import { listModules, ModuleListNeeded } from "../code/locate/loaded.ts";
 import { LoadOrRunError } from "../errors.ts";
-import { watchVariable } from "../runtime.ts";
+import { elapsedMs, watchVariable } from "../runtime.ts";
 import type { Task } from "../task.ts";
 import { type Call, prepare, type Request } from "./call.ts";
 import { emit, isWatched, logDependencies, report, warn } from "./events.ts";
 import { explain, rememberFile } from "./explain.ts";
 import { abortable, Flight, idOfCall, type Landing, running } from "./flight.ts";
 import { textChecksum } from "./identity.ts";
+import { watchArguments } from "./interference.ts";
 import { cutoffOf, dependenciesOf, type Hit, lookUp, type Miss } from "./lookup.ts";
 import { type Result, save } from "./save.ts";
 import { selected } from "./select.ts";
@@ -24,7 +25,7 @@ export function isEnabled({ settings }: Pick<Request, "settings">): boolean {
 
 export function* perform(request: Request): Task<unknown> {
   const { settings } = request;
-  const began = isWatched(settings) ? performance.now() : 0;
+  const began = isWatched(settings) ? elapsedMs() : 0;
   if (!isEnabled(request)) return yield* passThrough(request, "the cache is turned off");
   let call: Call;
   try {
@@ -133,16 +134,20 @@ function* compute(call: Call, flight: Flight, miss: Miss): Task<{ result: Result
   if (isWatched(settings)) emit(call, { type: "miss", ...explain(call, miss) });
   for (const tally of request.tallies) tally.misses++;
   const finish = tracker?.begin();
-  const began = performance.now();
+  const began = elapsedMs();
   let [value, thrown]: [unknown, true?] = [undefined];
+  const interference = watchArguments(call);
   try {
     const returned = running.run(flight, Reflect.apply, request.fn, request.self, request.args);
-    if (returned instanceof Promise) call.disk?.locks.keepAlive();
+    if (returned instanceof Promise) {
+      call.disk?.locks.keepAlive();
+      interference?.arm();
+    }
     value = yield* settled(request, returned);
   } catch (error) {
     [value, thrown] = [error, true];
   }
-  const computeMs = Math.round((performance.now() - began) * 1000) / 1000;
+  const computeMs = Math.round((elapsedMs() - began) * 1000) / 1000;
   const { calls, expiresAt } = flight.inheritance;
   const dependencies: Dependencies = {
     ...finish?.(flight.inheritance),
@@ -157,6 +162,10 @@ function* compute(call: Call, flight: Flight, miss: Miss): Task<{ result: Result
   logDependencies(call, dependencies);
   // A function that saw the abort may have returned half of its work.
   if (settings.signal?.aborted || (thrown && !(settings.errorHandling === "cache" && isWorthKeeping(value)))) {
+    return { result, isStored: false };
+  }
+  if (interference?.found) {
+    warn(call, `Cannot store the result of ${call.name}: its caller changed an argument while it ran. Pass a copy.`);
     return { result, isStored: false };
   }
   const doubt = tracker?.doubt;
@@ -197,7 +206,7 @@ function deliver(call: Call, { entry, value, change }: Hit, began: number): unkn
   }
   if (isWatched(settings)) {
     rememberFile(call, entry.file);
-    emit(call, { type: "hit", ms: performance.now() - began, savedMs: computeMs });
+    emit(call, { type: "hit", ms: elapsedMs() - began, savedMs: computeMs });
     logDependencies(call, dependenciesOf(entry));
   }
   if (thrown) throw value;

@@ -4,6 +4,7 @@ import { totalLength } from "../bytes.ts";
 import type { Dependencies } from "../code/dependencies.ts";
 import { codeOf, messageOf } from "../errors.ts";
 import { MAX_RESULT_BYTES } from "../limits.ts";
+import { elapsedMs } from "../runtime.ts";
 import { compress } from "../store/compression.ts";
 import { type Draft, draftEntry, type Entry, type Header } from "../store/entry.ts";
 import { DEFAULT_MEMORY_BYTES } from "../store/memory.ts";
@@ -26,7 +27,7 @@ export interface Result extends Pick<Header, "createdAt" | "computeMs" | "thrown
 export function* save(call: Call, result: Result): Task<boolean> {
   const { settings: { maxEntries }, storage, disk } = call;
   const maxBytes = call.settings.maxBytes ?? (disk ? undefined : DEFAULT_MEMORY_BYTES);
-  const began = performance.now();
+  const began = elapsedMs();
   let draft: Draft;
   try {
     draft = encode(call, result);
@@ -52,7 +53,7 @@ export function* save(call: Call, result: Result): Task<boolean> {
   if (isWatched(call.settings)) {
     emit({ ...call, file: draft.file }, {
       type: "store",
-      ms: performance.now() - began,
+      ms: elapsedMs() - began,
       bytes: draft.length,
       computeMs: result.computeMs,
     });

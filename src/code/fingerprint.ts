@@ -3,11 +3,11 @@ import { relative, resolve, SEPARATOR } from "../../deps.ts";
 import { LoadOrRunError, messageOf } from "../errors.ts";
 import { digest } from "../hash.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
-import { isNative } from "../value/shape.ts";
 import { analyse } from "./analysis.ts";
 import { builtInOwner } from "./built_ins.ts";
 import { readGlobal } from "./link/platform.ts";
 import type { Unseen } from "./link/findings.ts";
+import { type LiveValue, liveValuesOf } from "./live_values.ts";
 import type { Located, Request } from "./locate/locate.ts";
 import { builtInCode, isTopLevel, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";
@@ -62,40 +62,39 @@ export class Fingerprinter {
     const code = located ?? textCode(fn, captured, notes);
     if (!located && code.globals.length > 0 && builtInOwner(fn)) return builtInCode(fn);
     if (code.unseen.length > 0) this.#refuse(fn, code.unseen);
-    if (code.globals.length === 0) return code;
-    if (!located && !isTopLevel(fn)) return this.#unsure(fn, code, code.globals[0][0], problem, late);
-    const missing = located ? undefined : code.globals.find(([name]) => !readGlobal(name));
-    if (missing) return this.#unsure(fn, code, missing[0], problem, late);
+    if (located && code.globals.length + code.exposed.length === 0) return code;
+    const unsure = located ? undefined : code.globals.find(([name]) => !readGlobal(name) || !isTopLevel(fn, code));
+    if (unsure) return this.#unsure(fn, code, unsure[0], problem, late);
     // While its globals are read, a function that they lead back to counts by its own text.
     (this.#open ??= new Map()).set(fn, code);
-    const whole = this.#withGlobals(fn, code);
+    const whole = this.#withValues(fn, code, liveValuesOf(fn, code, !!located));
     this.#open.set(fn, whole);
     return whole;
   }
 
-  #withGlobals(fn: Callable, code: Code): Code {
+  #withValues(fn: Callable, code: Code, live: LiveValue[]): Code {
+    if (live.length === 0) return code;
     const parts: Code[] = [];
     const values = new Map<string, Code["items"][0]>();
-    for (const [name, member] of code.globals) {
-      let value = readGlobal(name)?.value;
-      const isNamespace = member !== undefined && Reflect.get(Object(value), Symbol.toStringTag) === "Module";
-      if (isNamespace || (member !== undefined && isToolbox(value, member))) {
-        value = Reflect.get(value as object, member);
-      }
-      const label = value === readGlobal(name)?.value ? name : `${name}.${member}`;
-      if (values.has(label) || libraryValues.has(value as object)) continue;
+    for (const { label, value, name } of live) {
+      const what = `${typeof value === "function" ? "helper" : "variable"} ${label}`;
+      if (name && values.has(what)) continue;
       const writer = new KeyWriter((inner) => {
         if (libraryValues.has(inner)) return "";
         parts.push(this.#codeOf(inner, false));
         return parts.at(-1)!.hash;
       });
-      const what = `${typeof value === "function" ? "helper" : "variable"} ${label}`;
       try {
-        values.set(label, { what, hash: digest(writer.write(label, value)) });
+        values.set(values.has(what) ? `${values.size}` : what, { what, hash: digest(writer.write(label, value)) });
       } catch (error) {
         if (!(error instanceof LoadOrRunError) || error.code !== "UNKEYABLE_ARGUMENT") throw error;
-        if (this.policy.trusts === "nothing") {
-          throw unseenName(fn, name, `it cannot be read whole (${messageOf(error).split(". ")[0]})`);
+        if (name && this.policy.trusts === "nothing") {
+          throw unseenName(
+            fn,
+            name,
+            `it cannot be read whole (${messageOf(error).split(". ")[0]})`,
+            `${name}: <its settings>`,
+          );
         }
       }
       this.strings = this.strings?.concat(writer.strings) ?? writer.strings;
@@ -121,7 +120,9 @@ export class Fingerprinter {
   /** A name in code with no source file may belong to a closure or a module that cannot be seen. */
   #unsure(fn: Callable, code: Code, name: string, problem: string | undefined, late: boolean | undefined): Code {
     // Such a class comes with an instance from a package, and has its data keyed.
-    if (this.policy.trusts !== "nothing" || (!problem && !late && /^class\b/.test(String(fn)) && !isTopLevel(fn))) {
+    if (
+      this.policy.trusts !== "nothing" || (!problem && !late && /^class\b/.test(String(fn)) && !isTopLevel(fn, code))
+    ) {
       return code;
     }
     if (late) throw new Uncacheable(`its source file changed after this process started`);
@@ -159,19 +160,11 @@ export class Fingerprinter {
   }
 }
 
-/** An object of functions, as a CommonJS package is. Only the one that is called counts, unless it uses the rest. */
-function isToolbox(value: unknown, member: string): boolean {
-  const tool = Object(value) === value && Object.hasOwn(value as object, member) &&
-    Reflect.get(value as object, member);
-  return typeof tool === "function" && !libraryValues.has(value as object) &&
-    (isNative(tool) || !/\bthis\b/.test(String(tool)));
-}
-
-function unseenName(fn: Callable, name: string, why: string): LoadOrRunError {
+function unseenName(fn: Callable, name: string, why: string, capture = name): LoadOrRunError {
   return new LoadOrRunError(
     "UNSEEN_VARIABLE",
     `Cannot cache ${fn.name || "an anonymous function"}: it reads \`${name}\`, and ${why}. ` +
-      `Add \`captures: { ${name} }\`, or set \`version\` and change it when \`${name}\` changes.`,
+      `Add \`captures: { ${capture} }\`, or set \`version\` and change it when \`${name}\` changes.`,
   );
 }
 

@@ -1,6 +1,5 @@
 /** Functions with no source file: native ones, and those of notebooks and REPLs. */
 import { LoadOrRunError } from "../errors.ts";
-import { digest } from "../hash.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { builtin } from "../runtime.ts";
 import type { Notes } from "../store/folder.ts";
@@ -14,23 +13,8 @@ import { reachOf } from "./link/reach.ts";
 import { NoSource, snapshotOf } from "./link/sources.ts";
 import { parseFunctionText } from "./locate/function_text.ts";
 import { globalNames } from "./locate/loaded.ts";
-import { doubted, type Located } from "./locate/locate.ts";
+import { doubted, type Located, opaqueCode } from "./locate/locate.ts";
 import { wrapped } from "./wrappers.ts";
-
-function opaqueCode(what: string, identity: string): Located {
-  const hash = digest(identity);
-  return {
-    hash,
-    own: hash,
-    origin: what,
-    items: [{ what, hash }],
-    variables: [],
-    paths: [],
-    globals: [],
-    unseen: [],
-    files: [],
-  };
-}
 
 const natives = new WeakMap<Callable, Located | false>();
 
@@ -101,14 +85,16 @@ function membersOf(value: unknown): unknown[] {
 const topLevel = new WeakSet<Callable>();
 
 /** Whether no closure stands between the function and the globals. */
-export function isTopLevel(fn: Callable): boolean {
+export function isTopLevel(fn: Callable, { globals }: Located): boolean {
   if (topLevel.has(fn)) return true;
   const values = globalValues();
   const own = readGlobal(fn.name)?.value;
   if (own !== fn && ![own, ...values].some((value) => wrapped.get(value as object)?.fn === fn)) return false;
-  // A closure can be stored in a global too, but then some other function has its text inside.
+  // A closure can be stored in a global too, but then some other function has its text inside, and declares a name of it.
   const text = String(fn);
   const encloses = (value: unknown) =>
-    typeof value === "function" && String(value) !== text && String(value).includes(text);
+    typeof value === "function" && String(value) !== text && String(value).includes(text) &&
+    parseFunctionText(String(value))?.module.bindings.some(({ name }) => globals.some(([used]) => used === name)) !==
+      false;
   return !values.some((value) => encloses(value) || membersOf(value).some(encloses)) && Boolean(topLevel.add(fn));
 }

@@ -22,6 +22,7 @@ import type { Inheritance } from "./inheritance.ts";
 import { ABSENT } from "./inputs/content.ts";
 import { existingFiles, looksLikePath } from "./inputs/detect.ts";
 import { variableDigest, variableKey, variableValues } from "./inputs/variables.ts";
+import { currentPath } from "./link/paths.ts";
 import { ALL_VARIABLES } from "./link/platform.ts";
 
 export interface Inputs {
@@ -145,7 +146,7 @@ export class Tracker {
     const values = this.#variableKeys().filter((key) => key !== ALL_VARIABLES).flatMap(variableValues);
     return [
       ...strings,
-      ...this.codes.flatMap(({ paths }) => paths.map(({ name }) => name)),
+      ...this.codes.flatMap(({ paths }) => paths.map(({ name }) => currentPath(name))),
       ...values.flatMap((value) => value === undefined ? [] : [value, value.replace(/^--?[\w-]+=/, "")]),
     ];
   }
@@ -160,7 +161,7 @@ export class Tracker {
   #readAtLoad(): string[] {
     if (!this.inputs.detects) return [];
     const early = this.codes.flatMap(({ paths, variables }) => [
-      ...paths.filter(({ atLoad }) => atLoad).map(({ name }) => name),
+      ...paths.filter(({ atLoad }) => atLoad).map(({ name }) => currentPath(name)),
       ...variables.filter(({ name, atLoad, acting }) => atLoad && acting && name !== ALL_VARIABLES).flatMap((
         { name },
       ) => variableValues(name).map(String)),

@@ -9,7 +9,7 @@ import { checksum, randomToken } from "../hash.ts";
 import type { Task } from "../task.ts";
 import { callOf, type Draft, type Entry, fileOfId, idOf } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
-import { ifPossible, ifPresent, listFolder, removeFile, renameFile, withFile, writeChunks } from "./io.ts";
+import { exists, ifPossible, ifPresent, listFolder, removeFile, renameFile, withFile, writeChunks } from "./io.ts";
 import { Ledger } from "./ledger.ts";
 import { Locks, temporaryName } from "./locks.ts";
 import { thisOwner } from "./owner.ts";
@@ -44,7 +44,7 @@ export class DiskStorage implements Storage {
   }
 
   has(file: string): boolean {
-    return fs.existsSync(this.pathOf(file));
+    return exists(this.pathOf(file));
   }
 
   open<Result>(file: string, use: (reader: FileReader) => Result): Result | undefined {

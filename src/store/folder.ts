@@ -4,7 +4,7 @@ import { encodeText } from "../bytes.ts";
 import { codeOf } from "../errors.ts";
 import { statOf } from "../file_state.ts";
 import { checksum } from "../hash.ts";
-import { ifPossible, listFolder, removeFile } from "./io.ts";
+import { exists, ifPossible, listFolder, removeFile } from "./io.ts";
 
 const MARKERS = {
   ".gitignore": "*\n",
@@ -56,7 +56,7 @@ export class CacheFolder implements Notes {
 
   read<Data>(key: string): Data | undefined {
     const path = this.#notePath(key);
-    const text = fs.existsSync(path) ? ifPossible(() => fs.readFileSync(path, "utf8")) : undefined;
+    const text = exists(path) ? ifPossible(() => fs.readFileSync(path, "utf8")) : undefined;
     if (!text || text.slice(0, 8) !== hex(text.slice(8))) return;
     const [storedKey, data] = JSON.parse(text.slice(8));
     return storedKey === key ? data : undefined;

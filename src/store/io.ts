@@ -2,7 +2,7 @@
 import { fs } from "../../deps.ts";
 import { concat, totalLength } from "../bytes.ts";
 import { codeOf } from "../errors.ts";
-import { sleepSync } from "../runtime.ts";
+import { mayRead, sleepSync } from "../runtime.ts";
 
 const MAX_TRANSFER = 2 ** 30;
 
@@ -68,6 +68,11 @@ export function renameFile(from: string, to: string): void {
 
 export function removeFile(path: string): void {
   ifPresent(() => patiently(() => fs.unlinkSync(path)));
+}
+
+/** Unlike `existsSync`, it does not throw where Deno may not look. */
+export function exists(path: string): boolean {
+  return mayRead(path) && fs.existsSync(path);
 }
 
 export function listFolder(path: string): string[] {

@@ -8,7 +8,7 @@ import { decodeText } from "../bytes.ts";
 import { randomToken } from "../hash.ts";
 import { type Entry, idOf } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
-import { ifPossible, ifPresent, readAt, removeFile, renameFile, withFile } from "./io.ts";
+import { exists, ifPossible, ifPresent, readAt, removeFile, renameFile, withFile } from "./io.ts";
 import { Recency } from "./recency.ts";
 import type { Limits } from "./storage.ts";
 
@@ -28,13 +28,13 @@ export class Ledger {
   }
 
   changed(added: Entry[], removed: Entry[]): void {
-    if (!fs.existsSync(this.#path)) return;
+    if (!exists(this.#path)) return;
     this.#append(removed.map((entry) => `-${idOf(entry)}\n`).join("") + added.map(additionLine).join(""));
   }
 
   used(entry: Entry, limited: boolean): void {
     if (!limited && Date.now() < this.#absentUntil) return;
-    if (!fs.existsSync(this.#path)) {
+    if (!exists(this.#path)) {
       this.#absentUntil = Date.now() + 1000;
       if (!limited) return;
       ifPossible(() => this.#catchUp());

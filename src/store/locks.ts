@@ -6,6 +6,7 @@ import process from "node:process";
 import { fs, join, SEPARATOR } from "../../deps.ts";
 import { codeOf } from "../errors.ts";
 import { statOf } from "../file_state.ts";
+import { elapsedMs } from "../runtime.ts";
 import type { Task } from "../task.ts";
 import type { CacheFolder } from "./folder.ts";
 import { ifPossible, listFolder, removeFile } from "./io.ts";
@@ -49,7 +50,7 @@ export class Locks {
   /** Waits for the lock. Gives whether it was taken. */
   *acquire(id: string, { signal, onWait }: Waiting = {}): Task<boolean> {
     const path = this.#file(id, "lock");
-    const began = performance.now();
+    const began = elapsedMs();
     let [lastSeen, lastChange] = ["", began];
     for (let pause = 1;; pause = Math.min(pause * 2, 100)) {
       const taken = ifPossible(() => this.#take(id, path));
@@ -57,11 +58,11 @@ export class Locks {
       signal?.throwIfAborted();
       const { holder, beat } = readLock(path);
       if (`${holder?.token} ${beat}` !== lastSeen) {
-        [lastSeen, lastChange] = [`${holder?.token} ${beat}`, performance.now()];
+        [lastSeen, lastChange] = [`${holder?.token} ${beat}`, elapsedMs()];
       }
-      if (isAbandoned(holder, beat, performance.now() - lastChange)) {
+      if (isAbandoned(holder, beat, elapsedMs() - lastChange)) {
         if (!this.#break(path, holder)) return false;
-      } else if (onWait?.(holder, performance.now() - began)) return false;
+      } else if (onWait?.(holder, elapsedMs() - began)) return false;
       else yield pause;
     }
   }

@@ -19,7 +19,7 @@ export interface Owner {
 /** Deno guards `/proc` behind all permissions at once. */
 const mayInspect = () => ["read", "write", "net", "env", "sys", "run", "ffi"].every((name) => isGranted({ name }));
 
-function readProc(path: string): string | undefined {
+export function readProc(path: string): string | undefined {
   return mayInspect() ? ifPossible(() => fs.readFileSync(`/proc/${path}`, "utf8").trim()) : undefined;
 }
 

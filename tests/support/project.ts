@@ -118,3 +118,10 @@ const { loadOrRun: L, cached } = createCache({ verbose: 1 });
 `;
 
 export const underLimit = (limit) => ["sh", "-c", `trap '' XFSZ; ulimit ${limit}; exec "$@"`, "sh"];
+
+/** The files of a project that has installed a package named `tool`. */
+export const toolPackage = (code) => ({
+  "package.json": '{ "type": "module", "dependencies": { "tool": "*" } }',
+  "node_modules/tool/package.json": '{ "name": "tool", "version": "1.0.0", "type": "module", "main": "index.js" }',
+  "node_modules/tool/index.js": code,
+});

@@ -94,3 +94,16 @@ test("slurm checks its options, and says when there is no cluster", async () => 
   expect((await project.run("main.ts", { args: ["flags"] })).value).toContain("INVALID_OPTION");
   expect(await shown(project)).toEqual(["BATCH_FAILED", expect.stringContaining("not on the PATH")]);
 });
+
+test("Deno's workers get the import map and unstable features of their batch", async () => {
+  const project = batchProject("await batchRun(work, [[]]); show(await L(work));", {
+    "conf/map.json": '{ "imports": { "k": "./k.ts" } }',
+    "conf/k.ts": "export default 7;",
+    "work.ts": 'import k from "k"; export const work = () => k + typeof Deno.openKv;',
+  });
+  const permissions = ["--allow-all", "--import-map", "conf/map.json", "--unstable-kv"];
+  expect(await project.run("main.ts", { runtime: "deno", permissions })).toMatchObject({
+    value: '"7function"',
+    misses: [],
+  });
+});

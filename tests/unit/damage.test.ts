@@ -164,3 +164,11 @@ for (const [trouble, cause] of [["a size limit", /EFBIG|too large/i], ["a read-o
     expect((await project.cli("verify")).stdout).toBe("1 entry intact, 0 damaged.\n");
   });
 }
+
+test("where Deno may not look into the cache, the value is returned with a warning", async () => {
+  const options = { runtime: "deno", permissions: ["--allow-read=main.ts", "--allow-write=.cache"], args: ["[1,5]"] };
+  expect(await new Project(TROUBLED).run("main.ts", options)).toMatchObject({
+    value: "5 0 hits",
+    stderr: expect.stringContaining("Cannot"),
+  });
+});

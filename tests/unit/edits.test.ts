@@ -1,7 +1,7 @@
 // Each case is a project that runs, is edited, and runs again in a new process.
 import { expect, test } from "bun:test";
 import { renameSync, statSync, utimesSync } from "node:fs";
-import { OTHER_RUNTIME, PRELUDE, Project } from "../support/project.ts";
+import { OTHER_RUNTIME, PRELUDE, Project, toolPackage } from "../support/project.ts";
 
 const main = (code, call = "L(f, [1])") => `${PRELUDE}${code}\nconsole.log(JSON.stringify(await ${call}));`;
 const READ = 'import { readFileSync, writeFileSync } from "node:fs";';
@@ -89,6 +89,15 @@ const MUST_RUN_AGAIN = {
     'const f = () => readFileSync(new URL("./data/in.txt", import.meta.url), "utf8");',
   ),
   "a file read into a constant": inData('const text = readFileSync("data/in.txt", "utf8"), f = () => text;'),
+  "a file named from another module's constants": {
+    ...inData(""),
+    files: {
+      "data/in.txt": "100",
+      "lib/config.ts": 'export const CONFIG = { paths: { data: import.meta.dirname + "/../data" } };',
+      "main.ts": main(`${READ} import { CONFIG } from "./lib/config.ts";
+        const f = () => readFileSync(CONFIG.paths.data + "/in.txt", "utf8");`),
+    },
+  },
   "a file in a declared folder": inData(
     'const f = (n) => readFileSync(`data/${n}.txt`, "utf8");',
     'L(f, ["in"], { files: ["data"] })',
@@ -120,9 +129,7 @@ test("a space inside a string counts", async () => {
 
 test("a new version of a package runs again", async () => {
   const project = new Project({
-    "package.json": '{ "type": "module", "dependencies": { "tool": "*" } }',
-    "node_modules/tool/package.json": '{ "name": "tool", "version": "1.0.0", "type": "module", "main": "index.js" }',
-    "node_modules/tool/index.js": "export const tool = () => 1;",
+    ...toolPackage("export const tool = () => 1;"),
     "main.ts": main('import { tool } from "tool"; const f = () => tool();'),
   });
   await project.run();

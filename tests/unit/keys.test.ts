@@ -154,3 +154,28 @@ test("anonymous, native and same-named functions each get their own result", asy
   expect((await project.run()).value).toBe("2 3 a b 0 1");
   expect(await project.run()).toMatchObject({ value: "2 3 a b 0 1", misses: [] });
 });
+
+test("same-named functions as arguments are told apart, also under version", async () => {
+  const project = new Project({
+    "a.ts": "export const fit = () => 'a';",
+    "b.ts": "export const fit = () => 'b';",
+    "main.ts": `${PRELUDE} import * as a from "./a.ts"; import * as b from "./b.ts";
+      const apply = (g) => g();
+      console.log(await L(apply, [a.fit], { version: "1" }), await L(apply, [b.fit], { version: "1" }));`,
+  });
+  expect((await project.run()).value).toBe("a b");
+  expect(await project.run()).toMatchObject({ value: "a b", misses: [] });
+});
+
+test("a caller that changes an argument under an async function poisons no entry", async () => {
+  const cache = freshCache();
+  const late = async (options) => (await 0, options.n++);
+  const options = {};
+  await Promise.all([1, 2].map((n) => cache.loadOrRun(late, [Object.assign(options, { n })])));
+  expect(cache.warnings()[0]).toContain("its caller changed an argument");
+  expect([await cache.loadOrRun(late, [{ n: 1 }]), await cache.loadOrRun(late, [{ n: 1 }]), cache.runs()]).toEqual([
+    1,
+    1,
+    3,
+  ]);
+});

@@ -1,6 +1,6 @@
 // Code with no source file, typed into `bun repl` and `deno repl`.
 import { expect, test } from "bun:test";
-import { Project, ROOT } from "../support/project.ts";
+import { Project, ROOT, toolPackage } from "../support/project.ts";
 import { typeInto } from "../support/repl.ts";
 
 const START = [
@@ -39,9 +39,7 @@ test("a new value of a helper or a variable runs again, and the old one hits", a
 
 test("a library or a module imported in another cell needs no options, and its edits count", async () => {
   const project = new Project({
-    "package.json": '{ "type": "module", "dependencies": { "tool": "*" } }',
-    "node_modules/tool/package.json": '{ "name": "tool", "version": "1.0.0", "type": "module", "main": "index.js" }',
-    "node_modules/tool/index.js": "const inner = (x) => x + 1; export const tool = (x) => inner(x);",
+    ...toolPackage("const inner = (x) => x + 1; export const tool = (x) => inner(x);"),
     "local.ts": "const K = 100; export function local(x: number) { return x + K; }",
   });
   const cells = [
@@ -90,4 +88,45 @@ test("an inline arrow and a recursive cached function use top-level helpers", as
     "await show(fact(5));",
   );
   expect(shown).toEqual(["10", "55", "120"]);
+});
+
+test("a path that a cell builds from globals is tracked", async () => {
+  const { shown } = await session(
+    new Project({ "data/in.txt": "1" }),
+    'import * as fs from "node:fs"; const config = { folder: "data" }, performance = { accuracy: 1 };',
+    'function f() { return fs.readFileSync(`${config.folder}/in.txt`, "utf8"); }',
+    CALL,
+    'fs.writeFileSync("data/in.txt", "2");',
+    CALL,
+  );
+  expect(shown).toEqual(["1", "2"]);
+});
+
+test("static fields, prototypes, patches and a module's objects count by their values", async () => {
+  const edits = [
+    "",
+    "Model.rate = 2;",
+    "Model.prototype.fit = function () { return 20; };",
+    "Array.prototype.top = () => 200;",
+    "config.k = 2000;",
+  ];
+  const { shown, misses } = await session(
+    new Project({ "lib.ts": "export const config = { k: 1000 }; export function read() { return config.k; }" }),
+    'import { config, read } from "./lib.ts";',
+    "class Model { static rate = 1; fit() { return 10; } }",
+    "Array.prototype.top = () => 100;",
+    "function f() { return Model.rate + new Model().fit() + [].top() + read(); }",
+    ...[...edits, ""].flatMap((edit) => [edit, CALL]),
+  );
+  expect([shown, misses.length]).toEqual([["1111", "1112", "1122", "1222", "2222", "2222"], 5]);
+});
+
+test("functions that one factory of a package made are told apart, or refused", async () => {
+  const { shown } = await session(
+    new Project(toolPackage("export const by = (k) => (x) => x * k; export const twice = by(2), thrice = by(3);")),
+    'import { by, thrice, twice } from "tool";',
+    "function apply(g) { return g(5); }",
+    ...["twice", "thrice", "by(4)"].map((g) => `await show(L(apply, [${g}]));`),
+  );
+  expect(shown).toEqual(["10", "15", expect.stringMatching(/^UNSEEN_VARIABLE/)]);
 });

@@ -47,6 +47,11 @@ const CACHED = {
     "const out = []; for (const k of [2, 3]) out.push(await L((x) => x * k, [5], { captures: { k } })); show(...out);",
     "10 15",
   ],
+  "a nested call under an alias, with options that are not hashed": [
+    `const events = [], low = () => 1, top = (dir) => L(low, [], { cachePath: dir, onEvent: (e) => events.push(e.type), signal: AbortSignal.any([]) });
+    show(await L(top, ["other"]));`,
+    "1",
+  ],
   "an ignored variable": [
     "const go = (log) => L((x) => (log(x), x), [5], { captures: { log: IGNORE } }); show(await go(() => {}));",
     "5",

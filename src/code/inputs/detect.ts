@@ -1,8 +1,7 @@
 /** Picks the strings that name existing files. */
 import { fromFileUrl, fs, isAbsolute, resolve } from "../../../deps.ts";
 import { isSettled, signatureOf, statOf } from "../../file_state.ts";
-import { mayRead } from "../../runtime.ts";
-import { ifPossible } from "../../store/io.ts";
+import { exists, ifPossible } from "../../store/io.ts";
 
 /** With more strings than this, one listing of the working folder rules most of them out. */
 const FEW = 8;
@@ -27,7 +26,7 @@ function asPath(text: string): string {
 }
 
 function isFile(path: string): boolean {
-  return path !== "" && mayRead(path) && fs.existsSync(path) && !!statOf(path)?.isFile() &&
+  return path !== "" && exists(path) && !!statOf(path)?.isFile() &&
     !/^\/dev\/(std|fd\/)/.test(path);
 }
 

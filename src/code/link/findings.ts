@@ -31,6 +31,8 @@ export interface Reach {
   paths: (Input & { inModuleFolder?: boolean })[];
   /** Globals that the program defines, each with the property read from it. They are followed by their values. */
   globals: string[][];
+  /** The file and name of each exported object that a notebook could change. They too are followed by their values. */
+  exposed: string[][];
   unseen: Unseen[];
   /** The files whose text decided all this. */
   files: string[];

@@ -1,17 +1,8 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
-import { dirname, join } from "../../../deps.ts";
 import { MUTATING_NAME } from "../syntax/builtin_methods.ts";
-import {
-  type Binding,
-  contains,
-  encloses,
-  type Fact,
-  MODULE_FOLDER,
-  type Span,
-  type Use,
-  within,
-} from "../syntax/summary.ts";
+import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
 import type { Reach } from "./findings.ts";
+import { linkPath } from "./paths.ts";
 import * as platform from "./platform.ts";
 import { type Link, type Module, type Piece, piecesOf, type Program, statementsOf, type Variable } from "./program.ts";
 import { SetupTracer } from "./setup.ts";
@@ -47,7 +38,14 @@ class Walk {
     Binding,
     { variable: Variable; members: Set<string | undefined>; soft: boolean; snapshots: Set<Variable> }
   >();
-  readonly #reach: Omit<Reach, "hash" | "items"> = { variables: [], paths: [], globals: [], unseen: [], files: [] };
+  readonly #reach: Omit<Reach, "hash" | "items"> = {
+    variables: [],
+    paths: [],
+    globals: [],
+    exposed: [],
+    unseen: [],
+    files: [],
+  };
 
   constructor(
     private readonly program: Program,
@@ -64,13 +62,14 @@ class Walk {
       this.#pending.length = 0;
       this.#checkWrites();
     }
-    const { variables, paths, globals, unseen, files } = this.#reach;
+    const { variables, paths, globals, exposed, unseen, files } = this.#reach;
     return {
       hash: this.#trail.hash(this.program.modules),
       items: this.#trail.items,
       variables: unique(variables),
       paths: unique(paths),
       globals: unique(globals),
+      exposed: unique(exposed),
       unseen: unique(unseen),
       files: unique([...this.#trail.pieces.map(({ module }) => module.path), ...files]),
     };
@@ -94,9 +93,8 @@ class Walk {
     };
     const acting = mode.acting || span.acts;
     for (const fact of within(module.paths, span)) {
-      const inModuleFolder = fact.text.startsWith(MODULE_FOLDER);
-      const name = inModuleFolder ? join(dirname(module.path), fact.text.slice(1)) : fact.text;
-      this.#reach.paths.push({ name, inModuleFolder, atLoad: !mode.soft && acting && isAtLoad(fact) });
+      const path = linkPath(this.program, module, fact.text);
+      if (path) this.#reach.paths.push({ ...path, atLoad: !mode.soft && acting && isAtLoad(fact) });
     }
     for (const load of within(module.loads, span).filter(({ bound }) => !bound)) {
       const specifiers = this.program.specifiersOf(load, module);
@@ -224,6 +222,7 @@ class Walk {
     const tracer = new SetupTracer(this.program, this.root, isOwn, this.options.hasUnseenCallers);
     for (const { variable, members, soft, snapshots } of this.#reads.values()) {
       if (soft) continue;
+      if (this.options.hasUnseenCallers) this.#reach.exposed.push(...exportedObject(variable));
       // An edit that removed a write would leave no trace of it.
       this.#reach.files.push(...this.program.mentionsOf(variable).map(({ module }) => module.path));
       for (const write of writesTo(this.program, variable)) {
@@ -280,6 +279,11 @@ class Walk {
   #refuse(module: Module, line: number, why: string): void {
     this.#reach.unseen.push({ file: module.path, line, why });
   }
+}
+
+function exportedObject({ module, binding }: Variable): string[][] {
+  const name = module.exports.find(([, target]) => module.bindings[target as number] === binding)?.[0];
+  return name === undefined || binding.primitive || binding.fn !== undefined ? [] : [[module.path, name]];
 }
 
 function isRepeated({ module, binding }: Variable): boolean {

@@ -8,9 +8,11 @@ import type { Callable } from "../../key/key_writer.ts";
 import { builtin, bun, deno, isGranted, mainModule, mayRead } from "../../runtime.ts";
 import { ifPossible } from "../../store/io.ts";
 import { isLibraryFile, packageOf } from "../link/resolve.ts";
+import { summarize } from "../syntax/summarize.ts";
+import type { Span } from "../syntax/summary.ts";
 
 /** A local file, or a package's `name@version` or URL. */
-export type Home = { file: string } | { package: string };
+export type Home = { file: string } | { package: string; exported?: string };
 
 /** Thrown to a caller that can wait: it should await `listModules()` and ask again. */
 export class ModuleListNeeded extends Error {}
@@ -62,21 +64,36 @@ export function globalNames(): string[] {
   return [...Object.keys(globalThis), ...lexicalNames];
 }
 
-/** Whether `exports` holds the function, or holds something that does. */
-function holds(exports: unknown, fn: Callable, depth = 2): boolean {
-  if (exports === fn) return true;
-  if (depth === 0 || Object(exports) !== exports || ArrayBuffer.isView(exports)) return false;
+/** The dotted name under which `exports`, or something in it, holds the function. */
+function nameIn(exports: unknown, fn: Callable, depth = 2): string | undefined {
+  if (exports === fn) return "";
+  if (depth === 0 || Object(exports) !== exports || ArrayBuffer.isView(exports)) return;
   const keys = Object.getOwnPropertyNames(exports);
   // Reading a getter could load a module or run the user's code. One level down, only data is read.
   const read = (key: string) =>
     depth === 2 ? Reflect.get(exports as object, key) : Object.getOwnPropertyDescriptor(exports, key)?.value;
-  return keys.length < 5000 && keys.some((key) => holds(ifPossible(() => read(key)), fn, depth - 1));
+  for (const key of keys.length < 5000 ? keys : []) {
+    const inner = nameIn(ifPossible(() => read(key)), fn, depth - 1);
+    if (inner !== undefined) return `.${key}${inner}`;
+  }
 }
 
 /** Only for a module that has been loaded. Nothing if the runtime will not hand its exports over. */
-export function exportsFunction(path: string, fn: Callable): boolean | undefined {
+export function exportsOf(path: string): unknown {
   if (path === mainModule() || !mayRead(path)) return;
-  return ifPossible(() => holds(bun ? requireFrom().cache[path]!.exports : requireFrom()(path), fn));
+  return ifPossible(() => bun ? requireFrom().cache[path]!.exports : requireFrom()(path));
+}
+
+export function exportsFunction(path: string, fn: Callable): boolean | undefined {
+  const exports = exportsOf(path);
+  return exports === undefined ? undefined : nameIn(exports, fn) !== undefined;
+}
+
+/** A closure has state besides its text, so only a function outside all others is known by that alone. */
+function declares(source: string, text: string): boolean {
+  const at = source.indexOf(text);
+  const isIt = ({ fn, start, host }: Span) => fn && start === at && host === -1;
+  return at !== -1 && (text.startsWith("class") || !!ifPossible(() => summarize(source, ".js").spans.some(isIt)));
 }
 
 export function homeOf(fn: Callable, canWait: boolean): Home | undefined {
@@ -87,14 +104,22 @@ export function homeOf(fn: Callable, canWait: boolean): Home | undefined {
     isAbsolute(path) && !isLibraryFile(path)
   );
   const [local, installed] = [paths.filter((path) => !packageOf(path)), paths.filter(packageOf)];
-  const hasText = (path: string, part: string) =>
-    mayRead(path) && ifPossible(() => fs.readFileSync(path, "utf8").includes(part));
-  const inPackage = installed.find((path) => bun ? exportsFunction(path, fn) : hasText(path, text));
-  if (inPackage) return { package: packageOf(inPackage)! };
-  const url = [...remoteTexts].find(([, source]) => source.includes(text))?.[0];
+  const sourceOf = (path: string) => mayRead(path) && ifPossible(() => fs.readFileSync(path, "utf8")) || "";
+  // Bun changes a function's text, so there every package is asked.
+  const withText = bun ? [] : installed.filter((path) => sourceOf(path).includes(text));
+  const suspects = withText.map(packageOf);
+  for (const path of installed.filter((path) => bun || suspects.includes(packageOf(path))).sort()) {
+    const exported = nameIn(exportsOf(path), fn);
+    if (exported !== undefined) return { package: packageOf(path)!, exported };
+  }
+  const declaring = withText.find((path) => declares(sourceOf(path), text));
+  if (declaring) return { package: packageOf(declaring)! };
+  const url = [...remoteTexts].find(([, source]) => declares(source, text))?.[0];
   if (url) return { package: url };
   // Deno cannot hand over a module with a top-level await, so there the function's name has to do.
   const file = local.find((path) => exportsFunction(path, fn)) ??
-    local.find((path) => !bun && fn.name && exportsFunction(path, fn) === undefined && hasText(path, fn.name));
+    local.find((path) =>
+      !bun && fn.name && exportsFunction(path, fn) === undefined && sourceOf(path).includes(fn.name)
+    );
   return file ? { file } : undefined;
 }

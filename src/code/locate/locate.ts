@@ -112,7 +112,7 @@ class Locator {
     const all = candidatesFor(running, fn.name, this.program.modules);
     const mentioned = passedOn(this.program, all, calls(), isRoot);
     const home = this.#isOpen && mentioned.length === 0 ? homeOf(fn, canWait) : undefined;
-    if (home && "package" in home) return { located: this.#inPackage(home.package) };
+    if (home && "package" in home) return { located: this.#inPackage(home.package, home.exported) };
     if (home) {
       this.entries.unshift(home.file);
       this.#load();
@@ -132,6 +132,8 @@ class Locator {
         (located ? this.#isMadeBy(made, candidates) : top!.call.named === undefined || made.items.length > 1);
       if (isFixed) return { located: made, holdsFor: "caller", isRepeatable: !this.#isOpen };
     }
+    const loaded = !located && !this.#isOpen ? homeOf(fn, canWait) : undefined;
+    if (loaded && "package" in loaded) return { located: this.#inPackage(loaded.package, loaded.exported) };
     const isSingle = imported !== undefined || candidates.length === 1;
     const isClosure = !imported && isSingle &&
       candidates[0].module.scopes.some((scope) =>
@@ -162,12 +164,13 @@ class Locator {
         unseen: reaches.flatMap(({ unseen }) => unseen),
       };
     }
-    const lists = <Key extends "items" | "variables" | "paths" | "globals" | "unseen" | "files">(key: Key) =>
-      reaches.flatMap((reach): unknown[] => reach[key]) as Reach[Key];
+    const lists = <Key extends "items" | "variables" | "paths" | "globals" | "exposed" | "unseen" | "files">(
+      key: Key,
+    ) => reaches.flatMap((reach): unknown[] => reach[key]) as Reach[Key];
     const union: Located = {
       ...reaches[0],
       ...{ items: lists("items"), variables: lists("variables"), paths: lists("paths"), globals: lists("globals") },
-      ...{ unseen: lists("unseen"), files: lists("files"), anchor: undefined },
+      ...{ exposed: lists("exposed"), unseen: lists("unseen"), files: lists("files"), anchor: undefined },
       hash: digest(`${reaches.map(({ hash }) => hash)} ${running.span.hash}`),
       own: running.span.hash,
       origin: `${reaches[0].origin} ${running.span.hash}`,
@@ -207,20 +210,15 @@ class Locator {
     }
   }
 
-  #inPackage(id: string): Located {
+  /** `exported` tells apart the functions that one factory made. */
+  #inPackage(id: string, exported = ""): Located {
     const name = id.replace(/(?<=.)@[^@]*$/, "");
-    const own = digest(`${this.fn.name} ${this.fn}`);
-    const items = [{ what: `package ${name}`, hash: id }];
+    const own = digest(`${this.fn.name} ${this.fn}${exported}`);
     return {
-      hash: digest(`${id} ${own}`),
+      ...opaqueCode(`package ${name}`, `${id} ${own}`),
       own,
       origin: name,
-      items,
-      variables: [],
-      paths: [],
-      globals: [],
-      unseen: [],
-      files: [],
+      items: [{ what: `package ${name}`, hash: id }],
     };
   }
 
@@ -245,6 +243,13 @@ class Locator {
       ? doubted(located, `${late} changed after this process started, which may be running older code`)
       : located;
   }
+}
+
+/** Code that is known by a name and no more. */
+export function opaqueCode(what: string, identity: string): Located {
+  const hash = digest(identity);
+  const lists = { variables: [], paths: [], globals: [], exposed: [], unseen: [], files: [] };
+  return { ...lists, hash, own: hash, origin: what, items: [{ what, hash }] };
 }
 
 export function doubted(located: Located, doubt: string): Located {

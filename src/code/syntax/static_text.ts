@@ -1,10 +1,9 @@
 /** Works out the strings, above all paths, that the source fixes. */
 import { cooked, dottedName, isCall, isMember, keyName, type Node } from "./ast.ts";
 import type { Scopes } from "./scopes.ts";
-import { MODULE_FOLDER } from "./summary.ts";
+import { gapFor, MODULE_FOLDER, UNKNOWN } from "./summary.ts";
 
-/** Stands for a part that is only known at run time. */
-export const UNKNOWN = "\x01";
+const MAX_TEXTS = 100;
 
 const OWN_LOCATION = new Map([
   ["import.meta.dirname", MODULE_FOLDER],
@@ -17,10 +16,17 @@ const OWN_LOCATION = new Map([
 
 const folderOf = (path: string) => path.includes("/") ? path.slice(0, path.lastIndexOf("/")) : UNKNOWN;
 
-export function staticText(node: Node | null | undefined, scopes: Scopes, budget = { steps: 200 }): string {
+export function staticText(
+  node: Node | null | undefined,
+  scopes: Scopes,
+  budget = { steps: 200, guesses: true },
+): string {
   if (!node || budget.steps-- <= 0) return UNKNOWN;
   const text = (part: Node | undefined) => staticText(part, scopes, budget);
   if (node.type === "StringLiteral") return node.value as string;
+  if (node.type === "NumericLiteral") return String(node.value);
+  // `process.env.DATA ?? "data"` is most often its default.
+  if (node.type === "LogicalExpression" && node.operator !== "&&" && budget.guesses) return text(node.right);
   if (node.type === "TemplateLiteral") {
     return node.quasis.map((quasi, i) => (i > 0 ? text(node.expressions[i - 1]) : "") + cooked(quasi)).join("");
   }
@@ -31,7 +37,25 @@ export function staticText(node: Node | null | undefined, scopes: Scopes, budget
     const declarator = scopes.resolve(node.name, node)?.declarations[0];
     if (declarator?.parent.kind === "const" && declarator.id?.type === "Identifier") return text(declarator.init);
   }
-  return own ?? (isMember(node) && /^(href|pathname)$/.test(keyName(node)!) ? text(node.object) : UNKNOWN);
+  if (own !== undefined) return own;
+  if (isMember(node) && /^(href|pathname)$/.test(keyName(node)!)) return text(node.object);
+  let root = node;
+  while (isMember(root) && keyName(root)) root = root.object;
+  const isName = root.type === "Identifier" || root.type === "MetaProperty";
+  return isName && scopes.resolve(root.name, root)?.kind !== "parameter" ? gapFor(root.start) : UNKNOWN;
+}
+
+/** The strings of a value, and of the object literals in it. */
+export function textsOf(node: Node, scopes: Scopes, path: string[] = []): [string, string][] {
+  if (node.type === "ObjectExpression") {
+    return node.properties.filter((field) => field.type === "ObjectProperty" && keyName(field)).slice(0, MAX_TEXTS)
+      .flatMap((field) => textsOf(field.value as Node, scopes, [...path, keyName(field)!])).slice(0, MAX_TEXTS);
+  }
+  if (isCall(node) && dottedName(node.callee) === "Object.freeze" && node.arguments[0]) {
+    return textsOf(node.arguments[0], scopes, path);
+  }
+  const text = staticText(node, scopes);
+  return text.includes(UNKNOWN) || text.length > 1024 ? [] : [[path.join("."), text]];
 }
 
 function callText(call: Node, args: string[]): string {

@@ -6,8 +6,8 @@ import { effectsOf, isWriteOnly } from "./flow.ts";
 import { isSoft, isUnhashedOption, libraryCall } from "./library_calls.ts";
 import { type Declared, declaresName, exportName, patternTargets, Scopes } from "./scopes.ts";
 import { isCallable, Spans } from "./spans.ts";
-import { staticText, UNKNOWN } from "./static_text.ts";
-import { type Binding, MODULE_FOLDER, type Summary } from "./summary.ts";
+import { staticText, textsOf } from "./static_text.ts";
+import { type Binding, GAP, MODULE_FOLDER, type Summary, UNKNOWN } from "./summary.ts";
 
 const PRIMITIVE = /^((String|Numeric|Boolean|Null|BigInt|Template)Literal|(Unary|Binary)Expression)$/;
 
@@ -65,14 +65,15 @@ class Summarizer {
     summary.commonJs ||= summary.uses.some((use) => use.binding === undefined && /^(module|exports)$/.test(use.name));
   }
 
-  #visit(node: Node, soft: boolean): void {
-    if (isUnhashedOption(node, this.#scopes) || node.type === "ImportDeclaration") return;
+  #visit(node: Node, soft: boolean, unhashed = false): void {
+    if (node.type === "ImportDeclaration") return;
+    unhashed ||= isUnhashedOption(node, this.#scopes);
     if (isCallable(node) || ast.isClass(node)) {
       this.#spans.indexOf(node);
       for (let outer = node.parent; outer; outer = outer.parent) this.#aroundFunctions.add(outer);
     }
     const name = this.#scopes.referenceName(node);
-    if (name !== undefined) this.#use(node, name, soft);
+    if (name !== undefined) this.#use(node, name, soft, unhashed);
     if (/^JSXOpening/.test(node.type)) {
       for (const factory of this.#jsxFactories) if (this.#scopes.resolve(factory, node)) this.#use(node, factory, soft);
     }
@@ -80,11 +81,11 @@ class Summarizer {
     if (ast.isModuleLoad(node)) {
       this.#load(node);
       if (ast.loadedSpecifier(node) !== undefined) return;
-    } else if (node.parent?.key !== node && node.parent?.source !== node) this.#path(node);
-    for (const child of node.children) this.#visit(child, soft || isSoft(child, this.#scopes));
+    } else if (!unhashed && node.parent?.key !== node && node.parent?.source !== node) this.#path(node);
+    for (const child of node.children) this.#visit(child, soft || isSoft(child, this.#scopes), unhashed);
   }
 
-  #use(node: Node, name: string, soft: boolean): void {
+  #use(node: Node, name: string, soft: boolean, unhashed = false): void {
     const path: string[] = [];
     let outer = node;
     for (
@@ -107,7 +108,7 @@ class Summarizer {
       binding: this.#scopes.resolve(name, node)?.index,
       argument: args?.length === 0 ? null : ast.literalText(args?.[0]),
       effects: effectsOf(node, this.#scopes),
-      writeOnly: isWriteOnly(node) || undefined,
+      writeOnly: unhashed || isWriteOnly(node) || undefined,
       soft: soft || undefined,
       returned: /^(ReturnStatement|ArrowFunctionExpression)$/.test(statement.type) || undefined,
     };
@@ -135,7 +136,8 @@ class Summarizer {
   }
 
   #load(call: Node): void {
-    const text = staticText(call.arguments[0], this.#scopes).replace(`${MODULE_FOLDER}/`, "./");
+    const text = staticText(call.arguments[0], this.#scopes, { steps: 200, guesses: false })
+      .replace(`${MODULE_FOLDER}/`, "./").replace(GAP, UNKNOWN);
     const { parent } = call.parent.type === "AwaitExpression" ? call.parent : call;
     const bound = parent.type === "VariableDeclarator" &&
       patternTargets(parent.id).every(({ node }) => this.#scopes.resolve(node.name, node)?.from);
@@ -178,6 +180,7 @@ class Summarizer {
       ? declaration.id === site ? declaration.init : undefined
       : declaration;
     const single = kind === "declared" && declarations.length === 1 && value;
+    const texts = single ? textsOf(value, this.#scopes) : [];
     const visible = !scope.parent || this.#aroundFunctions.has(scope);
     return {
       name,
@@ -187,6 +190,7 @@ class Summarizer {
       scope: this.#scopeIndex(scope),
       spans: visible ? declarations.map((node) => this.#spans.indexOf(node)) : [],
       fn: single && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
+      texts: texts.length > 0 ? texts : undefined,
       primitive: single && PRIMITIVE.test(value.type) || undefined,
       from,
     };

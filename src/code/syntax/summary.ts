@@ -62,6 +62,8 @@ export interface Binding {
   fn?: number;
   /** Its first value is no object, so only an assignment changes it. */
   primitive?: boolean;
+  /** The strings in its first value, each under its dotted path. */
+  texts?: [path: string, text: string][];
   from?: Reexport;
 }
 
@@ -113,7 +115,7 @@ export interface Use extends Fact {
   /** If it is called: its first argument as a literal, `null` for no argument. */
   argument?: string | null;
   effects: Effect[];
-  /** It changes the variable and takes nothing from it. */
+  /** It gives nothing to the result: it only changes the variable, or stands in an option that is not hashed. */
   writeOnly?: boolean;
   /** It feeds a log or the cache's own settings, never the result. */
   soft?: boolean;
@@ -122,6 +124,13 @@ export interface Use extends Fact {
 
 /** Stands for the module's own folder at the start of a path. */
 export const MODULE_FOLDER = "\0";
+
+/** Stands for a part of a string that is only known at run time. */
+export const UNKNOWN = "\x01";
+
+/** Stands for the value of a name that the module does not fix itself: in a summary, by the offset of its use. */
+export const gapFor = (use: number | string): string => `\ue000${use}\ue001`;
+export const GAP = /\ue000([^\ue001]*)\ue001/g;
 
 export interface PathFact extends Fact {
   text: string;

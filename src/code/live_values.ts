@@ -1,0 +1,64 @@
+/** The values outside a function's text that a notebook can change between two calls. */
+import type { Callable } from "../key/key_writer.ts";
+import { ifPossible } from "../store/io.ts";
+import { isNative } from "../value/shape.ts";
+import { readGlobal } from "./link/platform.ts";
+import { exportsOf } from "./locate/loaded.ts";
+import type { Located } from "./locate/locate.ts";
+import { libraryValues } from "./wrappers.ts";
+
+/** `name` is what the user would put in `captures`. A value without one is passed over if it cannot be read. */
+export interface LiveValue {
+  label: string;
+  value: unknown;
+  name?: string;
+}
+
+const PATCHABLE = ["Array", "String", "Number", "Object", "Map", "Set", "Date", "Math"];
+
+export function liveValuesOf(fn: Callable, { globals, exposed }: Located, hasSource: boolean): LiveValue[] {
+  return [
+    ...globals.map(globalValue),
+    ...exposed.map(([file, name]) => ({ label: name, value: ifPossible(() => Object(exportsOf(file))[name]) })),
+    ...hasSource ? [] : [...attachedTo(fn), ...patchesIn(String(fn))],
+  ].filter(({ value }) => !libraryValues.has(value as object));
+}
+
+function globalValue([name, member]: string[]): LiveValue {
+  const value = readGlobal(name)?.value;
+  const isNamespace = Reflect.get(Object(value), Symbol.toStringTag) === "Module";
+  return member !== undefined && (isNamespace || isToolbox(value, member))
+    ? { name, label: `${name}.${member}`, value: Reflect.get(value as object, member) }
+    : { name, label: name, value };
+}
+
+/** An object of functions, as a CommonJS package is. Only the one that is called counts, unless it uses the rest. */
+function isToolbox(value: unknown, member: string): boolean {
+  const tool = typeof value === "object" && value !== null && Object.hasOwn(value, member) &&
+    Reflect.get(value, member);
+  return typeof tool === "function" && !libraryValues.has(value as object) &&
+    (isNative(tool) || !/\bthis\b/.test(String(tool)));
+}
+
+/** The properties of a function or class, and of its prototype, that its own text does not show. */
+function attachedTo(fn: Callable): LiveValue[] {
+  const text = String(fn);
+  return [fn, fn.prototype ?? {}].flatMap((owner) =>
+    Object.entries(Object.getOwnPropertyDescriptors(owner)).flatMap(([key, { value, get }]) => {
+      const held = get ?? value;
+      const isOwnPart = owner === fn ? /^(length|name|prototype|arguments|caller)$/.test(key) : key === "constructor";
+      return isOwnPart || (typeof held === "function" && text.includes(String(held)))
+        ? []
+        : { label: `${fn.name}.${key}`, value: held };
+    })
+  );
+}
+
+/** What was assigned to a built-in, such as `Array.prototype.sum`, is enumerable. */
+function patchesIn(text: string): LiveValue[] {
+  return PATCHABLE.flatMap((name) => {
+    const type = Object(Reflect.get(globalThis, name));
+    return [type, type.prototype ?? {}].flatMap(Object.entries).filter(([key]) => text.includes(`.${key}`))
+      .map(([key, value]) => ({ label: `${name}.${key}`, value }));
+  });
+}
