@@ -28,6 +28,9 @@ export const elapsedMs = (): number => clock.now();
 /** No module was loaded before this time, in milliseconds since the epoch. */
 export const startedAt: number = clock.timeOrigin;
 
+/** The script's arguments, before any `pop` or `splice` of the script's. */
+export const scriptArguments: string[] = process.argv.slice(2);
+
 /** The folder of `mod.ts`, as a URL that ends in a slash. */
 export const libraryUrl: string = new URL("../", import.meta.url).href;
 

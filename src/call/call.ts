@@ -14,6 +14,7 @@ import { readOnly } from "../store/folder.ts";
 import type { MemoryStorage } from "../store/memory.ts";
 import type { Storage } from "../store/storage.ts";
 import { show } from "../validate.ts";
+import { isPlainObject } from "../value/properties.ts";
 import { codecOf } from "./codecs.ts";
 import { argumentOrigins, type Identity, identityByObject, identityBySource, identityByText } from "./identity.ts";
 import { isPath, type Settings } from "./options.ts";
@@ -94,11 +95,8 @@ export function prepare(request: Request, canWait: boolean): Call {
   const isKeyed = settings.uid === undefined && settings.key === undefined;
   call.tracker = new Tracker(codes, hash, settings.version, {
     strings: strings ? writer.strings.concat(strings) : writer.strings,
-    unkeyed: isKeyed
-      ? NONE
-      : args.filter((arg, i) => isPath(arg) && settings.defaultArgs?.[i] !== IGNORE).map((arg) =>
-        toPath(arg as string)
-      ),
+    numbers: args.filter((arg) => typeof arg === "number"),
+    unkeyed: isKeyed ? NONE : pathsIn(args, settings.defaultArgs),
     declared: declaredFiles(request),
     detects: settings.files !== false,
   }, new Place(settings.dryRun ? readOnly(folder) : folder, folder.path, codes[0].file));
@@ -142,7 +140,21 @@ function keyCaptures({ settings: { captures, uid }, self }: Request, writer: Key
   return text === "{}" ? undefined : normalized(text);
 }
 
-function declaredFiles({ settings: { files }, args }: Request): readonly string[] {
+/** Looks only a little way in, since `key` and `uid` are there to spare large arguments from being read. */
+function pathsIn(value: unknown, mask: unknown, depth = 3): string[] {
+  if (mask === IGNORE) return [];
+  if (isPath(value)) return value instanceof URL ? [toPath(value)] : [value].filter(({ length }) => length <= 1024);
+  const keys = depth === 0
+    ? []
+    : Array.isArray(value)
+    ? [...value.slice(0, 32).keys()]
+    : isPlainObject(value)
+    ? Object.keys(value)
+    : [];
+  return keys.slice(0, 32).flatMap((key) => pathsIn(Object(value)[key], Object(mask)[key], depth - 1));
+}
+
+export function declaredFiles({ settings: { files }, args }: Request): readonly string[] {
   if (!files) return NONE;
   const list = typeof files === "function" ? files(...args) : files;
   if (Array.isArray(list) && list.every(isPath)) return list.map(toPath);

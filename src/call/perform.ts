@@ -5,7 +5,7 @@ import { listModules, ModuleListNeeded } from "../code/locate/loaded.ts";
 import { LoadOrRunError } from "../errors.ts";
 import { elapsedMs, watchVariable } from "../runtime.ts";
 import type { Task } from "../task.ts";
-import { type Call, prepare, type Request } from "./call.ts";
+import { type Call, declaredFiles, prepare, type Request } from "./call.ts";
 import { emit, isWatched, logDependencies, report, warn } from "./events.ts";
 import { explain, rememberFile } from "./explain.ts";
 import { abortable, Flight, idOfCall, type Landing, running } from "./flight.ts";
@@ -70,6 +70,8 @@ export function* recover(request: Request, error: unknown): Task<Call | string> 
 function* passThrough(request: Request, why: string): Task<unknown> {
   const { dryRun, select, uid = "" } = request.settings;
   if (dryRun) return { uid, cacheFile: "", needsCompute: true, reason: "forced", detail: why } satisfies DryRun;
+  const heir = running.getStore()?.inheritance;
+  for (const path of heir ? declaredFiles(request) : []) heir!.bypassed.add(path);
   return selected(yield* settled(request, Reflect.apply(request.fn, request.self, request.args)), select);
 }
 

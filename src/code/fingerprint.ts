@@ -147,7 +147,10 @@ export class Fingerprinter {
         }. ` +
           `Pass it as an argument, or add \`captures: { ${
             name === "this" ? "this: this" : name
-          } }\`. If it has no effect on the result, add \`captures: { ${name}: IGNORE }\`.`,
+          } }\`. If it has no effect on the result, add \`captures: { ${name}: IGNORE }\`.` +
+          (why.startsWith("may change")
+            ? ` With \`cached\`, capture a getter: \`{ get ${name}() { return ${name}; } }\`.`
+            : ""),
       );
     }
     if (code && trusts === "nothing") {

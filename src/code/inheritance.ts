@@ -8,6 +8,8 @@ export class Inheritance {
   readonly nested = new Map<string, NestedCode>();
   readonly variables = new Map<string, string>();
   readonly files = new Map<string, string>();
+  /** The `files` of nested calls that had the cache turned off. */
+  readonly bypassed = new Set<string>();
   expiresAt = Infinity;
   stale?: string;
   process?: string;

@@ -22,12 +22,14 @@ import type { Inheritance } from "./inheritance.ts";
 import { ABSENT } from "./inputs/content.ts";
 import { existingFiles, looksLikePath } from "./inputs/detect.ts";
 import { variableDigest, variableKey, variableValues } from "./inputs/variables.ts";
-import { currentPath } from "./link/paths.ts";
+import { possiblePaths } from "./link/paths.ts";
 import { ALL_VARIABLES } from "./link/platform.ts";
 
 export interface Inputs {
   /** Strings in the arguments. */
   strings: readonly string[];
+  /** The arguments that are numbers, which may be part of a file's name. */
+  numbers: readonly number[];
   /** Strings in arguments that `key` or `uid` stands in for. A file among them is tracked but never looked for. */
   unkeyed: readonly string[];
   declared: readonly string[];
@@ -80,6 +82,7 @@ export class Tracker {
 
     return (nested) => {
       const files = new Map([...nested.files].map(([path, state]) => [this.#nameOf(path), state]));
+      for (const name of [...nested.bypassed].map((path) => this.#nameOf(path))) files.set(name, place.stateOf(name));
       for (const name of new Set([...before.keys(), ...names()])) {
         const old = before.get(name);
         const stats = statOf(place.pathOf(name));
@@ -144,11 +147,12 @@ export class Tracker {
     if (!detects) return [];
     if (!withCode || this.codes.every(({ paths, variables }) => paths.length + variables.length === 0)) return strings;
     const values = this.#variableKeys().filter((key) => key !== ALL_VARIABLES).flatMap(variableValues);
-    return [
+    const given = [
       ...strings,
-      ...this.codes.flatMap(({ paths }) => paths.map(({ name }) => currentPath(name))),
       ...values.flatMap((value) => value === undefined ? [] : [value, value.replace(/^--?[\w-]+=/, "")]),
     ];
+    const names = this.codes.flatMap(({ paths }) => paths.map(({ name }) => name));
+    return [...given, ...possiblePaths(names, [...this.inputs.numbers.map(String), ...given])];
   }
 
   #nameOf(path: string): string {
@@ -161,7 +165,7 @@ export class Tracker {
   #readAtLoad(): string[] {
     if (!this.inputs.detects) return [];
     const early = this.codes.flatMap(({ paths, variables }) => [
-      ...paths.filter(({ atLoad }) => atLoad).map(({ name }) => currentPath(name)),
+      ...possiblePaths(paths.filter(({ atLoad }) => atLoad).map(({ name }) => name), []),
       ...variables.filter(({ name, atLoad, acting }) => atLoad && acting && name !== ALL_VARIABLES).flatMap((
         { name },
       ) => variableValues(name).map(String)),

@@ -98,13 +98,44 @@ const MUST_RUN_AGAIN = {
         const f = () => readFileSync(CONFIG.paths.data + "/in.txt", "utf8");`),
     },
   },
-  "a file in a declared folder": inData(
+  "a file whose name is made from an argument": inData(
     'const f = (n) => readFileSync(`data/${n}.txt`, "utf8");',
-    'L(f, ["in"], { files: ["data"] })',
+    'L(f, ["in"])',
+  ),
+  "a file whose name a helper makes": inData(
+    'const DIR = process.env.DATA ?? "data", at = (name) => DIR + "/" + name, FILE = at("in.txt"), f = () => readFileSync(FILE, "utf8");',
+  ),
+  "a file behind a cached result in a constant": inData(
+    'const load = cached((n) => readFileSync(`data/${n}.txt`, "utf8")), text = await load("in"), f = () => text;',
+  ),
+  "a file named inside an argument that key stands in for": inData(
+    'const f = ({ path }) => readFileSync(path, "utf8");',
+    'L(f, [{ path: "data/in.txt" }], { key: () => 1 })',
+  ),
+  "a file of a nested call that has the cache turned off": inData(
+    'const read = () => readFileSync(["data", "in.txt"].join("/"), "utf8"), f = () => L(read, [], { files: ["data"], enabled: false });',
+  ),
+  "a table that a function inside console.log reads": inMain(
+    "const table = {}; table.k = 100;",
+    "sets table",
+    "L(() => table.k)",
+  ),
+  "a store that is filled through a sibling": inMain(
+    "const make = () => { const m = new Map(); return { put: (v) => m.set(0, v), get: () => m.get(0) }; }; const { put, get } = make(); put(100); const f = () => get();",
+    "sets get",
+  ),
+  "a module behind createRequire": viaHelper(
+    'import { createRequire } from "node:module"; const req = createRequire(import.meta.url), f = (x) => req("./help.cjs").help(x);',
+    { "help.cjs": "function help(x) { return x + 100; }\nmodule.exports = { help };" },
+    "help.cjs",
+  ),
+  "a file in a declared folder": inData(
+    'const f = (n) => readFileSync(`data/${n.toLowerCase()}.txt`, "utf8");',
+    'L(f, ["IN"], { files: ["data"] })',
   ),
   "a file that a nested call read": inData(
-    'const read = (path) => readFileSync(path, "utf8"), f = (n) => Promise.all([L(read, [`data/${n}.txt`])]);',
-    'L(f, ["in"])',
+    'const read = (path) => readFileSync(path, "utf8"), f = (n) => Promise.all([L(read, [`data/${n.toLowerCase()}.txt`])]);',
+    'L(f, ["IN"])',
   ),
 };
 

@@ -52,6 +52,18 @@ const CACHED = {
     show(await L(top, ["other"]));`,
     "1",
   ],
+  "constants whose values were copied into objects that change": [
+    `const YEARS = [1, 2], CONFIG = { n: 3 }, f = (y) => YEARS.indexOf(y) + CONFIG.n;
+    class Log { constructor(private config) { this.lines = []; } add(x) { this.lines.push(x); } }
+    const rows = YEARS.map((y) => ({ y })), report = { n: CONFIG.n, values: [] }, log = new Log(CONFIG);
+    for (const row of rows) { row.value = await L(f, [row.y]); report.values.push(row.value); log.add(row); }
+    show(...report.values);`,
+    "3 4",
+  ],
+  "a getter in the captures of a cached function": [
+    "let k = 1; const f = cached(() => k, { captures: { get k() { return k; } } }); const first = await f(); k = 2; show(first, await f());",
+    "1 2",
+  ],
   "an ignored variable": [
     "const go = (log) => L((x) => (log(x), x), [5], { captures: { log: IGNORE } }); show(await go(() => {}));",
     "5",
@@ -85,6 +97,14 @@ const REFUSED = {
     "const k = {}, set = (o) => { o.n = 2; }, f = () => k.n; await L(f); set(k); await L(f);",
   "a const built from a parameter": "async function go(k) { const twice = 2 * k; await L(() => twice); } await go(1);",
   "a const that differs from run to run": "const k = Math.random(); await L(() => k);",
+  "a loop variable of a function inside console.log":
+    "for (const k of [1, 2]) console.log(await L((x) => x * k, [1]));",
+  "an object that an instance keeps and changes":
+    "const k = { n: 1 }; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k), f = () => k.n; await L(f); t.bump(); await L(f);",
+  "a URL that changes through another property":
+    'const k = new URL("a:b"), f = () => k.href; await L(f); k.searchParams.set("a", "b"); await L(f);',
+  "a folder's listing":
+    'const { readdirSync } = await import("node:fs"); const k = readdirSync("."); await L(() => k);',
   "closures made in a loop": "const make = (k) => (x) => x * k; for (const n of [2, 3]) await L(make(n), [5]);",
 };
 
@@ -121,4 +141,13 @@ test("source that cannot be read is treated as no source, and the message says s
     "main.ts": `${PRELUDE} import { f } from "./f.ts"; import { rmSync } from "node:fs"; rmSync("f.ts"); await L(f);`,
   });
   expect((await project.start().ended).stderr).toMatch(/reads `k`.*no source file.*captures/);
+});
+
+test("captures does not vouch for another module's variable of the same name", async () => {
+  const project = new Project({
+    "lib.ts": "let seed = 0; export const reseed = (n) => { seed = n; }, draw = () => seed;",
+    "main.ts": `${PRELUDE} import { draw, reseed } from "./lib.ts"; const seed = 7;
+      for (const n of [1, 2]) { reseed(n); await L(() => draw(), [], { captures: { seed } }); }`,
+  });
+  expect((await project.start().ended).stderr).toContain("it reads `seed` (lib.ts:1)");
 });

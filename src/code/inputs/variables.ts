@@ -1,7 +1,7 @@
 /** Environment variables and the command line as inputs. Only digests of their values are stored. */
 import process from "node:process";
 import { digest } from "../../hash.ts";
-import { readAllVariables, readVariable } from "../../runtime.ts";
+import { readAllVariables, readVariable, scriptArguments } from "../../runtime.ts";
 import { ALL_VARIABLES, COMMAND_LINE } from "../link/platform.ts";
 import type { Input } from "../link/findings.ts";
 
@@ -30,7 +30,10 @@ export function variableKey({ name, atLoad }: Input): string {
 }
 
 export function variableValues(key: string): (string | undefined)[] {
-  if (key === COMMAND_LINE) return process.argv.slice(2);
+  if (key === COMMAND_LINE) {
+    const now = process.argv.slice(2);
+    return `${now}` === `${scriptArguments}` ? now : [...scriptArguments, undefined, ...now];
+  }
   if (key === ALL_VARIABLES) {
     return Object.entries(readAllVariables()).filter(([name]) => !RESTLESS.test(name)).map((pair) => pair.join("="))
       .sort();

@@ -1,15 +1,16 @@
 /** Completes the strings that a module builds from names: another module's constants, globals, the environment. */
-import { dirname, join } from "../../../deps.ts";
+import { dirname, isAbsolute, join } from "../../../deps.ts";
 import { readVariable } from "../../runtime.ts";
 import { ifPossible } from "../../store/io.ts";
-import { GAP, gapFor, MODULE_FOLDER, UNKNOWN, within } from "../syntax/summary.ts";
+import { GAP, gapFor, isWorthFilling, MODULE_FOLDER, UNKNOWN, within } from "../syntax/summary.ts";
 import { isStandardName, readGlobal } from "./platform.ts";
 import type { Module, Program } from "./program.ts";
 
 const MAX_HOPS = 8;
+const MAX_GUESSES = 256;
 const VARIABLE = /^(?:(?:process|Bun|import\.meta)\.env\.(\w+))$/;
 
-/** The gaps that remain stand for globals, by their dotted names. Nothing if some part cannot be known. */
+/** The gaps that remain stand for globals, by their dotted names. Nothing if too little of it is known. */
 export function linkPath(
   program: Program,
   module: Module,
@@ -29,11 +30,13 @@ export function linkPath(
       return VARIABLE.test(dotted) || (link?.kind === "global" && !isStandardName(path[0])) ? gapFor(dotted) : UNKNOWN;
     });
   const name = complete(module, text, 0);
-  return name.includes(UNKNOWN) ? undefined : { name: inModuleFolder ? join(name) : name, inModuleFolder };
+  return !isWorthFilling(name)
+    ? undefined
+    : { name: inModuleFolder && !name.includes(UNKNOWN) ? join(name) : name, inModuleFolder };
 }
 
 /** Fills the remaining gaps with the values that they have now. */
-export function currentPath(name: string): string {
+function currentPath(name: string): string {
   return name.replace(GAP, (_, dotted: string) => {
     const variable = VARIABLE.exec(dotted)?.[1];
     const [root, ...members] = dotted.split(".");
@@ -42,4 +45,24 @@ export function currentPath(name: string): string {
       : ifPossible(() => members.reduce((owner, member) => Object(owner)[member], readGlobal(root)?.value));
     return typeof value === "string" || typeof value === "number" ? String(value) : UNKNOWN;
   });
+}
+
+/**
+ * The paths that the names may stand for now. An unknown part, as in `data/${year}.csv`, is tried with each of the
+ * `words` and of the other names. A wrong guess costs little: only a file that exists is tracked.
+ */
+export function possiblePaths(names: readonly string[], words: readonly string[]): string[] {
+  const current = [...new Set(names.map(currentPath))];
+  const whole = current.filter((name) => !name.includes(UNKNOWN));
+  const patterns = current.filter((name) => name.includes(UNKNOWN) && isWorthFilling(name));
+  const fillers = patterns.length > 0 ? [...new Set([...words, ...whole])].filter((word) => /^\S+$/.test(word)) : [];
+  const fill = (pattern: string, most: number): string[] =>
+    pattern.includes(UNKNOWN)
+      ? fillers.slice(0, most).flatMap((word) => fill(pattern.replace(UNKNOWN, () => word), most))
+      : [isAbsolute(pattern) ? join(pattern) : pattern];
+  const share = MAX_GUESSES / patterns.length;
+  return [
+    ...whole,
+    ...patterns.flatMap((pattern) => fill(pattern, Math.ceil(share ** (1 / (pattern.split(UNKNOWN).length - 1))))),
+  ];
 }

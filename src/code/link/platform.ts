@@ -59,13 +59,18 @@ export function readsCommandLine(packageId: string): boolean {
   return COMMAND_LINE_PACKAGES.test(packageId);
 }
 
-/** Whether it gives another value in each run. In a helper, a clock that is not returned is taken for a stopwatch. */
+/** Whether it may give another value in each run. In a helper, a clock that is not returned is taken for a stopwatch. */
 export function isVolatile(dotted: string, use: Use, inHelper: boolean): boolean {
   if (/^(Date\.now|performance\.now|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/.test(dotted)) {
     return !inHelper || !!use.returned;
   }
   if (dotted === "Date") return use.argument === null;
-  if (/^fs(\/promises)?\.readFile(Sync)?$/.test(dotted)) return use.argument === "/dev/stdin";
+  if (/^fs(\/promises)?\.readFile(Sync)?$/.test(dotted)) return use.argument === "/dev/stdin" || use.argument === "0";
+  if (
+    /^(fs(\/promises)?\.(promises\.)?(readdir|glob)|Deno\.(readDir|Command)|child_process\.|Bun\.(spawn|Glob|\$))/.test(
+      dotted,
+    )
+  ) return true;
   return /^(Math\.random|crypto\.(random|getRandom)\w+|fetch|prompt|confirm|Temporal\.Now|(process|Deno|Bun)\.(pid|stdin)|readline)\b/
     .test(dotted);
 }

@@ -1,6 +1,7 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { MUTATING_NAME } from "../syntax/builtin_methods.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
+import { captureOf } from "./captured.ts";
 import type { Reach } from "./findings.ts";
 import { linkPath } from "./paths.ts";
 import * as platform from "./platform.ts";
@@ -108,17 +109,11 @@ class Walk {
     for (const use of within(module.uses, span)) {
       const binding = module.bindings[use.binding!] as Binding | undefined;
       if (binding && !binding.from && contains(span, binding.at)) continue;
-      const isCaptured = this.options.captured.includes(use.name);
-      if (use.writeOnly || (isCaptured && this.#isVisible(module, binding))) continue;
-      // Elsewhere the name may be another variable than the one given, so its code still counts.
-      const soft = mode.soft || use.soft || isCaptured;
+      const captured = captureOf(this.root, this.options.captured, use.name, module, binding);
+      if (use.writeOnly || captured === "sure") continue;
+      const soft = mode.soft || (use.softFrom !== undefined && use.softFrom >= span.start) || captured === "likely";
       this.#follow(module, use, isAtLoad(use) ? { ...mode, soft, acting } : { soft });
     }
-  }
-
-  /** Whether the root function sees this very variable under its name. */
-  #isVisible(module: Module, binding: Binding | undefined): boolean {
-    return !binding || (module === this.root.module && encloses(module.scopes[binding.scope], this.root.span));
   }
 
   #follow(module: Module, use: Use, mode: Mode): void {
@@ -141,7 +136,7 @@ class Walk {
     }
     if (dotted === "eval" && !mode.soft) this.#refuse(module, use.line, "it calls eval");
     if (mode.making && !mode.soft && platform.isVolatile(dotted, use, mode.running !== undefined)) {
-      this.#refuseVariable(mode.making, `gets its value from ${dotted}, which differs from run to run`);
+      this.#refuseVariable(mode.making, `gets its value from ${dotted}, which may differ from run to run`);
     }
   }
 
@@ -174,7 +169,7 @@ class Walk {
 
   #read(link: Variable & { path: string[] }, use: Use | undefined, mode: Mode): void {
     const { module, binding, path } = link;
-    if (this.options.captured.includes(binding.name)) mode = { soft: true };
+    if (captureOf(this.root, this.options.captured, binding.name, module, binding)) mode = { soft: true };
     if (binding.kind !== "declared") {
       if (!mode.soft) {
         this.#refuseVariable(

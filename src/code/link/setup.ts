@@ -22,6 +22,7 @@ export class SetupTracer {
   /** The statements that make the write, or nothing if it may happen between two calls. */
   trace(variable: Variable, write: Write): Piece[] | undefined {
     const { module, use, effect } = write;
+    if (write.isDeferred && !(use.host !== -1 && this.isOwn(module, use.at))) return;
     const host = module.spans[use.host];
     // Filling in a missing value gives the same result whoever asks first, unless the asker chooses the value.
     const fillsIn = effect.lazy && host && (effect.kind !== "assign" || host.fn!.parameters.length === 0);

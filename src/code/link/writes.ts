@@ -8,6 +8,8 @@ export interface Write extends Mention {
   effect: Effect;
   /** False where it goes into code that cannot be seen, and only may be a write. */
   certain: boolean;
+  /** It hands the value to an object whose methods change it, at a time that is not known. */
+  isDeferred?: boolean;
   /** The one property that it changes, if known. */
   member?: string;
 }
@@ -16,7 +18,16 @@ export interface Write extends Mention {
 const MAX_LAYERS = 4;
 
 export function writesTo(program: Program, variable: Variable): Write[] {
-  return new WriteFinder(program, variable).find(variable, 0, "itself", new Set());
+  const { module, binding } = variable;
+  const [finder, seen] = [new WriteFinder(program, variable), new Set<string>()];
+  // In `const { get, put } = makeStore()`, a call of one may change what the other gives.
+  const siblings = module.bindings.filter((other) => other !== binding && binding.spans.includes(other.spans[0]));
+  return [
+    ...finder.find(variable, 0, "itself", seen),
+    ...siblings.flatMap((binding) => finder.find({ module, binding }, 0, "alias", seen)).filter(({ effect }) =>
+      effect.kind === "call"
+    ),
+  ];
 }
 
 /** `ns.helper()` on a namespace is a call of the helper, not a method call on it. */
@@ -25,8 +36,8 @@ export function effectsOf({ use, path }: Mention): Effect[] {
   return use.effects.map((effect, i) => i === 0 && effect.kind === "method" ? { ...effect, kind: "call" } : effect);
 }
 
-function keyOf({ module, binding }: Variable, layers: number): string {
-  return `${module.path} ${binding.at} ${binding.name} ${layers}`;
+function keyOf({ module, binding }: Variable, layers: number, under?: string): string {
+  return `${module.path} ${binding.at} ${binding.name} ${layers} ${under}`;
 }
 
 class WriteFinder {
@@ -38,12 +49,21 @@ class WriteFinder {
   constructor(private readonly program: Program, private readonly original: Variable) {}
 
   /** `layers` counts the outer layers of this variable's value that are not part of the original. */
-  find(variable: Variable, layers: number, role: "itself" | "alias" | "getter", seen: Set<string>): Write[] {
+  find(
+    variable: Variable,
+    layers: number,
+    role: "itself" | "alias" | "getter",
+    seen: Set<string>,
+    under?: string,
+  ): Write[] {
     const { binding } = variable;
-    if (layers > MAX_LAYERS || seen.size === seen.add(keyOf(variable, layers)).size) return [];
+    if (layers > MAX_LAYERS || seen.size === seen.add(keyOf(variable, layers, under)).size) return [];
     const mentions = this.program.mentionsOf(variable);
     const reassigned = mentions.some(({ use }) => use.effects[0]?.kind === "assign");
-    return mentions.flatMap((mention) =>
+    // Of an object that holds the value in one property, the others are no concern, but for its methods.
+    const isElsewhere = ({ path, use }: Mention) =>
+      under !== undefined && path.length > (use.effects[0]?.kind === "method" ? 1 : 0) && path[0] !== under;
+    return mentions.filter((mention) => !isElsewhere(mention)).flatMap((mention) =>
       effectsOf(mention).flatMap((effect): Write[] => {
         const write = { ...mention, effect, certain: true };
         if (effect.kind === "assign") return role === "itself" ? [write] : [];
@@ -51,15 +71,17 @@ class WriteFinder {
         const level = Math.max(layers + effect.gain, effect.floor);
         if (effect.kind === "alias") {
           const alias = { module: mention.module, binding: mention.module.bindings[effect.to!] };
-          return this.find(alias, level, effect.returned ? "getter" : "alias", seen);
+          return this.find(alias, level, effect.returned ? "getter" : "alias", seen, effect.under);
         }
         const certain = effect.kind === "argument"
           ? this.#changesArgument(mention, effect, level)
           : level === 0 && this.#changes(effect);
-        const member = role === "itself" && (effect.kind === "mutate" || mention.path.length > 1)
+        const member = role === "itself" && !binding.hasGetters && (effect.kind === "mutate" || mention.path.length > 1)
           ? mention.path[0]
           : undefined;
-        return certain === false ? [] : [{ ...write, certain: certain === true, member }];
+        return certain === false
+          ? []
+          : [{ ...write, certain: certain !== "maybe", isDeferred: certain === "later", member }];
       })
     );
   }
@@ -101,11 +123,13 @@ class WriteFinder {
   }
 
   /** Recursion counts as no change: whatever the function does, it does on the way in. */
-  #changedThrough(variable: Variable, layers: number): boolean {
-    const key = keyOf(variable, layers);
+  #changedThrough(variable: Variable, layers: number, under?: string): boolean {
+    const key = keyOf(variable, layers, under);
     if (this.#changed.has(key)) return true;
     if (this.#unchanged.size === this.#unchanged.add(key).size) return false;
-    if (!this.find(variable, layers, "alias", new Set()).some(({ certain, effect }) => certain && !effect.lazy)) {
+    if (
+      !this.find(variable, layers, "alias", new Set(), under).some(({ certain, effect }) => certain && !effect.lazy)
+    ) {
       return false;
     }
     // What was entered after this one took it for unchanged.
@@ -120,11 +144,25 @@ class WriteFinder {
     return self !== undefined && this.#changedThrough({ module, binding: module.bindings[self] }, 0);
   }
 
+  /** A constructor is taken to keep a parameter in the field of the same name. */
+  #keepsAndChanges({ module, span }: Piece, index: number, layers: number): boolean {
+    const name = span.fn!.name === "constructor" && module.bindings[span.fn!.parameters[index]?.[0]?.binding]?.name;
+    const type = name &&
+      module.spans.find(({ fn }) => fn?.binding === span.fn!.binding && fn?.signature.startsWith("class"));
+    return !!type && module.spans.some((method) => {
+      const self = method !== type && encloses(type, method) && module.bindings[method.fn?.self!];
+      return self &&
+        [name, `_${name}`, `#${name}`].some((field) =>
+          this.#changedThrough({ module, binding: self }, layers + 1, field)
+        );
+    });
+  }
+
   #changesArgument(
     { module }: Mention,
     { calleeAt, index, name, discarded }: Effect,
     layers: number,
-  ): boolean | "maybe" {
+  ): boolean | "maybe" | "later" {
     const [callee] = within(module.uses, { start: calleeAt!, end: calleeAt! + 1 });
     const link = callee && this.program.tryLink(module, callee);
     if (link?.kind === "global" || link?.kind === "library") return false;
@@ -137,6 +175,7 @@ class WriteFinder {
         .map((span) => ({ module: link.module, span }))
       : this.program.functionsNamed(name ?? callee?.name);
     if (targets.length === 0) return layers === 0 && Boolean(discarded) && "maybe";
+    if (targets.some((target) => this.#keepsAndChanges(target, index!, layers))) return "later";
     return targets.some(({ module, span: { fn } }) =>
       (fn!.parameters[index!] ?? fn!.parameters.at(-1)?.filter(({ depth }) => depth < 0) ?? []).some((
         { binding, depth },

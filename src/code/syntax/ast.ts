@@ -88,7 +88,24 @@ export function parse(text: string, extension: string): Node {
       "explicitResourceManagement",
     ],
   });
-  return clean(file.program as unknown as Node, undefined!);
+  const program = clean(file.program as unknown as Node, undefined!);
+  if (text.includes("createRequire")) findAliasedLoads(program);
+  return program;
+}
+
+/** The calls of what `createRequire` made, under any name. */
+const aliasedLoads = new WeakSet<Node>();
+
+function findAliasedLoads(program: Node): void {
+  const makes = (node: Node | undefined) =>
+    node?.type === "CallExpression" && /\bcreateRequire$/.test(dottedName(node.callee));
+  const names = new Set<string>();
+  walk(program, (node) => void (makes(node.init) && names.add(node.id.name)));
+  walk(program, (node) => {
+    if (node.type === "CallExpression" && (makes(node.callee) || (node.callee.name && names.has(node.callee.name)))) {
+      aliasedLoads.add(node);
+    }
+  });
 }
 
 function isTypeOnly(node: Node): boolean {
@@ -160,7 +177,8 @@ export function loadedSpecifier(node: Node | undefined): string | undefined {
 }
 
 export function isModuleLoad(node: Node): boolean {
-  return node.type === "CallExpression" && (node.callee.type === "Import" || node.callee.name === "require");
+  return node.type === "CallExpression" &&
+    (node.callee.type === "Import" || node.callee.name === "require" || aliasedLoads.has(node));
 }
 
 /** Whether nothing takes the expression's value. */

@@ -6,7 +6,8 @@ export const MUTATING_METHODS = names(
   "push pop shift unshift splice sort reverse fill copyWithin set add delete clear next append getOrInsert " +
     "getOrInsertComputed setTime setDate setMonth setFullYear setHours setMinutes setSeconds setMilliseconds " +
     "setUTCDate setUTCMonth setUTCFullYear setUTCHours setUTCMinutes setUTCSeconds setInt8 setUint8 setInt16 " +
-    "setUint16 setInt32 setUint32 setFloat32 setFloat64 setBigInt64 setBigUint64",
+    "setUint16 setInt32 setUint32 setFloat32 setFloat64 setBigInt64 setBigUint64 writeInt8 writeUInt8 writeInt16LE " +
+    "writeUInt16LE writeInt32LE writeUInt32LE writeUInt32BE writeFloatLE writeDoubleLE",
 );
 
 /** They change their first argument. */

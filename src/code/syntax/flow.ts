@@ -5,10 +5,11 @@ import { libraryCall } from "./library_calls.ts";
 import { patternTargets, type Scopes } from "./scopes.ts";
 import type { Effect } from "./summary.ts";
 
-type Level = Pick<Effect, "gain" | "floor" | "onResult">;
+type Level = Pick<Effect, "gain" | "floor" | "under" | "onResult">;
 
 const deeper = (level: Level, by = 1): Level => ({
   ...level,
+  under: by === 0 ? level.under : undefined,
   gain: level.gain - by,
   floor: Math.max(level.floor - by, 0),
 });
@@ -98,7 +99,9 @@ class Flow {
       case "ObjectExpression":
         return this.follow(parent, wrapped(level));
       case "ObjectProperty":
-        return parent.value === node ? this.follow(parent, level) : undefined;
+        return parent.value === node
+          ? this.follow(parent.parent, { ...wrapped(level), under: keyName(parent) })
+          : undefined;
       case "VariableDeclarator":
         return this.#alias(parent.id, level);
       case "AssignmentExpression":
@@ -129,8 +132,11 @@ class Flow {
       else this.add("argument", deeper(level), { index, calleeAt: rootOf(callback).start });
     }
     if (builtins.SAME_OBJECT.has(name)) this.follow(call, level);
-    else if (builtins.COPYING.has(name)) this.follow(call, name === "entries" ? wrapped(copied(level)) : copied(level));
-    else if (builtins.ELEMENT_METHODS.has(name)) this.follow(call, deeper(level));
+    else if (builtins.COPYING.has(name)) {
+      const makesNew = name === "entries" ||
+        (name === "map" && /^(Object|Array)Expression$/.test((callback?.body as Node)?.type));
+      this.follow(call, makesNew ? wrapped(copied(level)) : copied(level));
+    } else if (builtins.ELEMENT_METHODS.has(name)) this.follow(call, deeper(level));
   }
 
   #called(call: Node, level: Level): void {

@@ -19,19 +19,22 @@ const folderOf = (path: string) => path.includes("/") ? path.slice(0, path.lastI
 export function staticText(
   node: Node | null | undefined,
   scopes: Scopes,
-  budget = { steps: 200, guesses: true },
+  budget = { steps: 200 },
 ): string {
   if (!node || budget.steps-- <= 0) return UNKNOWN;
   const text = (part: Node | undefined) => staticText(part, scopes, budget);
   if (node.type === "StringLiteral") return node.value as string;
   if (node.type === "NumericLiteral") return String(node.value);
-  // `process.env.DATA ?? "data"` is most often its default.
-  if (node.type === "LogicalExpression" && node.operator !== "&&" && budget.guesses) return text(node.right);
   if (node.type === "TemplateLiteral") {
     return node.quasis.map((quasi, i) => (i > 0 ? text(node.expressions[i - 1]) : "") + cooked(quasi)).join("");
   }
   if (node.type === "BinaryExpression" && node.operator === "+") return text(node.left) + text(node.right);
-  if (isCall(node)) return callText(node, node.arguments.map(text));
+  if (isCall(node)) {
+    return callText(
+      scopes.resolve(node.callee.name, node)?.from?.name ?? dottedName(node.callee),
+      node.arguments.map(text),
+    );
+  }
   const own = OWN_LOCATION.get(dottedName(node));
   if (node.type === "Identifier") {
     const declarator = scopes.resolve(node.name, node)?.declarations[0];
@@ -58,8 +61,7 @@ export function textsOf(node: Node, scopes: Scopes, path: string[] = []): [strin
   return text.includes(UNKNOWN) || text.length > 1024 ? [] : [[path.join("."), text]];
 }
 
-function callText(call: Node, args: string[]): string {
-  const callee = dottedName(call.callee);
+function callText(callee: string, args: string[]): string {
   if (callee === "import.meta.resolve") return args[0]?.startsWith(".") ? `${MODULE_FOLDER}/${args[0]}` : UNKNOWN;
   if (args.length === 0) return /^(process|Deno)\.cwd$/.test(callee) ? "." : UNKNOWN;
   switch (callee.replace(/^\w+\./, "")) {

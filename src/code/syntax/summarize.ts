@@ -7,7 +7,7 @@ import { isSoft, isUnhashedOption, libraryCall } from "./library_calls.ts";
 import { type Declared, declaresName, exportName, patternTargets, Scopes } from "./scopes.ts";
 import { isCallable, Spans } from "./spans.ts";
 import { staticText, textsOf } from "./static_text.ts";
-import { type Binding, GAP, MODULE_FOLDER, type Summary, UNKNOWN } from "./summary.ts";
+import { type Binding, GAP, isWorthFilling, MODULE_FOLDER, type Summary, UNKNOWN } from "./summary.ts";
 
 const PRIMITIVE = /^((String|Numeric|Boolean|Null|BigInt|Template)Literal|(Unary|Binary)Expression)$/;
 
@@ -26,8 +26,10 @@ export function summarize(text: string, extension: string): Summary {
 /** JSON or any other imported file that is no code: one constant, which is its default export. */
 export function summarizeData(content: Uint8Array | string, label: string): Summary {
   const range = { start: 0, end: 1 };
+  const names = typeof content === "string" ? content.match(/(?<=")[^"\s\\]{1,200}\.[A-Za-z]\w{0,7}(?=")/g) : [];
   return {
     ...emptySummary(),
+    paths: [...new Set(names)].slice(0, 200).map((text) => ({ at: 0, host: -1, text })),
     spans: [{ ...range, line: 1, hash: digest(content), noun: "imported file", label, host: -1 }],
     bindings: [{ name: label, line: 1, at: 0, kind: "declared", scope: 0, spans: [0] }],
     scopes: [{ ...range, statements: [0], repeated: false }],
@@ -50,14 +52,14 @@ class Summarizer {
     const { summary } = this;
     this.#scopes = new Scopes(program);
     this.#spans = new Spans(this.#scopes);
-    this.#knowsOwnFolder = /import\.meta\.(url|dir|filename|resolve)|__dirname/.test(text);
+    this.#knowsOwnFolder = /import\.meta(?!\.(main|env))|__dirname/.test(text);
     this.#jsxFactories = [/@jsx\s+(\w+)/.exec(text)?.[1] ?? "h", "React"];
     summary.spans = this.#spans.all;
     for (const lineEnd of text.matchAll(/\r\n?|[\n\u2028\u2029]/g)) {
       summary.lineStarts.push(lineEnd.index + lineEnd[0].length);
     }
 
-    this.#visit(program, false);
+    this.#visit(program, undefined);
     this.#scopeIndex(program);
     summary.bindings = this.#scopes.all.map((declared) => this.#binding(declared));
     for (const statement of program.children) this.#linkage(statement);
@@ -65,7 +67,7 @@ class Summarizer {
     summary.commonJs ||= summary.uses.some((use) => use.binding === undefined && /^(module|exports)$/.test(use.name));
   }
 
-  #visit(node: Node, soft: boolean, unhashed = false): void {
+  #visit(node: Node, softFrom: number | undefined, unhashed = false): void {
     if (node.type === "ImportDeclaration") return;
     unhashed ||= isUnhashedOption(node, this.#scopes);
     if (isCallable(node) || ast.isClass(node)) {
@@ -73,19 +75,23 @@ class Summarizer {
       for (let outer = node.parent; outer; outer = outer.parent) this.#aroundFunctions.add(outer);
     }
     const name = this.#scopes.referenceName(node);
-    if (name !== undefined) this.#use(node, name, soft, unhashed);
+    if (name !== undefined) this.#use(node, name, softFrom, unhashed);
     if (/^JSXOpening/.test(node.type)) {
-      for (const factory of this.#jsxFactories) if (this.#scopes.resolve(factory, node)) this.#use(node, factory, soft);
+      for (const factory of this.#jsxFactories) {
+        if (this.#scopes.resolve(factory, node)) this.#use(node, factory, softFrom);
+      }
     }
     if (ast.isCall(node)) this.#call(node);
     if (ast.isModuleLoad(node)) {
       this.#load(node);
-      if (ast.loadedSpecifier(node) !== undefined) return;
+      if (ast.loadedSpecifier(node) !== undefined) return this.#visit(node.callee, softFrom, true);
     } else if (!unhashed && node.parent?.key !== node && node.parent?.source !== node) this.#path(node);
-    for (const child of node.children) this.#visit(child, soft || isSoft(child, this.#scopes), unhashed);
+    for (const child of node.children) {
+      this.#visit(child, isSoft(child, this.#scopes) ? node.start : softFrom, unhashed);
+    }
   }
 
-  #use(node: Node, name: string, soft: boolean, unhashed = false): void {
+  #use(node: Node, name: string, softFrom: number | undefined, unhashed = false): void {
     const path: string[] = [];
     let outer = node;
     for (
@@ -106,10 +112,10 @@ class Summarizer {
       host: this.#spans.hostOf(node),
       name,
       binding: this.#scopes.resolve(name, node)?.index,
-      argument: args?.length === 0 ? null : ast.literalText(args?.[0]),
+      argument: args?.length === 0 ? null : args?.[0].value === 0 ? "0" : ast.literalText(args?.[0]),
       effects: effectsOf(node, this.#scopes),
       writeOnly: unhashed || isWriteOnly(node) || undefined,
-      soft: soft || undefined,
+      softFrom,
       returned: /^(ReturnStatement|ArrowFunctionExpression)$/.test(statement.type) || undefined,
     };
     // `const { a, b } = env` reads two properties, not the whole object.
@@ -136,7 +142,7 @@ class Summarizer {
   }
 
   #load(call: Node): void {
-    const text = staticText(call.arguments[0], this.#scopes, { steps: 200, guesses: false })
+    const text = staticText(call.arguments[0], this.#scopes)
       .replace(`${MODULE_FOLDER}/`, "./").replace(GAP, UNKNOWN);
     const { parent } = call.parent.type === "AwaitExpression" ? call.parent : call;
     const bound = parent.type === "VariableDeclarator" &&
@@ -148,7 +154,7 @@ class Summarizer {
   #path(node: Node): void {
     if (!/^((String|Template)Literal|(Binary|Call|New)Expression)$/.test(node.type)) return;
     const text = staticText(node, this.#scopes);
-    if (text === "" || text.length > 1024 || text.includes(UNKNOWN) || text.includes("\n")) return;
+    if (text === "" || text.length > 1024 || text.includes("\n") || !isWorthFilling(text)) return;
     const fact = { at: node.start, host: this.#spans.hostOf(node) };
     this.summary.paths.push({ ...fact, text });
     // It may pass through a helper such as `(name) => new URL(name, import.meta.url)`.
@@ -190,6 +196,8 @@ class Summarizer {
       scope: this.#scopeIndex(scope),
       spans: visible ? declarations.map((node) => this.#spans.indexOf(node)) : [],
       fn: single && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
+      hasGetters: single && (value.type === "NewExpression" || value.properties?.some(({ kind }) => kind === "get")) ||
+        undefined,
       texts: texts.length > 0 ? texts : undefined,
       primitive: single && PRIMITIVE.test(value.type) || undefined,
       from,

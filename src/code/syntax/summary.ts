@@ -62,6 +62,8 @@ export interface Binding {
   fn?: number;
   /** Its first value is no object, so only an assignment changes it. */
   primitive?: boolean;
+  /** One of its properties may be worked out from another. */
+  hasGetters?: boolean;
   /** The strings in its first value, each under its dotted path. */
   texts?: [path: string, text: string][];
   from?: Reexport;
@@ -81,6 +83,8 @@ export interface Effect {
   kind: "assign" | "mutate" | "method" | "call" | "argument" | "alias";
   gain: number;
   floor: number;
+  /** The property of the outermost new layer that holds the value, if known. */
+  under?: string;
   /** It happens to what a call of the value returns. */
   onResult?: boolean;
   /** The method that is called, or that takes the argument. */
@@ -117,8 +121,8 @@ export interface Use extends Fact {
   effects: Effect[];
   /** It gives nothing to the result: it only changes the variable, or stands in an option that is not hashed. */
   writeOnly?: boolean;
-  /** It feeds a log or the cache's own settings, never the result. */
-  soft?: boolean;
+  /** Where the log message or cache setting begins that it feeds. To code around that, it is no part of the result. */
+  softFrom?: number;
   returned?: boolean;
 }
 
@@ -131,6 +135,12 @@ export const UNKNOWN = "\x01";
 /** Stands for the value of a name that the module does not fix itself: in a summary, by the offset of its use. */
 export const gapFor = (use: number | string): string => `\ue000${use}\ue001`;
 export const GAP = /\ue000([^\ue001]*)\ue001/g;
+
+/** A string with unknown parts is kept only if it has at most two, and what is known looks like a path. */
+export function isWorthFilling(text: string): boolean {
+  const holes = text.split(UNKNOWN).length - 1;
+  return holes === 0 || (holes <= 2 && /\/|\.[A-Za-z]\w{0,7}$/.test(text) && !/[\s<>]|:\/\//.test(text));
+}
 
 export interface PathFact extends Fact {
   text: string;
