@@ -88,6 +88,9 @@ const MUST_RUN_AGAIN = {
   "a file beside the module": inData(
     'const f = () => readFileSync(new URL("./data/in.txt", import.meta.url), "utf8");',
   ),
+  "a file below a destructured import.meta": inData(
+    'const { dirname } = import.meta, f = () => readFileSync(dirname + "/data/in.txt", "utf8");',
+  ),
   "a file read into a constant": inData('const text = readFileSync("data/in.txt", "utf8"), f = () => text;'),
   "a file named from another module's constants": {
     ...inData(""),

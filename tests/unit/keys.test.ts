@@ -179,3 +179,12 @@ test("a caller that changes an argument under an async function poisons no entry
     3,
   ]);
 });
+
+test("anonymous functions with one text do not evict each other", async () => {
+  const calls = [1, 2].map((k) =>
+    `{ const k = [${k}]; console.log(await L(() => k[0], [], { onDependencyChange: "autoremove" })); }`
+  );
+  const project = new Project({ "main.ts": PRELUDE + calls.join("\n") });
+  await project.run();
+  expect(await project.run()).toMatchObject({ stdout: "1\n2\n", misses: [] });
+});

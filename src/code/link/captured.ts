@@ -16,7 +16,7 @@ export function captureOf(
   const isVisible = ({ scope }: Binding) => encloses(root.module.scopes[scope], root.span);
   if (!binding || (module === root.module && isVisible(binding))) return "sure";
   const hasNamesake = root.module.bindings.some((other) =>
-    other.name === name && other.kind === "declared" && isVisible(other)
+    other.name === name && other.kind !== "import" && isVisible(other)
   );
   return hasNamesake ? undefined : "likely";
 }

@@ -230,7 +230,9 @@ class Locator {
       hasUnseenCallers: !this.#hasMain,
     });
     const own = isExpression ? reach.hash : span.hash;
-    const namesakes = module.spans.filter(({ fn }) => fn?.name && fn.qualified === span.fn?.qualified);
+    const namesakes = module.spans.filter(({ fn, hash }) =>
+      span.fn?.name ? fn?.name && fn.qualified === span.fn.qualified : fn?.name === "" && hash === span.hash
+    );
     const origin = isExpression
       ? span.hash
       : `${span.fn!.name && span.fn!.qualified}${namesakes.indexOf(span) > 0 ? `:${namesakes.indexOf(span)}` : ""}`;

@@ -152,6 +152,9 @@ class Summarizer {
   }
 
   #path(node: Node): void {
+    if (node.type === "MetaProperty" && node.parent.init === node) {
+      this.summary.paths.push({ at: node.start, host: this.#spans.hostOf(node), text: MODULE_FOLDER });
+    }
     if (!/^((String|Template)Literal|(Binary|Call|New)Expression)$/.test(node.type)) return;
     const text = staticText(node, this.#scopes);
     if (text === "" || text.length > 1024 || text.includes("\n") || !isWorthFilling(text)) return;
