@@ -23,6 +23,13 @@ export async function timed<Value>(call: () => Value, isRight: (value: Awaited<V
   return ms;
 }
 
+/** Before a large sample, so that no contender pays for another's garbage. */
+export function collectGarbage(): void {
+  const { Bun, gc } = globalThis as unknown as { Bun?: { gc(isSync: boolean): void }; gc(): void };
+  if (Bun) Bun.gc(true);
+  else gc();
+}
+
 /** Each contender takes one sample a round, and each round begins with another. */
 export async function interleave(
   rounds: number,
@@ -46,7 +53,7 @@ export function runScript<Output>(
   args: string[] = [],
   { cwd = process.cwd(), runtime = "Deno" in globalThis ? "deno" : "bun" } = {},
 ): Output {
-  const flags = runtime === "deno" ? ["run", "--allow-all", `--config=${ROOT}deno.json`] : [];
+  const flags = runtime === "deno" ? ["run", "--allow-all", "--v8-flags=--expose-gc", `--config=${ROOT}deno.json`] : [];
   const path = script instanceof URL ? fileURLToPath(script) : script;
   const { status, stdout } = spawnSync(`${ROOT}node_modules/.bin/${runtime}`, [...flags, path, ...args], {
     cwd,

@@ -1,8 +1,9 @@
 /** Single flight: one run of a call at a time, in this process and among processes. */
 import { AsyncLocalStorage } from "node:async_hooks";
+import { encodeText } from "../bytes.ts";
 import { Inheritance } from "../code/inheritance.ts";
 import { LoadOrRunError } from "../errors.ts";
-import { digest } from "../hash.ts";
+import { checksum } from "../hash.ts";
 import { describeOwner, type Owner } from "../store/owner.ts";
 import type { Storage } from "../store/storage.ts";
 import type { Task } from "../task.ts";
@@ -75,7 +76,8 @@ export class Flight {
     this.#others.set(this.id, this);
     if (!call.disk) return false;
     const { locks } = call.disk;
-    const lock = digest(this.id);
+    // Calls whose checksums collide only take turns. The first digit sets these apart from the locks of files.
+    const lock = (2 ** 32 + checksum([encodeText(this.id)])).toString(16);
     let blocked: string[] | undefined;
     let told = false;
     const onWait = (holder: Owner | undefined, waitedMs: number) => {

@@ -27,6 +27,7 @@ interface Replacement {
 export class DiskStorage implements Storage {
   readonly locks: Locks;
   readonly #ledger: Ledger;
+  #isMissing = false;
 
   constructor(readonly folder: CacheFolder) {
     this.locks = new Locks(folder);
@@ -49,7 +50,10 @@ export class DiskStorage implements Storage {
 
   open<Result>(file: string, use: (reader: FileReader) => Result): Result | undefined {
     const path = this.pathOf(file);
+    // Misses come in runs, and asking first costs less than the error of a failed open.
+    if (this.#isMissing && !exists(path)) return;
     const fd = ifPresent(() => fs.openSync(path, fs.constants.O_RDONLY));
+    this.#isMissing = fd === undefined;
     if (fd === undefined) return;
     let reader: FileReader | undefined;
     try {

@@ -34,7 +34,7 @@ function readPrimitive(tree: unknown): unknown {
 }
 
 class TreeReader {
-  readonly #seen: object[] = [];
+  #seen: object[] = [];
 
   constructor(private readonly readBinary: BinaryReader, private readonly classes: readonly Class[]) {}
 
@@ -115,7 +115,7 @@ class TreeReader {
       columns.map(([key]) => readPrimitive(key) as string),
       columns.map(([, cells]) => this.#flat(cells) as ArrayLike<unknown>),
     ));
-    for (const row of rows) this.#seen.push(row);
+    this.#seen = this.#seen.concat(rows);
     return rows;
   }
 

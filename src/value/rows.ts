@@ -49,11 +49,11 @@ export function asNumbers(values: readonly unknown[]): Int32Array | Float64Array
 export function fromColumns(keys: readonly string[], columns: readonly ArrayLike<unknown>[]): object[] {
   // Assignment to a key such as `__proto__` makes no property, unless the row has one already.
   const inherited = keys.some((key) => key in Object.prototype) && Object.fromEntries(keys.map((key) => [key, null]));
-  const rows = [];
-  for (let i = 0; i < columns[0].length; i++) {
+  const rows = new Array(columns[0].length);
+  for (let i = 0; i < rows.length; i++) {
     const row: Record<string, unknown> = inherited ? { ...inherited } : {};
     for (let k = 0; k < keys.length; k++) row[keys[k]] = columns[k][i];
-    rows.push(row);
+    rows[i] = row;
   }
   return rows;
 }
