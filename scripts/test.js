@@ -7,7 +7,7 @@ import process from "node:process";
 
 const paths = process.argv.slice(2).map((path) => `./${path}`);
 const TMPDIR = mkdtempSync(join(tmpdir(), "load-or-run-"));
-const { LOAD_OR_RUN: _switch, LOAD_OR_RUN_DIR: _folder, ...env } = process.env;
+const { LOAD_OR_RUN: _switch, LOAD_OR_RUN_DIR: _folder, INIT_CWD: _startedIn, ...env } = process.env;
 const runs = [["bun", "test", "--timeout=300000"], ["deno", "test", "--allow-all", "--no-check"]];
 const failed = runs.filter(([command, ...args]) =>
   spawnSync(command, [...args, ...paths], { stdio: "inherit", env: { ...env, TMPDIR } }).status !== 0

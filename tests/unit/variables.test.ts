@@ -64,6 +64,18 @@ const CACHED = {
     "let k = 1; const f = cached(() => k, { captures: { get k() { return k; } } }); const first = await f(); k = 2; show(first, await f());",
     "1 2",
   ],
+  "a recursive function in a block": [
+    "if (import.meta.main) { function f(x) { return x ? f(x - 1) + 2 : 0; } show(await L(f, [5])); }",
+    "10",
+  ],
+  "a promise's resolver": [
+    "let open; const gate = new Promise((resolve) => { open = resolve; }); show(await L(() => (open(), 1)));",
+    "1",
+  ],
+  "a tail call beside another arrow of the same text": [
+    "const rate = [2], price = (n) => L((x) => x * rate[0], [n]), quick = (xs, rate) => xs.map((x) => x * rate[0]); show(await price(5));",
+    "10",
+  ],
   "an ignored variable": [
     "const go = (log) => L((x) => (log(x), x), [5], { captures: { log: IGNORE } }); show(await go(() => {}));",
     "5",

@@ -1,6 +1,7 @@
 /** Where the library was called from. A stack trace is slow, so one is taken only when it is asked for. */
 import { fromFileUrl, isAbsolute } from "../../../deps.ts";
 import type { Callable } from "../../key/key_writer.ts";
+import { ifPossible } from "../../store/io.ts";
 import { isLibraryFile } from "../link/resolve.ts";
 
 export interface Frame {
@@ -26,7 +27,13 @@ function parseFrames(stack: string): Frame[] {
   return stack.split("\n").flatMap((text) => {
     const [, location, line, column] = /^\s*at (?:async )?(?:[^/\\]*? \()?(.+):(\d+):(\d+)\)?$/.exec(text) ?? [];
     if (!location || isLibraryFile(location) || !(location.startsWith("file:") || isAbsolute(location))) return [];
-    return { path: location.startsWith("file:") ? fromFileUrl(location) : location, line: +line, column: +column };
+    // Deno leaves a `%` in a path as it is.
+    const url = location.replace(/%(?![\da-f]{2})/gi, "%25");
+    return {
+      path: url.startsWith("file:") ? ifPossible(() => fromFileUrl(url)) ?? location.slice("file://".length) : location,
+      line: +line,
+      column: +column,
+    };
   });
 }
 

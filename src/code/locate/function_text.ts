@@ -46,7 +46,8 @@ export function couldBe(running: Piece, source: Piece): boolean {
     within(module.uses, span).filter(({ binding }) =>
       binding === undefined || !contains(span, module.bindings[binding].at)
     );
-  const names = new Set(outside(source).map(({ name }) => name));
+  // Bun turns a function that is declared in a block into a variable.
+  const names = new Set([source.span.fn.name, ...outside(source).map(({ name }) => name)]);
   const isGenerated = (name: string) => /^(_|undefined$|NaN$|Infinity$|import\.meta$|require$|globalThis$)/.test(name);
   return [...wordsOf(running)].every((word) => words.has(word) || isGenerated(word)) &&
     outside(running).every(({ name }) => names.has(name) || names.has(name.replace(/\d$/, "")) || isGenerated(name));

@@ -3,6 +3,7 @@ import { digest, randomToken } from "../../hash.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { bun, mainModule, workerState } from "../../runtime.ts";
 import type { Notes } from "../../store/folder.ts";
+import { mockedModule } from "../link/mocks.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import type { Reach } from "../link/findings.ts";
 import { reachOf } from "../link/reach.ts";
@@ -77,7 +78,11 @@ class Locator {
   constructor(private readonly fn: Callable, private readonly request: Request) {
     const main = isInteractive ? undefined : mainModule();
     this.#hasMain = !!main && !isLibraryFile(main) && snapshotOf(realPath(main)).signature !== "";
-    const frames = request.site.frames.map(({ path }) => path).filter((path) => !path.includes("$deno$"));
+    const traced = request.site.frames.map(({ path }) => path).filter((path) => !path.includes("$deno$"));
+    // In compiled code, a stack trace may name the sources, which can be newer than what runs.
+    const running = new Program(this.#hasMain ? [realPath(main!)] : [], request.notes);
+    const isCompiled = running.modules.some(({ hasSourceMap }) => hasSourceMap);
+    const frames = traced.filter((path) => !isCompiled || running.find(realPath(path)));
     this.entries = [
       ...new Set([...this.#hasMain ? [main!] : [], ...workerState.others ?? [], ...frames.reverse()].map(realPath)),
     ];
@@ -241,6 +246,8 @@ class Locator {
     const late = [...reach.files, ...site.frames.slice(0, 1).map(({ path }) => realPath(path))].find((path) =>
       snapshotOf(path).late
     );
+    const mocked = mockedModule(this.program, reach);
+    if (mocked) return doubted(located, `a test mocks ${mocked}`);
     return late
       ? doubted(located, `${late} changed after this process started, which may be running older code`)
       : located;

@@ -1,6 +1,7 @@
 /** Finds the source of a function object. No runtime says where that is, so the call site and the text decide. */
 import { mentionedBy } from "../link/mentioned.ts";
 import type { Module, Piece, Program } from "../link/program.ts";
+import { writesTo } from "../link/writes.ts";
 import { type CallSite, contains, encloses, type Range, within } from "../syntax/summary.ts";
 import type { Frame } from "./call_site.ts";
 import { couldBe } from "./function_text.ts";
@@ -55,23 +56,52 @@ export function candidatesFor(running: Piece, name: string, modules: readonly Mo
 
 /** Of the candidates, those that the innermost call which mentions any of them passes on. */
 export function passedOn(program: Program, candidates: Piece[], calls: SourceCall[], isRoot: boolean): Piece[] {
+  // A function that is called on the way may pass one of its own, and in Bun a tail call leaves no frame to show it.
+  const onTheWay = new Set<Piece>();
   for (const site of calls) {
     const { module, call } = site;
+    const callee = { start: call.start, end: call.calleeEnd };
+    if (candidates.length > 1 && !call.library) {
+      const reached = [{ module, span: callee }, ...mentionedBy(program, module, callee)];
+      for (const candidate of candidates) if (reached.some((piece) => holds(piece, candidate))) onTheWay.add(candidate);
+    }
     const range: Range = isRoot && firstArgument(site)?.span || { start: call.calleeEnd, end: call.end };
-    // What a function's body mentions is not passed along with it.
-    const isOutsideFunctions = (piece: Piece, at: number) =>
-      !piece.module.spans.some((span) =>
-        span.fn && span.noun !== "class" && encloses(piece.span, span) && contains(span, at)
-      );
     const pieces = [{ module, span: range }, ...mentionedBy(program, module, range, isOutsideFunctions)];
     const passed = candidates.filter((candidate) =>
       pieces.some((piece) => {
         const host = piece.module.spans[candidate.span.host];
-        return piece.module === candidate.module && encloses(piece.span, candidate.span) &&
-          !(host && encloses(piece.span, host));
+        return holds(piece, candidate) && !(host && encloses(piece.span, host));
       })
     );
-    if (passed.length > 0) return passed;
+    if (passed.length === 0) continue;
+    return candidates.length > 1 && pieces.some((piece) => readsChangingVariable(program, piece))
+      ? candidates
+      : [...new Set([...passed, ...onTheWay])];
   }
-  return [];
+  return [...onTheWay].filter(({ module, span }) => module.calls.some(({ first }) => module.spans[first!] === span));
+}
+
+interface Stretch {
+  module: Module;
+  span: Range;
+}
+
+function holds(outer: Stretch, inner: Piece): boolean {
+  return outer.module === inner.module && encloses(outer.span, inner.span);
+}
+
+/** What a function's body mentions is not passed along with it. */
+function isOutsideFunctions({ module, span: outer }: Stretch, at: number): boolean {
+  return !module.spans.some((span) => span.fn && span.noun !== "class" && encloses(outer, span) && contains(span, at));
+}
+
+/** Then the declarations do not say which function it holds by now. */
+function readsChangingVariable(program: Program, piece: Stretch): boolean {
+  return within(piece.module.uses, piece.span).some((use) => {
+    const link = isOutsideFunctions(piece, use.at) ? program.tryLink(piece.module, use) : undefined;
+    return link?.kind === "variable" && link.binding.kind !== "loop" && !link.binding.primitive &&
+      writesTo(program, link).some(({ certain, effect }) =>
+        certain && (link.binding.fn === undefined || effect.kind === "assign")
+      );
+  });
 }

@@ -12,11 +12,11 @@ export function isCallable(node: Node): boolean {
   return isFunction(node) || (isField(node) && !node.static);
 }
 
-/** A callback of `forEach` or the like, or a function that is called where it is written. */
+/** A callback of `forEach` or the like, a promise's executor, or a function that is called where it is written. */
 function runsInPlace(node: Node): boolean {
   const { parent } = node;
   if (node.async) return isCallee(node) && parent.parent.type === "AwaitExpression";
-  return isCallee(node) ||
+  return isCallee(node) || (parent.type === "NewExpression" && parent.callee.name === "Promise") ||
     (isCall(parent) && isMember(parent.callee) && ITERATING_METHODS.has(keyName(parent.callee)!));
 }
 

@@ -54,6 +54,7 @@ class Summarizer {
     this.#spans = new Spans(this.#scopes);
     this.#knowsOwnFolder = /import\.meta(?!\.(main|env))|__dirname/.test(text);
     this.#jsxFactories = [/@jsx\s+(\w+)/.exec(text)?.[1] ?? "h", "React"];
+    summary.hasSourceMap = /^\/\/# sourceMappingURL=/m.test(text) || undefined;
     summary.spans = this.#spans.all;
     for (const lineEnd of text.matchAll(/\r\n?|[\n\u2028\u2029]/g)) {
       summary.lineStarts.push(lineEnd.index + lineEnd[0].length);

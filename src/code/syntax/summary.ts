@@ -185,6 +185,7 @@ export interface Summary {
   exports: [name: string, target: number | Reexport][];
   starExports: string[];
   commonJs: boolean;
+  hasSourceMap?: boolean;
   lineStarts: number[];
 }
 
