@@ -117,6 +117,8 @@ const REFUSED = {
     'const k = new URL("a:b"), f = () => k.href; await L(f); k.searchParams.set("a", "b"); await L(f);',
   "a folder's listing":
     'const { readdirSync } = await import("node:fs"); const k = readdirSync("."); await L(() => k);',
+  "a const from a variable of the environment that the program changes":
+    'const make = () => { const k = process.env.MODE; return cached(() => k); }; const f = make(); process.env.MODE = "2"; await f();',
   "closures made in a loop": "const make = (k) => (x) => x * k; for (const n of [2, 3]) await L(make(n), [5]);",
 };
 

@@ -55,6 +55,12 @@ export function environmentInput(dotted: string, { argument }: Use): string | un
   return read ? read[1] ?? ALL_VARIABLES : undefined;
 }
 
+export function setsVariable({ name, path, effects, argument }: Use, variable: string): boolean {
+  const dotted = [name, ...path].join(".");
+  if (/^Deno\.env\.(set|delete)$/.test(dotted)) return argument === variable;
+  return effects[0]?.kind === "mutate" && /^(process|Bun)$/.test(name) && path.join(".") === `env.${variable}`;
+}
+
 export function readsCommandLine(packageId: string): boolean {
   return COMMAND_LINE_PACKAGES.test(packageId);
 }

@@ -133,6 +133,12 @@ class Walk {
     const variable = platform.environmentInput(dotted, use);
     if (variable !== undefined && !mode.soft) {
       this.#reach.variables.push({ name: variable, atLoad: mode.making !== undefined, acting: mode.acting });
+      if (
+        mode.making && isRepeated(mode.making) &&
+        this.program.modules.some(({ uses }) => uses.some((each) => platform.setsVariable(each, variable)))
+      ) {
+        this.#refuseVariable(mode.making, `gets its value from ${dotted}, which the program changes`);
+      }
     }
     if (dotted === "eval" && !mode.soft) this.#refuse(module, use.line, "it calls eval");
     if (mode.making && !mode.soft && platform.isVolatile(dotted, use, mode.running !== undefined)) {
