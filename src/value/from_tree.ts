@@ -34,7 +34,7 @@ function readPrimitive(tree: unknown): unknown {
 }
 
 class TreeReader {
-  #seen: object[] = [];
+  readonly #seen: object[] = [];
 
   constructor(private readonly readBinary: BinaryReader, private readonly classes: readonly Class[]) {}
 
@@ -115,7 +115,7 @@ class TreeReader {
       columns.map(([key]) => readPrimitive(key) as string),
       columns.map(([, cells]) => this.#flat(cells) as ArrayLike<unknown>),
     ));
-    this.#seen = this.#seen.concat(rows);
+    for (const row of rows) this.#seen.push(row);
     return rows;
   }
 
