@@ -15,22 +15,11 @@ const FORMATS = [["cbor", "CBOR"], ["arrow", "Arrow"]];
 
 type Row = [scenario: string, work: string, ours: string, other: string | undefined, against: string, limit: number];
 
-const atMost = (...[scenario, work, ours, other, against, atMost]: Row): Target => ({
-  scenario,
-  work,
-  ours,
-  other,
-  against,
-  atMost,
-});
-const faster = (...[scenario, work, ours, other, against, timesFaster]: Row): Target => ({
-  scenario,
-  work,
-  ours,
-  other,
-  against,
-  timesFaster,
-});
+function targetsWith(bound: "atMost" | "timesFaster"): (...row: Row) => Target {
+  return (scenario, work, ours, other, against, limit) => ({ scenario, work, ours, other, against, [bound]: limit });
+}
+
+const [atMost, faster] = [targetsWith("atMost"), targetsWith("timesFaster")];
 
 export const TARGETS: Target[] = [
   faster("smallHit", "Small hit, first touch", "ours", "memoizeFs", "memoize-fs", 3),

@@ -4,7 +4,7 @@ import { fromFileUrl, fs, join, resolve } from "../../deps.ts";
 import { ancestors } from "../code/link/resolve.ts";
 import { LoadOrRunError } from "../errors.ts";
 import { statOf } from "../file_state.ts";
-import { bun, deno, isGranted, libraryModule, mainModule } from "../runtime.ts";
+import { bun, deno, isGranted, libraryModule, mainModule, scriptArguments } from "../runtime.ts";
 import { readProc } from "../store/owner.ts";
 
 const NEEDED = ["read", "write", "run", "env"];
@@ -56,7 +56,7 @@ function projectFlags(): string[] {
 /** The flags of this process that change what code means. Deno shows them only on Linux, with all permissions. */
 function ownFlags(): string[] {
   const words = readProc("self/cmdline")?.split("\0").slice(0, -1) ?? [];
-  const own = words.slice(0, words.length - process.argv.slice(2).length);
+  const own = words.slice(0, words.length - scriptArguments.length);
   const takesValue = /^(-c|--(config|import-map|conditions))$/;
   const matters =
     /^--((config|import-map|conditions|v8-flags)=|unstable|node-modules-dir|no-config|no-lock|cached-only)/;

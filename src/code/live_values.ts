@@ -1,6 +1,7 @@
 /** The values outside a function's text that a notebook can change between two calls. */
 import type { Callable } from "../key/key_writer.ts";
 import { ifPossible } from "../store/io.ts";
+import { isNamespace } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportsOf } from "./locate/loaded.ts";
@@ -26,8 +27,7 @@ export function liveValuesOf(fn: Callable, { globals, exposed }: Located, hasSou
 
 function globalValue([name, member]: string[]): LiveValue {
   const value = readGlobal(name)?.value;
-  const isNamespace = Reflect.get(Object(value), Symbol.toStringTag) === "Module";
-  return member !== undefined && (isNamespace || isToolbox(value, member))
+  return member !== undefined && (isNamespace(value) || isToolbox(value, member))
     ? { name, label: `${name}.${member}`, value: Reflect.get(value as object, member) }
     : { name, label: name, value };
 }

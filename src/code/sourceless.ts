@@ -4,7 +4,7 @@ import type { Callable } from "../key/key_writer.ts";
 import { builtin } from "../runtime.ts";
 import type { Notes } from "../store/folder.ts";
 import { ifPossible } from "../store/io.ts";
-import { isPlainObject } from "../value/properties.ts";
+import { isNamespace, isPlainObject } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
 import { builtInOwner } from "./built_ins.ts";
 import { readGlobal } from "./link/platform.ts";
@@ -77,8 +77,7 @@ function globalValues(): unknown[] {
 }
 
 function membersOf(value: unknown): unknown[] {
-  const isNamespace = Reflect.get(Object(value), Symbol.toStringTag) === "Module";
-  const keys = isNamespace || isPlainObject(value) ? Object.keys(value as object).slice(0, 1000) : [];
+  const keys = isNamespace(value) || isPlainObject(value) ? Object.keys(value as object).slice(0, 1000) : [];
   return keys.map((key) => ifPossible(() => Object.getOwnPropertyDescriptor(value, key)!.value));
 }
 

@@ -67,8 +67,8 @@ export class DiskStorage implements Storage {
   *add(draft: Draft, keep: (versions: Entry[]) => Entry[], context: WriteContext): Task<void> {
     const { file } = draft;
     const removed = yield* this.#locked(file, () => {
-      const exists = this.has(file);
-      const replaced = !exists ? undefined : this.#rewrite(file, (reader) => {
+      const isPresent = this.has(file);
+      const replaced = !isPresent ? undefined : this.#rewrite(file, (reader) => {
         if (reader.newer) throw new Error(`${this.pathOf(file)} is from a newer version of load-or-run`);
         const isVersion = (entry: Entry) => entry.key === draft.key && callOf(entry) === callOf(draft);
         if (!reader.damaged && !reader.withKey(draft.key).some(isVersion)) return;
@@ -77,7 +77,7 @@ export class DiskStorage implements Storage {
         const kept = keep(reader.entries.filter(isVersion));
         return { draft, entries: reader.entries.filter((entry) => !isVersion(entry) || kept.includes(entry)) };
       });
-      if (!replaced) this.#append(draft, exists);
+      if (!replaced) this.#append(draft, isPresent);
       return replaced ?? [];
     });
     this.#ledger.changed([draft], removed);
@@ -143,9 +143,9 @@ export class DiskStorage implements Storage {
     }
   }
 
-  #append({ file, chunks }: Draft, exists: boolean): void {
+  #append({ file, chunks }: Draft, isPresent: boolean): void {
     const path = this.pathOf(file);
-    const before = exists ? statOf(path)?.size ?? 0 : 0;
+    const before = isPresent ? statOf(path)?.size ?? 0 : 0;
     const fd = this.folder.creating(path, () => fs.openSync(path, "a"));
     try {
       withFile(fd, () => writeChunks(fd, chunks));

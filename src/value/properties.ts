@@ -41,6 +41,11 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
 }
 
+/** What `import * as` gives. */
+export function isNamespace(value: unknown): boolean {
+  return Reflect.get(Object(value), Symbol.toStringTag) === "Module";
+}
+
 export function hasHoles(array: readonly unknown[]): boolean {
   for (let i = 0; i < array.length; i++) if (array[i] === undefined && !(i in array)) return true;
   return false;

@@ -2,7 +2,7 @@
 import { dirname, isAbsolute, join } from "../../../deps.ts";
 import { readVariable } from "../../runtime.ts";
 import { ifPossible } from "../../store/io.ts";
-import { GAP, gapFor, isWorthFilling, MODULE_FOLDER, UNKNOWN, within } from "../syntax/summary.ts";
+import { GAP, gapFor, isWorthFilling, MODULE_FOLDER, UNKNOWN, useAt } from "../syntax/summary.ts";
 import { isStandardName, readGlobal } from "./platform.ts";
 import type { Module, Program } from "./program.ts";
 
@@ -19,7 +19,7 @@ export function linkPath(
   let inModuleFolder = false;
   const complete = (home: Module, partial: string, hops: number): string =>
     partial.replaceAll(MODULE_FOLDER, () => (inModuleFolder = true, dirname(home.path))).replace(GAP, (_, at) => {
-      const [use] = within(home.uses, { start: +at, end: +at + 1 });
+      const use = useAt(home, +at);
       const link = use && hops < MAX_HOPS ? program.tryLink(home, use) : undefined;
       if (link?.kind === "variable") {
         const value = link.binding.texts?.find(([path]) => path === link.path.join("."))?.[1];

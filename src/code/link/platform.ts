@@ -9,6 +9,10 @@ export const COMMAND_LINE = "=arguments";
 
 const COMMAND_LINE_PACKAGES = /^(commander|yargs|meow|cac|arg|sade|citty|command-line-args)@/;
 
+/** What lists a folder or runs another program. */
+const LISTS_OR_RUNS =
+  /^(fs(\/promises)?\.(promises\.)?(readdir|glob)|Deno\.(readDir|Command)|child_process\.|Bun\.(spawn|Glob|\$))/;
+
 /** Globals that mean the same to all code, also those that only one runtime has. */
 const STANDARD = new Set(
   ("undefined NaN Infinity globalThis import.meta require __dirname __filename Buffer fetch structuredClone " +
@@ -72,11 +76,7 @@ export function isVolatile(dotted: string, use: Use, inHelper: boolean): boolean
   }
   if (dotted === "Date") return use.argument === null;
   if (/^fs(\/promises)?\.readFile(Sync)?$/.test(dotted)) return use.argument === "/dev/stdin" || use.argument === "0";
-  if (
-    /^(fs(\/promises)?\.(promises\.)?(readdir|glob)|Deno\.(readDir|Command)|child_process\.|Bun\.(spawn|Glob|\$))/.test(
-      dotted,
-    )
-  ) return true;
+  if (LISTS_OR_RUNS.test(dotted)) return true;
   return /^(Math\.random|crypto\.(random|getRandom)\w+|fetch|prompt|confirm|Temporal\.Now|(process|Deno|Bun)\.(pid|stdin)|readline)\b/
     .test(dotted);
 }

@@ -47,7 +47,7 @@ export class Program {
   readonly resolutions = new Map<string, [specifier: string, from: string, Resolution]>();
   readonly #byPath = new Map<string, Module>();
   #mentions?: Map<Binding, Mention[]>;
-  readonly #functions = new Map<string, Piece[]>();
+  readonly #functions = new Map<string | undefined, Piece[]>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
     for (const path of entries) this.#load(path);
@@ -138,7 +138,7 @@ export class Program {
   }
 
   /** Every function or method of that name, for a call whose target the source does not fix. */
-  functionsNamed(name: string): Piece[] {
+  functionsNamed(name: string | undefined): Piece[] {
     if (!this.#functions.has(name)) {
       const named = (module: Module) =>
         module.spans.filter(({ fn }) => fn && (fn.member ?? fn.name) === name).map((span) => ({ module, span }));

@@ -1,6 +1,6 @@
 /** Finds the places in a program that may change a variable's value, also through aliases, arguments and methods. */
 import { MUTATING_METHODS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
-import { contains, type Effect, encloses, within } from "../syntax/summary.ts";
+import { contains, type Effect, encloses, useAt, within } from "../syntax/summary.ts";
 import { mentionedBy } from "./mentioned.ts";
 import { type Mention, type Piece, piecesOf, type Program, type Variable } from "./program.ts";
 
@@ -163,7 +163,7 @@ class WriteFinder {
     { calleeAt, index, name, discarded }: Effect,
     layers: number,
   ): boolean | "maybe" | "later" {
-    const [callee] = within(module.uses, { start: calleeAt!, end: calleeAt! + 1 });
+    const callee = useAt(module, calleeAt!);
     const link = callee && this.program.tryLink(module, callee);
     if (link?.kind === "global" || link?.kind === "library") return false;
     if (link?.kind === "package" || link?.kind === "builtin") {

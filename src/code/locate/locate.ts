@@ -86,15 +86,16 @@ class Locator {
     this.entries = [
       ...new Set([...this.#hasMain ? [main!] : [], ...workerState.others ?? [], ...frames.reverse()].map(realPath)),
     ];
-    this.#load();
+    // Most often the main module leads to all the others, and its imports need not be resolved again.
+    this.#load(this.entries.every((path) => running.find(path)) ? running : undefined);
   }
 
   get #isOpen(): boolean {
     return !this.#hasMain || this.program.isOpen;
   }
 
-  #load(): void {
-    this.program = new Program(this.entries, this.request.notes);
+  #load(program = new Program(this.entries, this.request.notes)): void {
+    this.program = program;
     if (this.#isOpen && refreshSnapshots(this.program.files)) {
       this.program = new Program(this.entries, this.request.notes);
     }

@@ -4,7 +4,7 @@
  */
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 1;
+export const ANALYSIS_VERSION = 2;
 
 export interface Range {
   start: number;
@@ -209,4 +209,8 @@ export function within<Item extends Fact>(facts: readonly Item[], { start, end }
     return low;
   };
   return facts.slice(firstFrom(start), firstFrom(end));
+}
+
+export function useAt({ uses }: Summary, at: number): Use | undefined {
+  return within(uses, { start: at, end: at + 1 })[0];
 }
