@@ -1,11 +1,11 @@
 // Projects and caches on an exFAT image: no links, no change time, times in whole seconds, and no letter case.
-import { mkdirSync, mkdtempSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { runTests } from "../runners.js";
 import { run, testFiles } from "./tools.js";
 
-const IMAGE_BYTES = 2 ** 32;
+const IMAGE_BYTES = 2 ** 35;
 
 const PATHS = testFiles(
   "unit/systems",
@@ -19,14 +19,14 @@ const PATHS = testFiles(
 /** What exFAT cannot hold. */
 const WITHOUT = ["link", "FIFO", "not UTF-8"];
 
-function runUnder(runtime, disk) {
+function runUnder(runtime, disk, paths) {
   const scratch = join(disk, runtime);
   mkdirSync(scratch);
-  const env = { TEST_TICK_MS: "2000" };
-  return runTests({ runtime, label: `${runtime} on exFAT`, paths: PATHS, without: WITHOUT, scratch, env });
+  const env = { TEST_TICK_MS: "2000", TEST_PACKAGES_ABOVE: "1" };
+  return runTests({ runtime, label: `${runtime} on exFAT`, paths, without: WITHOUT, scratch, env });
 }
 
-export async function onExfat() {
+export async function onExfat(paths = PATHS) {
   const home = mkdtempSync(join(tmpdir(), "load-or-run-exfat-"));
   const [image, disk] = [join(home, "image"), join(home, "disk")];
   const undo = [() => rmSync(home, { recursive: true })];
@@ -34,12 +34,13 @@ export async function onExfat() {
     writeFileSync(image, "");
     truncateSync(image, IMAGE_BYTES);
     mkdirSync(disk);
+    symlinkSync(resolve("node_modules"), join(home, "node_modules"));
     run(["mkfs.exfat", image]);
     const device = run(["losetup", "--find", "--show", image]).trim();
     undo.push(() => run(["losetup", "--detach", device]));
     run(["mount.exfat-fuse", device, disk], { stdio: "pipe" });
     undo.push(() => run(["umount", "--lazy", disk]));
-    return await Promise.all(["bun", "deno"].map((runtime) => runUnder(runtime, disk)));
+    return await Promise.all(["bun", "deno"].map((runtime) => runUnder(runtime, disk, paths)));
   } finally {
     for (const step of undo.reverse()) step();
   }

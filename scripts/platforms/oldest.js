@@ -42,17 +42,17 @@ function install({ bun, deno }) {
   };
 }
 
-export async function onOldestRuntimes() {
+export async function onOldestRuntimes(paths = PATHS) {
   const { engines } = JSON.parse(readFileSync("package.json", "utf8"));
   const least = { bun: engines.bun.replace(">=", ""), deno: engines.deno.replace(">=", "") };
   const env = install(least);
   const runUnder = (runtime) => {
     const command = [env[`TEST_${runtime.toUpperCase()}`]];
     const label = `${runtime} ${least[runtime]}`;
-    return runTests({ runtime, label, command, paths: PATHS, without: WITHOUT[runtime], env });
+    return runTests({ runtime, label, command, paths, without: WITHOUT[runtime], env });
   };
   const results = await Promise.all(["bun", "deno"].map(runUnder));
   const label = `bun ${TOO_OLD.bun} and deno ${TOO_OLD.deno}`;
-  const paths = testFiles("platforms/too_old");
-  return [...results, await runTests({ runtime: "bun", label, paths, env: install(TOO_OLD) })];
+  const refusals = { runtime: "bun", label, paths: testFiles("platforms/too_old"), env: install(TOO_OLD) };
+  return [...results, await runTests(refusals)];
 }

@@ -62,13 +62,13 @@ function setUpWine(home, env) {
   run(["x86_64-w64-mingw32-gcc", "-shared", "-o", library, "scripts/platforms/process_prng.c", "-ladvapi32"]);
 }
 
-function runUnder(runtime, program, label, env) {
+function runUnder(runtime, program, { label, env, paths }) {
   const own = { TEST_ONLY_RUNTIME: runtime, [`TEST_${runtime.toUpperCase()}`]: inWine(program) };
   const command = ["wine", program];
-  return runTests({ runtime, label, command, paths: PATHS, without: WITHOUT[runtime], env: { ...env, ...own } });
+  return runTests({ runtime, label, command, paths, without: WITHOUT[runtime], env: { ...env, ...own } });
 }
 
-export async function onWindows() {
+export async function onWindows(paths = PATHS) {
   const node = installNode();
   const bun = fileOfPackage("@oven/bun-windows-x64-baseline", BUN, "bin/bun.exe");
   run(["node", "scripts/build.js"]);
@@ -88,8 +88,8 @@ export async function onWindows() {
   try {
     setUpWine(home, wine);
     return await Promise.all([
-      runUnder("node", node, `Node ${NODE} for Windows`, { ...env, ...hooks }),
-      runUnder("bun", bun, `Bun ${BUN} for Windows`, env),
+      runUnder("node", node, { label: `Node ${NODE} for Windows`, env: { ...env, ...hooks }, paths }),
+      runUnder("bun", bun, { label: `Bun ${BUN} for Windows`, env, paths }),
     ]);
   } finally {
     // It ends the processes of this prefix alone, and fails if there are none.

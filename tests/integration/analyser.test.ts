@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { cpSync, readdirSync, symlinkSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { PRELUDE, Project, ROOT } from "../support/project.ts";
 
@@ -12,7 +12,7 @@ async function analyse(base, names) {
       filter: (path) => !/\.(m?js|map|d\.ts)$/.test(path),
     });
   }
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   const files = readdirSync(project.file("code"), { recursive: true }).filter((file) => file.endsWith(".ts"));
   project.write({
     // A computed name keeps Deno from loading the files itself. The `uid` stands for their changing variables.

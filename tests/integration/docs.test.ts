@@ -1,7 +1,7 @@
 // Every code block of the README, the docs and the JSDoc is type-checked, and run unless it needs a cluster.
 import { expect, test } from "bun:test";
 import { once } from "node:events";
-import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
 import { binary, commandFor, Project, ROOT } from "../support/project.ts";
@@ -44,7 +44,7 @@ function projectOf(file) {
   const project = new Project({ ...GIVEN, ...Object.fromEntries(files) });
   if (file === RECIPES) {
     project.write({ "package.json": '{ "type": "module" }' });
-    symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+    project.linkPackages();
   }
   return { project, files };
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { OTHER_RUNTIME, Project, ROOT, until } from "../support/project.ts";
 
@@ -50,7 +50,7 @@ test("the sweep example computes its calls in a batch", async () => {
 test("the chat example asks once, and then needs no server", async () => {
   const project = copyOf("chat");
   project.write({ "package.json": '{ "type": "module", "dependencies": { "openai": "*" } }' });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   const server = project.start("stand_in.ts", { args: ["0"] });
   const run = async (options) =>
     (await project.run("main.ts", { args: server.stdout.match(/http\S+/), ...options })).stdout;

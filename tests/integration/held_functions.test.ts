@@ -1,8 +1,6 @@
 // Real scripts with named imports and real packages, where a wrapper alone does not see every file.
 import { expect, test } from "bun:test";
-import { symlinkSync } from "node:fs";
-import { join } from "node:path";
-import { PRELUDE, Project, ROOT, RUNTIME, toolPackage } from "../support/project.ts";
+import { PRELUDE, Project, RUNTIME, toolPackage } from "../support/project.ts";
 
 const FS = 'import { appendFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";';
 const SQLITE = RUNTIME === "bun" ? '{ Database } from "bun:sqlite"' : '{ DatabaseSync as Database } from "node:sqlite"';
@@ -89,7 +87,7 @@ const ROWS = {
 function projectOf(code, { isLibraryFirst = true } = {}) {
   const head = isLibraryFirst ? PRELUDE + FS + code : FS + code + PRELUDE;
   const project = new Project({ ...FILES, "main.ts": `${head}\nconsole.log(String(await L(f, ["d"])));` });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   return project;
 }
 

@@ -8,7 +8,7 @@ import { binary, PRELUDE, Project, ROOT, RUNTIME } from "../support/project.ts";
 
 function withPackages(files) {
   const project = new Project({ "package.json": '{ "type": "module" }', ...files });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   return project;
 }
 
@@ -148,7 +148,7 @@ async function withLibrary(files) {
     for (const name of readdirSync(ROOT).filter((name) => /\.(ts|json)$|^(src|formats|types|scripts)$/.test(name))) {
       cpSync(join(ROOT, name), copy.file(name), { recursive: true });
     }
-    symlinkSync(join(ROOT, "node_modules"), copy.file("node_modules"));
+    copy.linkPackages();
     await copy.exec(["node", "scripts/build.js"]);
     return copy;
   })();
@@ -159,7 +159,7 @@ async function withLibrary(files) {
   for (const name of ["dist", "package.json"]) {
     cpSync((await built).file(name), project.file(`node_modules/load-or-run/${name}`), { recursive: true });
   }
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules/load-or-run/node_modules"));
+  project.linkPackages("node_modules/load-or-run");
   return project;
 }
 

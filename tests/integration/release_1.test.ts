@@ -1,6 +1,6 @@
 // Release 1 itself, taken from the history, sharing a cache with this version.
 import { expect, test } from "bun:test";
-import { cpSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { commandFor, Project, ROOT } from "../support/project.ts";
 
@@ -51,7 +51,7 @@ async function projectWithRelease1() {
       console.log(hits.map((uid) => uid.split("_")[0]).join());`,
     ),
   });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   await project.exec(["git", "-C", ROOT, "archive", "--prefix=old/", `--output=${project.file("old.tar")}`, RELEASE_1]);
   await project.exec(["tar", "xf", "old.tar"]);
   return project;

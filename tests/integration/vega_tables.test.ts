@@ -1,7 +1,6 @@
 // Every table of vega-datasets, as each of three libraries loads it.
 import { expect, test } from "bun:test";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
 import { tableFromIPC } from "@uwdata/flechette";
 import { OTHER_RUNTIME, Project, ROOT } from "../support/project.ts";
 
@@ -10,7 +9,7 @@ test("the tables come back equal in each format, on the other runtime, and anoth
     "package.json": '{ "type": "module" }',
     "main.ts": 'import "$root/tests/support/vega_tables.ts";',
   });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   const permissions = ["--allow-all", `--config=${ROOT}/deno.json`];
   await project.run("main.ts", { args: ["store"], permissions });
   const { wrong, shapes } = JSON.parse(

@@ -1,6 +1,6 @@
 // Watching as a whole process sees it: what is wrapped and when, permissions, workers, and copies of the library.
 import { expect, test } from "bun:test";
-import { chmodSync, cpSync, symlinkSync } from "node:fs";
+import { chmodSync, cpSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { PRELUDE, Project, ROOT, toolPackage } from "../support/project.ts";
@@ -83,7 +83,7 @@ test("a call of one copy of the library counts for a caller in another, on a hit
   for (const name of ["mod.ts", "deps.ts", "src"]) {
     cpSync(join(ROOT, name), project.file(`copy/${name}`), { recursive: true });
   }
-  symlinkSync(join(ROOT, "node_modules"), project.file("copy/node_modules"));
+  project.linkPackages("copy");
   return expectEditIsSeen(project);
 });
 

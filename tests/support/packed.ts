@@ -1,5 +1,5 @@
 // The library as `npm pack` makes it.
-import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Project, ROOT } from "./project.ts";
 
@@ -25,7 +25,7 @@ export function once(work) {
 /** The path of the `.tgz` file. */
 export const tarball = once(async () => {
   const copy = copyOfCheckout();
-  symlinkSync(join(ROOT, "node_modules"), copy.file("node_modules"));
+  copy.linkPackages();
   await copy.exec(["npm", "pack"]);
   return copy.file(`load-or-run-${manifest.version}.tgz`);
 });

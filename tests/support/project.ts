@@ -17,6 +17,9 @@ export const OTHER_RUNTIME = RUNTIME === "deno" ? "bun" : "deno";
 /** Set where the system has this runtime alone. It then stands in for the others. */
 const ONLY_RUNTIME = process.env.TEST_ONLY_RUNTIME;
 
+/** Set for a file system with no links. A folder above it then has the library's `node_modules`. */
+const HAS_PACKAGES_ABOVE = process.env.TEST_PACKAGES_ABOVE !== undefined;
+
 /** Set for a file system whose times are this coarse. A script that is younger counts as edited while it runs. */
 export const TICK_MS = Number(process.env.TEST_TICK_MS ?? 0);
 let lastWriteAt = 0;
@@ -88,6 +91,11 @@ export class Project {
       fs.mkdirSync(dirname(this.file(name)), { recursive: true });
       writeText(this.file(name), text.replaceAll("$root", ROOT));
     }
+  }
+
+  /** Lets the code in a folder import the library's packages. */
+  linkPackages(folder = ".") {
+    if (!HAS_PACKAGES_ABOVE) fs.symlinkSync(join(ROOT, "node_modules"), this.file(`${folder}/node_modules`));
   }
 
   file(name) {

@@ -1,12 +1,10 @@
 // The `types` option.
 import { expect, test } from "bun:test";
-import { symlinkSync } from "node:fs";
-import { join } from "node:path";
 import { Decimal } from "decimal.js";
 import { Matrix } from "ml-matrix";
 import { createCache } from "../../mod.ts";
 import { errorOf, FORMATS, freshCache } from "../support/cache.ts";
-import { PRELUDE, Project, ROOT } from "../support/project.ts";
+import { PRELUDE, Project } from "../support/project.ts";
 import { decimal, isSameKey, KEEPINGS, loaded } from "../support/typed.ts";
 
 const matrix = {
@@ -120,7 +118,7 @@ test("two types of one name, or a type with a member missing, throw at once", as
 
 function projectWithPackages(files) {
   const project = new Project({ "package.json": '{ "type": "module" }', ...files });
-  symlinkSync(join(ROOT, "node_modules"), project.file("node_modules"));
+  project.linkPackages();
   return project;
 }
 
