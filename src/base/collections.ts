@@ -24,8 +24,8 @@ export function once<Value extends object>(make: () => Value): () => Value {
   return () => value ??= make();
 }
 
-export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
+export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
   for (const item of items) getOrMake(groups, keyOf(item), () => []).push(item);
   return groups;
 }

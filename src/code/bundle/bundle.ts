@@ -15,11 +15,6 @@ import { capturedName, isClassName, PACKAGE_SUFFIX, rename } from "./names.ts";
 import { LIBRARY_MARK, type Part, partsInUse, partsOf, statementAround } from "./parts.ts";
 import { type Mapping, mappingsOf } from "./source_map.ts";
 
-export interface BundleSummary extends Summary {
-  /** For each line of a source, by `placeOf`: the indices of the calls of the library on it. */
-  bundledCalls: Record<string, number[]>;
-}
-
 export const placeOf = (path: string, line: number): string => `${basename(path)}:${line}`;
 
 /** Bun marks what it has built. Any other bundle matters only if the library is in it. */
@@ -27,7 +22,7 @@ export function isBundle(text: string): boolean {
   return /^(#!.*\n)?\/\/ @bun\b/.test(text) || (LIBRARY_MARK.test(text) && text.includes("LOAD_OR_RUN_DIR"));
 }
 
-export function summarizeBundle(path: string, text: string): BundleSummary {
+export function summarizeBundle(path: string, text: string): Summary {
   const tree = parse(text, ".js");
   const mappings = mappingsOf(path, text);
   const parts = partsOf(text, tree, new Scopes(tree), mappings);

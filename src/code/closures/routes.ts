@@ -90,7 +90,7 @@ function isMeantBy(name: string, { module, binding }: Variable, files: string[],
   const sureness = captureOf(root, module, binding);
   if (sureness !== "likely") return sureness === "sure";
   // The name would stand for its namesakes at the top of other modules too.
-  const declares = ({ path, bindings }: Module) =>
-    files.includes(path) && bindings.some((each) => each.name === name && each.scope === 0 && !each.from);
+  const declares = (other: Module) =>
+    files.includes(other.path) && other.bindings.some((each) => each.name === name && each.scope === 0 && !each.from);
   return binding.scope === 0 && program.modules.filter(declares).length === 1;
 }

@@ -6,7 +6,7 @@ const MOCKS_MODULE = /^(mock\.module|(jest|vi)\.(mock|doMock))$/;
 
 /** The module, among those reached, that a test replaces. Its source then says nothing of what runs. */
 export function mockedModule(program: Program, { files, items }: Reach): string | undefined {
-  const mocked = program.modules.flatMap((module) =>
+  const mocked = program.modulesMentioning("mock", "doMock", "spyOn").flatMap((module) =>
     module.uses.flatMap((use) => {
       if (use.argument && MOCKS_MODULE.test([use.name, ...use.path].join("."))) {
         return program.resolve(use.argument, module).id;

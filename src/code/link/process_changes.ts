@@ -5,11 +5,14 @@ import type { Mention, Module, Program } from "./program.ts";
 
 type Place = Pick<Mention, "module" | "use">;
 
-function usesIn(program: Program, test: (use: Use) => boolean): Place[] {
-  return program.modules.flatMap((module) => module.uses.filter(test).map((use) => ({ module, use })));
+function usesIn(modules: Module[], test: (use: Use) => boolean): Place[] {
+  return modules.flatMap((module) => module.uses.filter(test).map((use) => ({ module, use })));
 }
 
-const lastName = ({ name, path }: Use) => path.at(-1) ?? name;
+function usesEndingIn(program: Program, lastName: string): Place[] {
+  return usesIn(program.modulesMentioning(lastName), ({ name, path }) => (path.at(-1) ?? name) === lastName);
+}
+
 const importsDotenv = ({ imports }: Module) => imports.some((specifier) => specifier.includes("dotenv"));
 
 /** It is at the top level, and stands above the read or in a module that the reading one imports. */
@@ -21,14 +24,14 @@ function isBefore(program: Program, change: Place, read: Place): boolean {
 
 /** Only a variable's first value and its present one can be seen, and the read may have got one between the two. */
 export function readsPassingValue(program: Program, read: Place, variable: string): boolean {
-  const writes = usesIn(program, (use) => setsVariable(use, variable));
+  const writes = usesIn(program.modulesMentioning("env"), (use) => setsVariable(use, variable));
   const later = writes.filter((write) => !isBefore(program, write, read) && !write.use.effects[0]?.lazy);
   if (later.length === 0) return false;
   const loadsFile = program.modules.some(importsDotenv) ||
-    usesIn(program, (use) => lastName(use) === "loadEnvFile").length > 0;
+    usesEndingIn(program, "loadEnvFile").length > 0;
   return loadsFile || writes.some((write) => isBefore(program, write, read));
 }
 
 export function mayChangeFolderAfter(program: Program, read: Place): boolean {
-  return usesIn(program, (use) => lastName(use) === "chdir").some((change) => !isBefore(program, change, read));
+  return usesEndingIn(program, "chdir").some((change) => !isBefore(program, change, read));
 }

@@ -4,13 +4,13 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import type { Notes } from "../../base/notes.ts";
 import { isCodeExtension } from "../syntax/summarize.ts";
-import type { Binding, FunctionFacts, LoadFact, Range, Reexport, Span, Summary, Use } from "../syntax/summary.ts";
+import type { Binding, FunctionFacts, LoadFact, Range, Reexport, Span, Use } from "../syntax/summary.ts";
+import { MentionIndex } from "./mention_index.ts";
+import type { Module } from "./module.ts";
 import { type Resolution, resolveImport } from "./resolve.ts";
-import { NoSource, orNoSource, rawSummaryOf, summaryOf } from "./sources.ts";
+import { moduleAt, NoSource, orNoSource, rawModuleAt } from "./sources.ts";
 
-export interface Module extends Summary {
-  path: string;
-}
+export type { Module };
 
 /** A span, or any other range, and the module it is in. */
 export interface Piece<Extent extends Range = Span> {
@@ -51,8 +51,10 @@ export class Program {
   readonly #byPath = new Map<string, Module>();
   readonly #asData = new Map<string, Module>();
   readonly #links = new Map<Use, Link | NoSource>();
-  #mentions?: Map<Binding, Mention[]>;
-  readonly #functions = new Map<string | undefined, Piece[]>();
+  /** By the path of the module that they import or load. */
+  readonly #importers = new Map<string, Module[]>();
+  readonly #mentions = new MentionIndex(this);
+  readonly #functions = new Map<string, Piece[]>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
     for (const path of entries) this.#load(path);
@@ -60,10 +62,15 @@ export class Program {
 
   /** Whether some module can load a file that the source does not name, or the same file twice. */
   get isOpen(): boolean {
-    return this.modules.some(({ loads, uses, imports }) =>
-      loads.some(({ specifier }) => specifier?.includes("?") ?? true) || imports.some((name) => name.includes("?")) ||
-      uses.some(({ name, path }) => name === "require" && path[0] === "cache")
-    );
+    const usesCache = ({ uses }: Module) => uses.some(({ name, path }) => name === "require" && path[0] === "cache");
+    const hasOpenImport = ({ loads, imports }: Module) =>
+      loads.some(({ specifier }) => specifier?.includes("?") ?? true) || imports.some((name) => name.includes("?"));
+    return this.modules.some(hasOpenImport) || this.modulesMentioning("require").some(usesCache);
+  }
+
+  /** The modules that may have one of these names, for a search that no other module can answer. */
+  modulesMentioning(...names: string[]): Module[] {
+    return this.modules.filter((module) => names.some((name) => module.mayMention(name)));
   }
 
   find(path: string): Module | undefined {
@@ -124,24 +131,15 @@ export class Program {
   }
 
   /** Every use of a variable, in any module and under any name. */
-  mentionsOf({ binding }: Variable): Mention[] {
-    if (!this.#mentions) {
-      this.#mentions = new Map();
-      for (const module of this.modules) {
-        for (const use of module.uses) {
-          const link = this.tryLink(module, use);
-          if (link?.kind !== "variable") continue;
-          getOrMake(this.#mentions, link.binding, () => []).push({ module, use, path: link.path });
-        }
-      }
-    }
-    return this.#mentions.get(binding) ?? [];
+  mentionsOf(variable: Variable): Mention[] {
+    return this.#mentions.of(variable);
   }
 
   /** Every function or method of that name, for a call whose target the source does not fix. */
   functionsNamed(name: string | undefined): Piece[] {
+    if (name === undefined) return [];
     const named = (module: Module) => functionsIn(module, (fn) => (fn.member ?? fn.name) === name);
-    return getOrMake(this.#functions, name, () => this.modules.flatMap(named));
+    return getOrMake(this.#functions, name, () => this.modulesMentioning(name).flatMap(named));
   }
 
   /** The modules that have run by the time this one does. */
@@ -156,6 +154,17 @@ export class Program {
     return found;
   }
 
+  /** The module itself, its importers, and theirs. The search stops at an importer that `leadsFurther` refuses. */
+  dependentsOf(module: Module, leadsFurther: (importer: Module) => boolean = () => true): Module[] {
+    const found = new Set([module]);
+    // The set grows while it is walked.
+    for (const each of found) {
+      if (each !== module && !leadsFurther(each)) continue;
+      for (const importer of this.#importers.get(each.path) ?? []) found.add(importer);
+    }
+    return this.modules.filter((each) => found.has(each));
+  }
+
   #local(module: Module, index: number, path: string[], seen: Set<string>): Link {
     const binding = module.bindings[index];
     return binding.from ? this.imported(module, binding.from, path, seen) : { kind: "variable", module, binding, path };
@@ -163,25 +172,26 @@ export class Program {
 
   #data(path: string): Module {
     this.files.add(path);
-    return getOrMake(this.#asData, path, () => ({ ...rawSummaryOf(path), path }));
+    return getOrMake(this.#asData, path, () => rawModuleAt(path));
   }
 
   #load(path: string): void {
     if (!isFirstVisit(this.files, path)) return;
-    const summary = orNoSource(() => summaryOf(path, this.notes));
-    if (summary instanceof NoSource) this.problems.push(summary.message);
-    else this.add({ ...summary, path });
+    const problem = orNoSource(() => this.add(moduleAt(path, this.notes)));
+    if (problem instanceof NoSource) this.problems.push(problem.message);
   }
 
   /** Takes in a module, with the files that it imports. */
   add(module: Module): void {
-    this.#byPath.set(module.path, module);
     const loaded = module.loads.filter(({ asData }) => !asData).flatMap((load) =>
       this.specifiersOf(load, module) ?? []
     );
+    this.#byPath.set(module.path, module);
     for (const specifier of [...module.imports, ...loaded]) {
       const { kind, id } = this.resolve(specifier, module);
-      if (kind === "file") this.#load(id);
+      if (kind !== "file") continue;
+      getOrMake(this.#importers, id, () => []).push(module);
+      this.#load(id);
     }
     this.modules.push(module);
   }

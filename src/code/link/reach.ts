@@ -184,7 +184,7 @@ class Walk {
     if (!making) return;
     if (makesTemporaryPath(dotted)) this.#doubt(making, { why: differs(dotted) });
     const setsIt = ({ uses }: Module) => uses.some((each) => platform.setsVariable(each, name!));
-    if (name !== undefined && isRepeated(making) && this.program.modules.some(setsIt)) {
+    if (name !== undefined && isRepeated(making) && this.program.modulesMentioning("env").some(setsIt)) {
       this.#refuseVariable(making, { why: `gets its value from ${dotted}, which the program changes` });
     } else if (name !== undefined && readsPassingValue(this.program, { module, use }, name)) {
       this.#doubt(making, { why: `gets its value from ${dotted}, which the program changes before and after` });
@@ -322,7 +322,7 @@ class Walk {
   #addPatches(module: Module): void {
     const isPatch = ({ name, binding, effects }: Use) =>
       binding === undefined && /^[A-Z]/.test(name) && !/^(Error|Deno|Bun)$/.test(name) && effects[0]?.kind === "mutate";
-    this.#addTopLevel(module, module.uses.filter(isPatch));
+    if (module.outline.mayChangeAtLoad) this.#addTopLevel(module, module.uses.filter(isPatch));
   }
 
   /** Top-level statements such as `Decimal.set({ precision: 5 })` change what a package does. */

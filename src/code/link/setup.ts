@@ -95,7 +95,7 @@ export class SetupTracer {
         ((path.at(-1) ?? module.bindings[binding].from?.name) === member ||
           effects.some(({ kind, name }) => kind === "method" && name === member))
       ).map((use) => ({ module, use, path: use.path }));
-    return getOrMake(this.#memberUses, member, () => this.program.modules.flatMap(usesIn));
+    return getOrMake(this.#memberUses, member, () => this.program.modulesMentioning(member).flatMap(usesIn));
   }
 
   #statement(module: Module, scope: number, at: number): Piece[] | undefined {
@@ -103,7 +103,9 @@ export class SetupTracer {
     if (!statement || statement.span.start >= this.#firstCall(module, scope)) return;
     const runsEarlier = (other: Module) => other !== module && !this.program.importedBy(other).has(module);
     const preempted = scope === 0 &&
-      this.program.modules.some((other) => this.#firstCall(other, 0) < Infinity && runsEarlier(other));
+      this.program.dependentsOf(this.root.module).some((other) =>
+        this.#firstCall(other, 0) < Infinity && runsEarlier(other)
+      );
     return preempted ? undefined : [statement];
   }
 

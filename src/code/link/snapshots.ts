@@ -12,9 +12,10 @@ export function oldSnapshots(
   captured: readonly string[],
   tracer: SetupTracer,
 ): Doubt[] {
+  if (captured.length === 0) return [];
   const isOurs = (module: Module, use: Use) =>
     use.snapshot && captured.includes(use.snapshot.name) && servesRoot(program, root, module, use);
-  const snapshots = program.modules.flatMap((module) =>
+  const snapshots = program.modulesMentioning("captures").flatMap((module) =>
     module.uses.filter((use) => isOurs(module, use)).map((use) => ({ module, use }))
   );
   return snapshots.flatMap(({ module, use }) => {

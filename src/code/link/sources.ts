@@ -10,9 +10,11 @@ import type { Notes } from "../../base/notes.ts";
 import { sealedNotes } from "../sealed_notes.ts";
 import { bun } from "../../base/runtime.ts";
 import { isBundle, summarizeBundle } from "../bundle/bundle.ts";
+import { type Outline, outlineOfSummary, outlineOfText } from "../syntax/outline.ts";
 import { isCodeExtension, summarize, summarizeData } from "../syntax/summarize.ts";
 import { ANALYSIS_VERSION, type Summary } from "../syntax/summary.ts";
 import { isCompiledAsItIs } from "./compiled.ts";
+import { Module } from "./module.ts";
 
 export interface Snapshot {
   /** Empty if there is no such file. */
@@ -23,7 +25,7 @@ export interface Snapshot {
   late: boolean;
   /** The digest of its content. */
   content?: string;
-  summary?: Summary;
+  module?: Module;
 }
 
 /** A source file cannot be read or parsed. */
@@ -90,54 +92,72 @@ export function stillHolds({ path, content, signature }: Evidence): boolean {
   return snapshot.content === content && !snapshot.late;
 }
 
-export function summaryOf(path: string, notes: Notes): Summary {
+export function moduleAt(path: string, notes: Notes): Module {
   const snapshot = snapshotOf(path);
-  if (snapshot.summary) return snapshot.summary;
+  if (snapshot.module) return snapshot.module;
   if (snapshot.signature === "") throw new NoSource(`${path} cannot be read`);
+  const bytes = reading(path, () => fs.readFileSync(path));
+  // Looked at again after the read, so that an edit in between shows as late.
+  Object.assign(snapshot, look(path), { content: digest(bytes) });
+  snapshot.module = moduleByNotes(path, bytes, notes);
+  return snapshot.module;
+}
+
+function reading<Result>(path: string, work: () => Result): Result {
   try {
-    const bytes = fs.readFileSync(path);
-    // Looked at again after the read, so that an edit in between shows as late.
-    Object.assign(snapshot, look(path), { content: digest(bytes) });
-    snapshot.summary = summaryByNotes(path, bytes, notes);
-    return snapshot.summary;
+    return work();
   } catch (error) {
+    if (error instanceof NoSource) throw error;
     throw new NoSource(`${path} cannot be read or parsed (${messageOf(error)})`);
   }
 }
 
-function summaryByNotes(path: string, bytes: Uint8Array, notes: Notes): Summary {
+function moduleByNotes(path: string, bytes: Uint8Array, notes: Notes): Module {
   // The notes on another version of the file do not open.
   const sealed = sealedNotes(notes, bytes);
   function noted<Data>(kind: string, make: () => Data): Data {
     const key = `${kind} ${ANALYSIS_VERSION} ${path}`;
     const known = sealed.read<Data>(key);
     if (known) return known;
-    const made = make();
+    const made = reading(path, make);
     sealed.write(key, made);
     return made;
   }
   const fresh = once(() => summarizeFile(path, bytes));
-  return { ...noted("module", fresh), expressions: once(() => noted("expressions", () => fresh().expressions())) };
+  const expressions = once(() => noted("expressions", () => fresh().expressions()));
+  const outline = noted("outline", () => outlineOfCode(path, bytes) ?? outlineOfSummary(fresh()));
+  const summary = () => ({ ...noted("module", fresh), expressions });
+  const text = isCode(path) && !outline.isBundle ? () => textOf(bytes) : undefined;
+  return new Module(path, { outline, summary, text });
 }
 
 /** The file as text or bytes, whatever its name says that it is. */
-export function rawSummaryOf(path: string): Summary {
+export function rawModuleAt(path: string): Module {
   const snapshot = snapshotOf(path);
   const bytes = ifPossible(() => fs.readFileSync(path));
   if (!bytes) throw new NoSource(`${path} cannot be read`);
   Object.assign(snapshot, look(path), { content: digest(bytes) });
-  return summarizeData(bytes, basename(path));
+  return Module.of(path, summarizeData(bytes, basename(path)));
+}
+
+const textOf = (bytes: Uint8Array) => decodeText(bytes).replace(/^\ufeff/, "");
+
+/** In an executable, the bundle has the executable's name. */
+const isCode = (path: string) => isCodeExtension(extname(path)) || extname(path) === "" || path === bun?.main;
+
+/** Nothing for data or a bundle. */
+function outlineOfCode(path: string, bytes: Uint8Array): Outline | undefined {
+  if (!isCode(path)) return;
+  const code = textOf(bytes);
+  return isBundle(code) ? undefined : outlineOfText(code, extname(path) || ".ts");
 }
 
 function summarizeFile(path: string, bytes: Uint8Array): Summary {
-  const extension = extname(path);
-  const text = () => decodeText(bytes).replace(/^\ufeff/, "");
-  // In an executable, the bundle has the executable's name.
-  if (isCodeExtension(extension) || extension === "" || path === bun?.main) {
-    const code = text();
-    return isBundle(code) ? summarizeBundle(path, code) : summarize(code, extension || ".ts");
+  if (isCode(path)) {
+    const code = textOf(bytes);
+    return isBundle(code) ? summarizeBundle(path, code) : summarize(code, extname(path) || ".ts");
   }
-  if (extension !== ".json") return summarizeData(bytes, basename(path));
+  if (extname(path) !== ".json") return summarizeData(bytes, basename(path));
   // Whitespace between tokens does not count. Parsing and writing it again would lose -0.
-  return summarizeData(text().replace(/("(?:[^"\\]|\\.)*")|\s+/g, "$1"), basename(path));
+  return summarizeData(textOf(bytes).replace(/("(?:[^"\\]|\\.)*")|\s+/g, "$1"), basename(path));
 }

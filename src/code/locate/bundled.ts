@@ -1,14 +1,14 @@
 /** Finds a function in a bundle, where its running text stands letter for letter. */
 import { fs } from "../../../deps.ts";
 import { ifPossible } from "../../base/io.ts";
-import { type BundleSummary, placeOf } from "../bundle/bundle.ts";
+import { placeOf } from "../bundle/bundle.ts";
 import { PACKAGE_SUFFIX } from "../bundle/names.ts";
 import type { Reach, Unseen } from "../link/findings.ts";
 import { functionsIn, type Module, type Piece, type Program } from "../link/program.ts";
 import type { Frame } from "./call_site.ts";
 import { callAt, passedFunction, type SourceCall } from "./search.ts";
 
-export const isBundleModule = (module: Module): module is Module & BundleSummary => "bundledCalls" in module;
+export const isBundleModule = ({ outline }: Module): boolean => outline.isBundle === true;
 
 /** The functions with this text, or of those the ones that the calls pass. */
 export function bundledFunctions(program: Program, text: string, calls: SourceCall[]): Piece[] {
@@ -32,7 +32,10 @@ export function callsAt(program: Program, frame: Frame | undefined): SourceCall[
   const direct = callAt(program, frame);
   if (direct) return [direct];
   return program.modules.filter(isBundleModule).flatMap((module) =>
-    (module.bundledCalls[placeOf(frame.path, frame.line)] ?? []).map((index) => ({ module, call: module.calls[index] }))
+    (module.bundledCalls![placeOf(frame.path, frame.line)] ?? []).map((index) => ({
+      module,
+      call: module.calls[index],
+    }))
   );
 }
 

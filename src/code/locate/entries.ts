@@ -21,7 +21,7 @@ export function startOf({ site, notes }: Request): Start {
   const holder = isBundled && import.meta.url.startsWith("file:") ? [realPath(fromFileUrl(import.meta.url))] : [];
   const running = new Program([...mains, ...holder], notes);
   // In compiled code, a stack trace may name the sources, which can be newer than what runs.
-  const isCompiled = running.modules.some((module) => module.hasSourceMap || isBundleModule(module));
+  const isCompiled = running.modules.some((module) => module.outline.hasSourceMap || isBundleModule(module));
   const traced = site.frames.map(({ path }) => path).filter((path) =>
     !path.includes("$deno$") && !(isUnderVite() && packageOf(path)) && (!isCompiled || running.find(realPath(path)))
   );

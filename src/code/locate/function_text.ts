@@ -2,7 +2,8 @@
 import { join, loadParser, resolve } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
-import type { Module, Piece } from "../link/program.ts";
+import { Module } from "../link/module.ts";
+import type { Piece } from "../link/program.ts";
 import { memos } from "../memos.ts";
 import { summarize } from "../syntax/summarize.ts";
 import { contains, encloses, type FunctionFacts, within } from "../syntax/summary.ts";
@@ -15,7 +16,7 @@ export function parseFunctionText(text: string): Piece | undefined {
     loadParser();
     const summary = ifPossible(() => summarize(`(${text}\n)`, ".js")) ??
       ifPossible(() => summarize(`({${text}\n})`, ".js"));
-    const module: Module | undefined = summary && { ...summary, path: join(resolve(), "(no file)") };
+    const module = summary && Module.of(join(resolve(), "(no file)"), summary);
     const span = module?.spans.find(({ fn }) => fn);
     return module && span && { module, span };
   });

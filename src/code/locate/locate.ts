@@ -6,12 +6,12 @@ import { bun, deno } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { findingsFrom, type Reach } from "../link/findings.ts";
 import { mockedModule } from "../link/mocks.ts";
-import { type Piece, Program } from "../link/program.ts";
+import { type Module, type Piece, Program } from "../link/program.ts";
 import { reachOf } from "../link/reach.ts";
 import { realPath, withoutVersion } from "../link/resolve.ts";
 import { resolverFor } from "../link/runtime_resolver.ts";
 import { NoSource, orNoSource, refreshSnapshots, snapshotOf } from "../link/sources.ts";
-import { encloses, within } from "../syntax/summary.ts";
+import { encloses, type Span, type Use, within } from "../syntax/summary.ts";
 import { bundledFunctions, callsAt, isBundleModule, withoutPackageState } from "./bundled.ts";
 import type { CallSite } from "./call_site.ts";
 import { startOf } from "./entries.ts";
@@ -200,15 +200,23 @@ class Locator {
       module,
       uses: within(module.uses, { start: call.calleeEnd, end: call.end }),
     }));
-    const anywhere = alike.length === 0 ? this.program.modules.map((module) => ({ module, uses: module.uses })) : [];
-    for (const { module, uses } of [...inArguments, ...anywhere]) {
-      for (const use of uses) {
-        const link = this.program.tryLink(module, use);
-        if (link?.kind !== "package" && link?.kind !== "builtin") continue;
-        const isValue = !use.effects.some(({ kind }) => kind === "call" || kind === "method") || isClass(this.fn);
-        const isNamesake = [link.path.at(-1), use.name].includes(this.fn.name);
-        if (isValue && isNamesake) return { located: this.#inPackage(link.id), isRepeatable: !this.#isOpen };
-      }
+    for (const { module, uses } of inArguments) {
+      const found = this.#amongUses(module, uses);
+      if (found) return found;
+    }
+    for (const module of alike.length === 0 ? this.program.modules : []) {
+      const found = this.#amongUses(module, module.uses);
+      if (found) return found;
+    }
+  }
+
+  #amongUses(module: Module, uses: Use[]): Outcome | undefined {
+    for (const use of uses) {
+      const link = this.program.tryLink(module, use);
+      if (link?.kind !== "package" && link?.kind !== "builtin") continue;
+      const isValue = !use.effects.some(({ kind }) => kind === "call" || kind === "method") || isClass(this.fn);
+      const isNamesake = [link.path.at(-1), use.name].includes(this.fn.name);
+      if (isValue && isNamesake) return { located: this.#inPackage(link.id), isRepeatable: !this.#isOpen };
     }
   }
 
@@ -304,10 +312,9 @@ export function unlessEdited(located: Located, files: string[]): Located {
 export function reachesAt({ file, own, entries, captured }: Anchor, notes: Notes): Reach[] {
   const program = new Program([...entries, file], notes);
   const module = program.find(file);
-  const pieces = module?.spans.filter(({ hash }) => hash === own).map((span) => ({ module, span })) ?? [];
-  const reaches = orNoSource(() =>
-    pieces.map((piece) => reachOf(program, piece, { captured, hasUnseenCallers: false }))
-  );
+  if (!module) return [];
+  const reachOfSpan = (span: Span) => reachOf(program, { module, span }, { captured, hasUnseenCallers: false });
+  const reaches = orNoSource(() => module.spans.filter(({ hash }) => hash === own).map(reachOfSpan));
   return reaches instanceof NoSource ? [] : reaches;
 }
 

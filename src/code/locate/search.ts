@@ -44,9 +44,10 @@ export function passedFunction(program: Program, site: SourceCall): Piece | unde
 /** Every function in the modules that the running one could be. */
 export function candidatesFor(running: Piece, name: string, modules: readonly Module[]): Piece[] {
   const { hash, fn } = running.span;
-  const alike = modules.flatMap((module) => functionsIn(module, (other) => hasSameSignature(fn!, other)));
-  const named = alike.filter((piece) => piece.span.fn!.name === name && couldBe(running, piece));
-  const exact = (named.length > 0 ? named : alike).filter(({ span }) => span.hash === hash);
+  const alikeIn = (module: Module) => functionsIn(module, (other) => hasSameSignature(fn!, other));
+  const named = modules.filter((module) => module.mayMention(name)).flatMap(alikeIn)
+    .filter((piece) => piece.span.fn!.name === name && couldBe(running, piece));
+  const exact = (named.length > 0 ? named : modules.flatMap(alikeIn)).filter(({ span }) => span.hash === hash);
   if (exact.length === 0) return named;
   // A source that differs in layout alone compiles to the same text as one that needs no change.
   const mayDiffer = (piece: Piece) => ("Bun" in globalThis && name !== "") || renamedImports(piece).length > 0;

@@ -56,7 +56,10 @@ export function isNode(value: unknown): value is Node {
 
 export const fieldsOf = (node: Node): string[] => Object.keys(node).filter((field) => !IGNORED_FIELDS.has(field));
 
-export function parse(text: string, extension: string): Node {
+/** Says of a node that nothing inside it is needed. It is then left with no children. */
+type Skip = (node: Node, parent: Node) => boolean;
+
+export function parse(text: string, extension: string, skip?: Skip): Node {
   const typed = /^\.[cm]?tsx?$/.test(extension);
   const file = loadParser().parse(text, {
     sourceType: "unambiguous",
@@ -75,7 +78,7 @@ export function parse(text: string, extension: string): Node {
       "explicitResourceManagement",
     ],
   });
-  const program = clean(file.program as Node, undefined!);
+  const program = clean(file.program as Node, undefined!, skip);
   if (text.includes("createRequire")) findAliasedLoads(program);
   return program;
 }
@@ -112,29 +115,33 @@ function isTypeOnly(node: Node): boolean {
 
 const isCode = (item: unknown) => !isNode(item) || !isTypeOnly(item);
 
-function clean(node: Node, parent: Node): Node {
-  if (isCast(node)) return clean(node.expression, parent);
+function clean(node: Node, parent: Node, skip?: Skip): Node {
+  if (isCast(node)) return clean(node.expression, parent, skip);
   // Babel has what stands between two tags under `children`, which is the name of the links too.
   if (is(node, "JSXElement", "JSXFragment")) Object.assign(node, { content: node.children });
-  const children: Node[] = [];
-  const fields = node as unknown as Record<string, unknown>;
-  for (const field in fields) {
-    const value = fields[field];
-    if (typeof value !== "object" || value === null || IGNORED_FIELDS.has(field)) continue;
-    if (Array.isArray(value)) fields[field] = value.filter(isCode).map((item) => adopt(item, node, children));
-    else fields[field] = adopt(value, node, children);
-  }
+  const children = skip?.(node, parent) ? [] : cleanFields(node, skip);
   node.parent = parent;
   node.line = node.loc!.start.line;
   node.children = children;
   return node;
 }
 
-function adopt(child: unknown, parent: Node, children: Node[]): unknown {
-  if (!isNode(child)) return child;
-  const cleaned = clean(child, parent);
-  children.push(cleaned);
-  return cleaned;
+/** Gives the nodes in them. */
+function cleanFields(node: Node, skip?: Skip): Node[] {
+  const children: Node[] = [];
+  const adopt = (child: unknown) => {
+    if (!isNode(child)) return child;
+    const cleaned = clean(child, node, skip);
+    children.push(cleaned);
+    return cleaned;
+  };
+  const fields = node as unknown as Record<string, unknown>;
+  for (const field in fields) {
+    const value = fields[field];
+    if (typeof value !== "object" || value === null || IGNORED_FIELDS.has(field)) continue;
+    fields[field] = Array.isArray(value) ? value.filter(isCode).map(adopt) : adopt(value);
+  }
+  return children;
 }
 
 export function walk(node: Node, visit: (node: Node) => void): void {

@@ -26,7 +26,7 @@ export function effectsOf(use: Node, scopes: Scopes): Effect[] {
 }
 
 /** Whether the node is the target of an assignment, an update or `delete`. */
-function isAssigned(node: Node): boolean {
+export function isAssigned(node: Node): boolean {
   const { parent } = node;
   if (is(parent, "UpdateExpression", "ArrayPattern", "RestElement") || ast.operatorOf(parent) === "delete") return true;
   if (is(parent, "ObjectProperty")) return parent.value === node && is(parent.parent, "ObjectPattern");

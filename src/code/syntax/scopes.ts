@@ -187,3 +187,8 @@ export function specifierOf(node: Node): string | undefined {
   const reference = is(node, "TSImportEqualsDeclaration") ? node.moduleReference : undefined;
   return is(reference, "TSExternalModuleReference") ? reference.expression.value : undefined;
 }
+
+/** The modules that a program's import and export statements take as code. */
+export function importsOf(program: Node): string[] {
+  return program.children.flatMap((statement) => importsData(statement) ? [] : specifierOf(statement) ?? []);
+}

@@ -21,6 +21,11 @@ function runsInPlace(node: Node): boolean {
   return isCall(parent) && isMember(parent.callee) && ITERATING_METHODS.has(keyName(parent.callee)!);
 }
 
+/** The function whose run evaluates the node. There is none for what runs as the module loads. */
+export function functionAround(node: Node): Node | undefined {
+  return ast.closest(node.parent, (outer) => isCallable(outer) && !runsInPlace(outer));
+}
+
 export class Spans {
   readonly all: Span[] = [];
   readonly #indices = new Map<Node, number>();
@@ -43,7 +48,7 @@ export class Spans {
   }
 
   hostOf(node: Node): number {
-    const host = ast.closest(node.parent, (outer) => isCallable(outer) && !runsInPlace(outer));
+    const host = functionAround(node);
     return host ? this.indexOf(host) : -1;
   }
 

@@ -9,7 +9,7 @@ import { holdingsOf } from "./holdings.ts";
 import { snapshotOf } from "./indirect.ts";
 import { isIncidental, isUnhashedOption, libraryCall } from "./library_calls.ts";
 import { regionalIn } from "./regional.ts";
-import { type Declared, declaredName, exportName, patternTargets, Scopes, specifierOf } from "./scopes.ts";
+import { type Declared, declaredName, exportName, importsOf, patternTargets, Scopes, specifierOf } from "./scopes.ts";
 import { isCallable, Spans } from "./spans.ts";
 import { staticText, textsOf } from "./static_text.ts";
 import { Influence, stepOf } from "./steps.ts";
@@ -33,6 +33,8 @@ const isPrimitive = (node?: Node) =>
   is(node, "UnaryExpression", "BinaryExpression");
 
 export const isCodeExtension = (extension: string): boolean => /^\.([cm]?[jt]s|[jt]sx)$/.test(extension);
+
+export const hasSourceMap = (text: string): true | undefined => /^\/\/# sourceMappingURL=/m.test(text) || undefined;
 
 const noExpressions = (): Expressions => ({ terms: noTerms(), holdings: { values: {}, results: {} } });
 
@@ -92,7 +94,8 @@ class Summarizer {
     this.#spans = new Spans(this.#scopes);
     this.#knowsOwnFolder = /import\.meta(?!\.(main|env))|__dirname/.test(text);
     this.#jsxFactories = [/@jsx\s+(\w+)/.exec(text)?.[1] ?? "h", "React"];
-    summary.hasSourceMap = /^\/\/# sourceMappingURL=/m.test(text) || undefined;
+    summary.hasSourceMap = hasSourceMap(text);
+    summary.imports = importsOf(program);
     summary.spans = this.#spans.all;
     for (const end of text.matchAll(/\r\n?|[\n\u2028\u2029]/g)) summary.lineStarts.push(end.index + end[0].length);
 
@@ -263,7 +266,6 @@ class Summarizer {
         : { specifier, name: local, asData: importsData(statement) };
       if (target !== undefined) summary.exports.push([name, target]);
     };
-    if (specifier !== undefined && !importsData(statement)) summary.imports.push(specifier);
     if (is(statement, "TSExportAssignment")) summary.commonJs = true;
     if (is(statement, "ExportAllDeclaration")) summary.starExports.push(specifier!);
     if (is(statement, "ExportDefaultDeclaration")) add("default", declaredName(statement.declaration) || "default");

@@ -1,6 +1,6 @@
 /**
  * All that the analysis needs of one module, as JSON data. It depends on the module's text alone, so it is kept in
- * `metaPath` and a file is parsed once. Numbers that refer to spans, bindings and scopes are indices in these lists.
+ * `metaPath` for later processes. Numbers that refer to spans, bindings and scopes are indices in these lists.
  */
 import type { Holdings } from "./holdings.ts";
 import type { Regional } from "./regional.ts";
@@ -220,6 +220,8 @@ export interface Summary {
   commonJs: boolean;
   hasSourceMap?: boolean;
   lineStarts: number[];
+  /** Only in a bundle. For each line of a source, by `placeOf`: the indices of the calls of the library on it. */
+  bundledCalls?: Record<string, number[]>;
 }
 
 export function contains(outer: Range, at: number): boolean {

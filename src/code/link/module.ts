@@ -1,0 +1,93 @@
+import { once } from "../../base/collections.ts";
+import { nameFilterOf } from "../syntax/name_filter.ts";
+import { type Outline, outlineOfSummary } from "../syntax/outline.ts";
+import type { Expressions, Summary } from "../syntax/summary.ts";
+
+export interface ModuleSource {
+  outline: Outline;
+  summary(): Summary;
+  /** Absent if the summary may have names that the text does not. */
+  text?(): string;
+}
+
+/** A source file. Its summary is worked out when a part of it is first asked for, which may throw `NoSource`. */
+export class Module implements Summary {
+  readonly outline: Outline;
+  readonly #summary: () => Summary;
+  readonly #nameFilter?: () => (name: string) => boolean;
+
+  constructor(readonly path: string, { outline, summary, text }: ModuleSource) {
+    this.outline = outline;
+    this.#summary = once(summary);
+    this.#nameFilter = text && once(() => nameFilterOf(text()));
+  }
+
+  static of(path: string, summary: Summary): Module {
+    return new Module(path, { outline: outlineOfSummary(summary), summary: () => summary });
+  }
+
+  /** False only if no identifier or property of the module has that name. */
+  mayMention(name: string): boolean {
+    return this.#nameFilter?.()(name) ?? true;
+  }
+
+  get imports(): Summary["imports"] {
+    return this.outline.imports;
+  }
+
+  get loads(): Summary["loads"] {
+    return this.outline.mayLoad ? this.#summary().loads : [];
+  }
+
+  get spans(): Summary["spans"] {
+    return this.#summary().spans;
+  }
+
+  get bindings(): Summary["bindings"] {
+    return this.#summary().bindings;
+  }
+
+  get scopes(): Summary["scopes"] {
+    return this.#summary().scopes;
+  }
+
+  get uses(): Summary["uses"] {
+    return this.#summary().uses;
+  }
+
+  get paths(): Summary["paths"] {
+    return this.#summary().paths;
+  }
+
+  get regional(): Summary["regional"] {
+    return this.#summary().regional;
+  }
+
+  get calls(): Summary["calls"] {
+    return this.#summary().calls;
+  }
+
+  get exports(): Summary["exports"] {
+    return this.#summary().exports;
+  }
+
+  get starExports(): Summary["starExports"] {
+    return this.#summary().starExports;
+  }
+
+  get commonJs(): Summary["commonJs"] {
+    return this.#summary().commonJs;
+  }
+
+  get lineStarts(): Summary["lineStarts"] {
+    return this.#summary().lineStarts;
+  }
+
+  get bundledCalls(): Summary["bundledCalls"] {
+    return this.#summary().bundledCalls;
+  }
+
+  expressions(): Expressions {
+    return this.#summary().expressions();
+  }
+}

@@ -1,0 +1,59 @@
+/**
+ * What a module imports, and enough to rule it out of a search of the whole program. It costs a fraction of a summary,
+ * which most modules of a large project never need.
+ */
+import * as ast from "./ast.ts";
+import { is, type Node } from "./ast.ts";
+import { MUTATING_FUNCTIONS } from "./builtin_methods.ts";
+import { isAssigned } from "./flow.ts";
+import { importsOf } from "./scopes.ts";
+import { functionAround } from "./spans.ts";
+import { hasSourceMap } from "./summarize.ts";
+import type { Summary } from "./summary.ts";
+
+export interface Outline {
+  imports: string[];
+  hasSourceMap?: boolean;
+  isBundle?: boolean;
+  /** It may export something that it has imported. */
+  mayReexport: boolean;
+  /** It calls `import()` or `require()`. */
+  mayLoad: boolean;
+  /** Its top level changes a property of some object. */
+  mayChangeAtLoad: boolean;
+}
+
+/** All that a load can begin with, and much that is none. A name may be spelled with escapes. */
+const LOOKS_LIKE_LOAD = /\brequire\b|createRequire|\bimport\s*[(/]|\\u/;
+
+const runsOnlyWhenCalled = (node: Node, parent: Node) => ast.isFunction(node) && !ast.isCall(parent);
+
+/** Throws if the text cannot be parsed. */
+export function outlineOfText(text: string, extension: string): Outline {
+  const program = ast.parse(text, extension, LOOKS_LIKE_LOAD.test(text) ? undefined : runsOnlyWhenCalled);
+  let mayLoad = false;
+  let mayChangeAtLoad = false;
+  ast.walk(program, (node) => {
+    mayLoad ||= ast.isCall(node) && ast.isModuleLoad(node);
+    mayChangeAtLoad ||= changesProperty(node) && !functionAround(node);
+  });
+  const mayReexport = mayLoad || program.children.some(exportsWithoutDeclaring);
+  return { imports: importsOf(program), hasSourceMap: hasSourceMap(text), mayReexport, mayLoad, mayChangeAtLoad };
+}
+
+/** For a module that is summed up in any case. It rules nothing out. */
+export function outlineOfSummary({ imports, hasSourceMap, bundledCalls }: Summary): Outline {
+  const isBundle = bundledCalls !== undefined;
+  return { imports, hasSourceMap, isBundle, mayReexport: true, mayLoad: true, mayChangeAtLoad: true };
+}
+
+function exportsWithoutDeclaring(statement: Node): boolean {
+  if (is(statement, "ExportAllDeclaration")) return true;
+  return is(statement, "ExportNamedDeclaration") &&
+    (statement.specifiers.length > 0 || is(statement.declaration, "TSImportEqualsDeclaration"));
+}
+
+function changesProperty(node: Node): boolean {
+  if (ast.isCall(node)) return MUTATING_FUNCTIONS.has(ast.dottedName(node.callee));
+  return ast.isMember(node) && isAssigned(node);
+}
