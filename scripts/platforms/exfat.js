@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSyn
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { runTests } from "../runners.js";
-import { run, testFiles } from "./tools.js";
+import { run, testFiles, testFilesIn } from "./tools.js";
 
 const IMAGE_BYTES = 2 ** 35;
 
@@ -16,14 +16,24 @@ const PATHS = testFiles(
   "integration/crash",
 );
 
-/** What exFAT cannot hold. */
-const WITHOUT = ["link", "FIFO", "not UTF-8"];
+const WITHOUT = [
+  // What exFAT cannot hold.
+  "link",
+  "FIFO",
+  "not UTF-8",
+  // For each new file, exfat-fuse searches the whole folder.
+  "20,000 (calls|files)",
+];
+
+/** They install packages with npm, which makes links. */
+const WITHOUT_FILES = testFiles("integration/install", "integration/toolchains");
 
 function runUnder(runtime, disk, paths) {
   const scratch = join(disk, runtime);
   mkdirSync(scratch);
   const env = { TEST_TICK_MS: "2000", TEST_PACKAGES_ABOVE: "1" };
-  return runTests({ runtime, label: `${runtime} on exFAT`, paths, without: WITHOUT, scratch, env });
+  const files = paths.flatMap(testFilesIn).filter((file) => !WITHOUT_FILES.includes(file));
+  return runTests({ runtime, label: `${runtime} on exFAT`, paths: files, without: WITHOUT, scratch, env });
 }
 
 export async function onExfat(paths = PATHS) {

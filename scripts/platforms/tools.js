@@ -1,6 +1,6 @@
 // Installs what the platforms need, once, in a folder that git ignores.
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 
 export const TOOLS = resolve(".cache/platforms");
@@ -21,3 +21,6 @@ export function fileOfPackage(name, version, file) {
 
 /** From names such as `unit/storage`. */
 export const testFiles = (...names) => names.map((name) => `tests/${name}.test.ts`);
+
+/** From a test file, or a folder of them. */
+export const testFilesIn = (path) => path.endsWith(".ts") ? [path] : readdirSync(path).map((name) => join(path, name));

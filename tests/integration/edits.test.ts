@@ -38,7 +38,7 @@ const MUST_RUN_AGAIN = {
   }),
   "a helper behind import()": viaHelper('const f = async (x) => (await import("./lib/help.ts")).help(x);'),
   "a helper in a .tsx file": viaHelper('import { help } from "./help.tsx"; const f = (x) => help(x);', {
-    "help.tsx": `${HELPER}\nexport const View = () => <b>hi</b>;`,
+    "help.tsx": `/** @jsxRuntime classic */\n${HELPER}\nexport const View = () => <b>hi</b>;`,
   }, "help.tsx"),
   "a CommonJS helper": viaHelper('import lib from "./help.cjs"; const f = (x) => lib.help(x);', {
     "help.cjs": "function help(x) { return x + 100; }\nmodule.exports = { help };",

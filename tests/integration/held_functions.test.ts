@@ -1,6 +1,6 @@
 // Real scripts with named imports and real packages, where a wrapper alone does not see every file.
 import { expect, test } from "bun:test";
-import { PRELUDE, Project, RUNTIME, toolPackage } from "../support/project.ts";
+import { PRELUDE, Project, RUNTIME, sleep, TICK_MS, toolPackage } from "../support/project.ts";
 
 const FS = 'import { appendFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";';
 const SQLITE = RUNTIME === "bun" ? '{ Database } from "bun:sqlite"' : '{ DatabaseSync as Database } from "node:sqlite"';
@@ -193,6 +193,7 @@ test("a database that a module opens is an input", async () => {
   );
   project.write({ "add.ts": `${open} db.exec("create table if not exists t (x); insert into t values (1)");` });
   await project.run("add.ts");
+  await sleep(TICK_MS);
   await project.run();
   expect(await project.run()).toMatchObject({ value: "1", misses: [] });
   await project.run("add.ts");

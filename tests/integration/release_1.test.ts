@@ -82,7 +82,9 @@ test("release 1 loads what it knows, and leaves each entry with a new type or a 
 
 test("what release 1 stored for the flights example all hits after an upgrade", async () => {
   const project = await projectWithRelease1();
-  const firstPass = async () => /First pass.*/.exec((await project.run("old/examples/flights/main.ts")).stdout)[0];
+  cpSync(join(ROOT, "node_modules/vega-datasets/data/flights-200k.json"), project.file("flights.json"));
+  const example = () => project.run("old/examples/flights/main.ts", { args: ["flights.json"] });
+  const firstPass = async () => /First pass.*/.exec((await example()).stdout)[0];
   expect(await firstPass()).toContain("5 computed");
   upgrade(project);
   expect(await firstPass()).toContain("0 computed");
