@@ -75,12 +75,17 @@ class Walk {
   /** The variables that are read with the whole of their module. */
   readonly #readWhole = new Set<Binding>();
   readonly #found = findingsFrom(() => []);
+  /** Each round of the walk judges them again. */
+  readonly #writes = new Map<Binding, Write[]>();
+  readonly #tracer: SetupTracer;
 
   constructor(
     private readonly program: Program,
     private readonly root: Piece,
     private readonly options: ReachOptions,
-  ) {}
+  ) {
+    this.#tracer = new SetupTracer(program, root, this.#isOwn, options);
+  }
 
   result(): Reach {
     this.#add(this.root, {});
@@ -89,7 +94,7 @@ class Walk {
     const { program, root, options: { captured } } = this;
     this.#found.doubts.push(
       ...sharedStateOf(program, root, captured),
-      ...oldSnapshots(program, root, captured, this.#tracer()),
+      ...oldSnapshots(program, root, captured, this.#tracer),
     );
     this.#found.files = [...this.#log.pieces.map(({ module }) => module.path), ...this.#found.files];
     const findings = findingsFrom((list) => unique(this.#found[list]));
@@ -265,23 +270,18 @@ class Walk {
 
   /** Whether the place is in code that the root function reaches, setup aside. */
   readonly #isOwn = (module: Module, at: number): boolean =>
-    this.#log.pieces.some((piece) =>
-      piece.module === module && contains(piece.span, at) && !this.#log.setup.has(piece.span)
-    );
-
-  readonly #tracer = (): SetupTracer => new SetupTracer(this.program, this.root, this.#isOwn, this.options);
+    this.#log.spansIn(module).some((span) => contains(span, at) && !this.#log.setup.has(span));
 
   #checkWrites(): void {
-    const tracer = this.#tracer();
     for (const { variable, members, incidental, copies } of this.#reads.values()) {
       if (incidental) continue;
       if (this.options.hasUnseenCallers) this.#found.exposed.push(...exportedObject(variable));
       // An edit that removed a write would leave no trace of it.
       this.#found.files.push(...this.program.mentionsOf(variable).map(({ module }) => module.path));
-      for (const write of writesTo(this.program, variable)) {
+      for (const write of getOrMake(this.#writes, variable.binding, () => writesTo(this.program, variable))) {
         if (write.member !== undefined && !members.has(undefined) && !members.has(write.member)) continue;
         const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));
-        const trace = changesCopy ? undefined : tracer.trace(variable, write);
+        const trace = changesCopy ? undefined : this.#tracer.trace(variable, write);
         const reason = { why: `may change between calls, at ${placeOf(write)}`, mayChange: true };
         const incidental = !write.certain && !write.likely;
         const isState = this.options.countsOwnWrites && trace?.statements.length === 0 && !write.effect.lazy;
@@ -295,7 +295,7 @@ class Walk {
 
   #checkFields(): void {
     const isReached = ({ module, use }: Mention) =>
-      this.#log.pieces.some((piece) => piece.module === module && contains(piece.span, use.at)) && !use.writeOnly;
+      this.#log.spansIn(module).some((span) => contains(span, use.at)) && !use.writeOnly;
     for (const { field, making, why } of this.#volatileFields) {
       const isWhole = this.#readWhole.has(field.binding) || !this.#reads.has(field.binding);
       if (isWhole || isFieldRead(this.program, field, isReached)) this.#refuseVariable(making, { why });

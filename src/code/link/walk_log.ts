@@ -1,4 +1,5 @@
 /** The record of a walk: each piece that it met, and which refers to which. Its digest is the fingerprint. */
+import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { encloses, type Span } from "../syntax/summary.ts";
 import type { Item } from "./findings.ts";
@@ -11,7 +12,13 @@ export class WalkLog {
   readonly setup = new Set<Span>();
   /** Pieces, modules and packages by the order they were met in. */
   readonly #order = new Map<Span | string, number>();
+  readonly #spansByModule = new Map<Module, Span[]>();
   readonly #steps: (string | number)[] = [];
+
+  /** Those of its pieces that are in one module. */
+  spansIn(module: Module): Span[] {
+    return getOrMake(this.#spansByModule, module, () => []);
+  }
 
   note(text: string): void {
     this.#steps.push(text);
@@ -29,6 +36,7 @@ export class WalkLog {
     const { module, span } = piece;
     if (this.isFirstVisit(span)) {
       this.pieces.push(piece);
+      this.spansIn(module).push(span);
       this.#steps.push(span.hash);
       // Methods go first, so that a change is blamed on the method and not on its whole class.
       const members = module.spans.filter((inner) =>

@@ -82,6 +82,8 @@ class WriteFinder {
   #isStateful?: boolean;
   readonly #changed = new Map<string, Change>();
   readonly #unchanged = new Set<string>();
+  /** The keys of `#unchanged`, in the order that they came in. */
+  readonly #entered: string[] = [];
   #handovers = 0;
 
   constructor(private readonly program: Program, private readonly original: Variable) {}
@@ -163,11 +165,11 @@ class WriteFinder {
     const holder: Holder = { module, binding: module.bindings[index], role: "alias", layers, under };
     const key = keyOf(holder);
     if (this.#changed.has(key) || !isFirstVisit(this.#unchanged, key)) return this.#changed.get(key);
+    const position = this.#entered.push(key) - 1;
     const write = strongest(this.find(holder, new Set()).filter(({ effect }) => !effect.lazy));
     if (!write) return;
     // What was entered after this one took it for unchanged.
-    const entered = [...this.#unchanged];
-    for (const later of entered.slice(entered.indexOf(key))) this.#unchanged.delete(later);
+    for (const later of this.#entered.splice(position)) this.#unchanged.delete(later);
     this.#changed.set(key, write.certain ? CERTAIN : LIKELY);
     return this.#changed.get(key);
   }
