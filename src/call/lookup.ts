@@ -90,7 +90,7 @@ export function* load(call: Call, hit: Hit, options?: LookUpOptions): Task<Hit |
     const isSelective = call.settings.select !== undefined && !options?.skipsValue;
     const outputs = isSelective ? yield* loadSelected(call, entry) : undefined;
     if (outputs) return { ...hit, value: outputs };
-    const stored = yield* call.storage.read(entry);
+    const stored = yield* call.storage.read(entry, { canWait: !call.request.isSync });
     if (!stored) return corrupt(call, `its entry in ${entry.file} is damaged`);
     return options?.skipsValue ? hit : withValue(call, hit, stored);
   } catch (error) {

@@ -5,7 +5,7 @@ import { messageOf } from "../base/errors.ts";
 import { statOf } from "../base/file_state.ts";
 import { randomToken } from "../base/hash.ts";
 import { listFolder } from "../base/io.ts";
-import { done, type Task } from "../base/task.ts";
+import { done, type Task, waitFor } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
 import { mayHoldName } from "../key/file_name.ts";
 import {
@@ -23,6 +23,7 @@ import { EntryFiles } from "./entry_files.ts";
 import type { CacheFolder } from "./folder.ts";
 import { Ledger } from "./ledger.ts";
 import { Locks } from "./locks.ts";
+import { suitsParallelRead } from "./parallel_read.ts";
 import type { FileReader } from "./reader.ts";
 import { isLimited } from "./recency.ts";
 import { RecentFiles } from "./recent_files.ts";
@@ -56,7 +57,8 @@ export class DiskStorage implements Storage {
     return done(versions ?? NO_VERSIONS);
   }
 
-  read(entry: Entry): Task<Stored | undefined> {
+  read(entry: Entry, options?: { canWait: boolean }): Task<Stored | undefined> {
+    if (options?.canWait && suitsParallelRead(entry)) return this.#readInParallel(entry);
     if (!entry.bytes) return done(this.#files.open(entry.file, (reader) => reader.read(entry)));
     const stored = storedOf(entry, entry.bytes);
     return done(hasIntactBody(entry, stored) ? stored : undefined);
@@ -123,6 +125,11 @@ export class DiskStorage implements Storage {
     }
     this.#locks.sweep();
     this.#files.removeLeftovers();
+  }
+
+  /** After any trouble, the plain read has the last word. */
+  *#readInParallel(entry: Entry): Task<Stored | undefined> {
+    return (yield* waitFor(this.#files.readInParallel(entry))) ?? (yield* this.read(entry));
   }
 
   #check(files: string[]): Check {

@@ -15,6 +15,7 @@ import {
   withFile,
   writeChunks,
 } from "../base/io.ts";
+import type { Stored } from "../format/codec.ts";
 import type { Draft, Entry } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
 import { temporaryName } from "./locks.ts";
@@ -66,6 +67,16 @@ export class EntryFiles {
     this.#wasLastMissing = false;
     try {
       return use(new FileReader(fd, file, this.#readers));
+    } finally {
+      fs.closeSync(fd);
+    }
+  }
+
+  async readInParallel(wanted: Entry): Promise<Stored | undefined> {
+    const fd = ifPresent(() => fs.openSync(this.pathOf(wanted.file), fs.constants.O_RDONLY));
+    if (fd === undefined) return;
+    try {
+      return await new FileReader(fd, wanted.file, this.#readers).readInParallel(wanted);
     } finally {
       fs.closeSync(fd);
     }

@@ -6,6 +6,7 @@ import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
 import type { Stored } from "../format/codec.ts";
 import { beginsLikeEntry, type Entry, hasIntactBody, idOf, isIntactHead, storedOf } from "./entry.ts";
+import { readBodyInParallel } from "./parallel_read.ts";
 import { type Source, type Walk, walk } from "./walk.ts";
 
 /** A smaller file is read whole, with one system call and no `stat`. */
@@ -117,6 +118,14 @@ export class FileReader implements Source {
     const stored = this.#load(entry);
     if (hasIntactBody(entry, stored) && isIntactHead(stored.head, entry.stamp)) return stored;
     this.cache.indexes.delete(this.file);
+  }
+
+  async readInParallel(wanted: Entry): Promise<Stored | undefined> {
+    const entry = this.locate(wanted);
+    if (!entry) return;
+    const head = this.peek(entry.offset, entry.stamp.headLength);
+    const parts = isIntactHead(head, entry.stamp) ? await readBodyInParallel(this.fd, entry) : undefined;
+    return parts && { head, parts, layout: entry.header.layout };
   }
 
   isOurs(): boolean {

@@ -14,8 +14,8 @@ export interface Storage {
 
   /** The entries at an address. The current version of a call comes before its older ones. */
   find(address: Address): Task<Versions>;
-  /** Nothing if the entry is gone or damaged. */
-  read(entry: Entry): Task<Stored | undefined>;
+  /** Nothing if the entry is gone or damaged. Only with `canWait` may the task wait for a promise. */
+  read(entry: Entry, options?: { canWait: boolean }): Task<Stored | undefined>;
   /** For a storage that can read a long body piece by piece. Its reader checks the pieces. */
   open?(entry: Entry): Task<Body | undefined>;
   /** Adds an entry as the current version of its call, and evicts what is then over the limits. */

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import fc from "fast-check";
@@ -167,4 +167,43 @@ test("where Deno may not look into the cache, the value is returned with a warni
     value: "5 0 hits",
     stderr: expect.stringContaining("Cannot"),
   });
+});
+
+const large = (_file, n) => ({ x: Float64Array.from({ length: 2_500_000 }, (_, i) => i + n), y: new Int32Array([n]) });
+const isLarge = ({ x, y }, n) => x.length === 2_500_000 && x.every((cell, i) => cell === i + n) && y[0] === n;
+
+for (const format of ["cbor", "arrow"]) {
+  test(`${format}: a result of 20 MB is checked in each of its blocks, wherever in its file it is`, async () => {
+    const pick = format === "cbor" ? large : (file, n) => ({ x: large(file, n).x });
+    const cache = freshCache({ fileBy: "firstArg", format });
+    const isRight = async (n) => isLarge({ y: [n], ...await cache.loadOrRun(pick, ["a", n]) }, n);
+    for (const n of [1, 2, 1, 2]) expect(await isRight(n)).toBe(true);
+    expect(await Promise.all([1, 2, 1].map(isRight))).toEqual([true, true, true]);
+    expect(cache.runs()).toBe(2);
+
+    const path = join(cache.path, cache.files()[0]);
+    const bytes = readFileSync(path);
+    for (const at of [5000, 10_000_000, 19_999_000]) {
+      writeFileSync(path, flipped(bytes, at, 1));
+      expect(await isRight(1)).toBe(true);
+    }
+    expect(cache.runs()).toBe(5);
+  });
+}
+
+test("a large result is right, whatever happens to its file or its argument during the hit", async () => {
+  const cache = freshCache();
+  const fromBox = (box) => large("", box.n);
+  for (const disturb of [truncateSync, rmSync]) {
+    await cache.loadOrRun(fromBox, [{ n: 1 }]);
+    const box = { n: 1 };
+    const hit = cache.loadOrRun(fromBox, [box]);
+    disturb(join(cache.path, cache.files()[0]));
+    box.n = 2;
+    // If the read fails, the function runs with what the argument holds by then.
+    const value = await hit;
+    expect(isLarge(value, value.y[0])).toBe(true);
+    for (const n of [1, 2]) expect(isLarge(await cache.loadOrRun(fromBox, [{ n }]), n)).toBe(true);
+    await cache.clear();
+  }
 });
