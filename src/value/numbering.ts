@@ -44,11 +44,11 @@ export class Numbering {
    */
   addRun(
     objects: readonly object[],
-    about: { sort: string; hashes: Int32Array; expected: number },
+    about: { sort: string; hashesOf: () => Int32Array; expected: number },
   ): "all new" | "repeat" {
     if (this.#hasAnyInMap(objects)) return "repeat";
     const finder = getOrMake(this.#finders, about.sort, () => new RepeatFinder(about.expected));
-    const outcome = finder.addAll(objects, about.hashes);
+    const outcome = finder.addAll(objects, about.hashesOf);
     this.#runs.push({ first: this.count, objects });
     this.count += objects.length;
     return outcome;

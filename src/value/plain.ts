@@ -1,5 +1,5 @@
 /** Quick tests for objects that hold nothing but what JSON would show of them. The fast paths take only these. */
-import { builtin } from "../base/runtime.ts";
+import { builtin, bun } from "../base/runtime.ts";
 import { hasHoles } from "./properties.ts";
 import { OBJECT } from "./types/collections.ts";
 
@@ -11,10 +11,13 @@ const FEW_ELEMENTS = 128;
 const INSPECT_OPTIONS = { maxArrayLength: 0, depth: 0, customInspect: false, showHidden: true };
 const ONLY_ELEMENTS = /^\[ \.\.\. \d+ more items, \[length\]: \d+ \]$/;
 
-/** V8 is several times faster at these two lists than at `Reflect.ownKeys`. */
-function countOwnKeys(object: object): number {
-  return Object.getOwnPropertyNames(object).length + Object.getOwnPropertySymbols(object).length;
-}
+const countAtOnce = (object: object) => Reflect.ownKeys(object).length;
+const countByKind = (object: object) =>
+  Object.getOwnPropertyNames(object).length + Object.getOwnPropertySymbols(object).length;
+
+/** The two ways give the same number. Each engine is quicker at one for records, and at the other for lists. */
+const countOwnKeys = bun ? countAtOnce : countByKind;
+const countKeysOfList = bun ? countByKind : countAtOnce;
 
 /** The keys of an object whose prototype is `Object.prototype`, unless it is of a type or has a hidden key or a symbol. */
 export function plainKeys(record: object): string[] | undefined {
@@ -26,7 +29,7 @@ export function plainKeys(record: object): string[] | undefined {
 /** For an object whose prototype is `Array.prototype`: it has no holes and no named properties. */
 export function isPlainList(list: object): list is unknown[] {
   if (!Array.isArray(list) || hasHoles(list)) return false;
-  if (list.length <= FEW_ELEMENTS) return Reflect.ownKeys(list).length === list.length + 1;
+  if (list.length <= FEW_ELEMENTS) return countKeysOfList(list) === list.length + 1;
   return ONLY_ELEMENTS.test(builtin("node:util").inspect(list, INSPECT_OPTIONS));
 }
 

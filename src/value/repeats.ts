@@ -11,18 +11,27 @@ export class RepeatFinder {
   readonly #objects: (object | undefined)[] = [undefined];
   /** The objects that found no free slot, as many with equal content do. */
   readonly #overflow = new Set<object>();
+  /** Most found none. The slots then only cost time, so all objects are in `#overflow`. */
+  #isCrowded = false;
 
   constructor(expected: number) {
     this.#slots = new Int32Array(Math.min(2 ** Math.ceil(Math.log2(2 * expected)), MAX_SLOTS));
   }
 
   /** Adds the objects, up to the first that it holds already. */
-  addAll(objects: readonly object[], hashes: Int32Array): "all new" | "repeat" {
+  addAll(objects: readonly object[], hashesOf: () => Int32Array): "all new" | "repeat" {
+    const hashes = this.#isCrowded ? undefined : hashesOf();
     for (let i = 0; i < objects.length; i++) {
-      const isNew = this.#add(objects[i], hashes[i]);
+      const isNew = hashes ? this.#add(objects[i], hashes[i]) : this.#addToOverflow(objects[i]);
       if (!isNew) return "repeat";
     }
+    if (hashes && this.#overflow.size > this.#objects.length) this.#giveUpSlots();
     return "all new";
+  }
+
+  #giveUpSlots(): void {
+    for (const object of this.#objects) if (object) this.#overflow.add(object);
+    this.#isCrowded = true;
   }
 
   #add(object: object, hash: number): boolean {
@@ -34,6 +43,10 @@ export class RepeatFinder {
       slots[slot] = this.#objects.push(object) - 1;
       return true;
     }
+    return this.#addToOverflow(object);
+  }
+
+  #addToOverflow(object: object): boolean {
     const before = this.#overflow.size;
     return this.#overflow.add(object).size > before;
   }

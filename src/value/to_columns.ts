@@ -99,18 +99,18 @@ class Splitter {
   #dates(dates: Date[]): Column {
     const times = new Float64Array(dates.length);
     for (let i = 0; i < dates.length; i++) times[i] = dates[i].getTime();
-    this.#number(dates, "dates", hashRecords([times], dates.length));
+    this.#number(dates, "dates", () => hashRecords([times], dates.length));
     return ["dates", dates.length, times];
   }
 
   #records(records: object[], keys: string[], depth: number): Column {
     const fields = keys.map((key) => fieldOf(records, key));
-    this.#number(records, JSON.stringify(keys), hashRecords(fields, records.length));
+    this.#number(records, JSON.stringify(keys), () => hashRecords(fields, records.length));
     return ["records", records.length, keys, ...fields.map((cells) => this.column(cells, depth + 1))];
   }
 
   #lists(lists: unknown[][], depth: number): Column {
-    this.#number(lists, "lists", hashLists(lists));
+    this.#number(lists, "lists", () => hashLists(lists));
     const lengths = new Int32Array(lists.length);
     let total = 0;
     for (let i = 0; i < lists.length; i++) {
@@ -123,8 +123,8 @@ class Splitter {
   }
 
   /** Comes before the objects' content, so that a cycle or a shared part is not unfolded. */
-  #number(objects: object[], sort: string, hashes: Int32Array): void {
-    const outcome = this.numbering.addRun(objects, { sort, hashes, expected: objects.length * this.batches });
+  #number(objects: object[], sort: string, hashesOf: () => Int32Array): void {
+    const outcome = this.numbering.addRun(objects, { sort, hashesOf, expected: objects.length * this.batches });
     if (outcome === "repeat") throw NOT_PLAIN;
   }
 }

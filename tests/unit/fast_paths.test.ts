@@ -60,6 +60,16 @@ test("objects stay shared between batches, lists and the rest of a result", () =
   sharedIn({ rows, failing: [...others, new Map()], some: rows.slice(0, 300).map(({ at }) => at), one: others[7] });
 });
 
+test("among many rows with the same content, the one that occurs twice stays one object", () => {
+  const cache = freshCache();
+  for (const first of [0, 100, 20_000]) {
+    const rows = Array.from({ length: 40_000 }, () => ["a"]);
+    rows.push(rows[first]);
+    const loaded = roundTrip(cache, rows, `twice ${first}`);
+    expect([loaded.at(-1) === loaded[first], new Set(loaded).size]).toEqual([true, 40_000]);
+  }
+});
+
 test("a row of one of the `types`, or one that cannot be stored, is seen in a long list", () => {
   const cents = { name: "cents", test: (x) => "cents" in x, encode: (x) => x.cents, decode: (n) => ({ cents: -n }) };
   const cache = freshCache({ types: [cents] });
