@@ -50,7 +50,7 @@ async function makeBucket(endpoint, hasEnded) {
 
 /** Gives the address of a server with one bucket, and the means to stop it. */
 export async function startSeaweed() {
-  const folder = mkdtempSync(join(tmpdir(), "seaweed-"));
+  const folder = mkdtempSync(join(process.env.TEST_SERVERS_DIR ?? tmpdir(), "seaweed-"));
   const identities = [identity(WRITER, ["Admin", "Read", "Write", "List"]), identity(READER, ["Read", "List"])];
   writeFileSync(join(folder, "s3.json"), JSON.stringify({ identities }));
   const ports = await freePorts(2 * SERVICES.length);

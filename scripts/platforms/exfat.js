@@ -1,7 +1,7 @@
 // Projects and caches on an exFAT image: no links, no change time, times in whole seconds, and no letter case.
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { runTests } from "../runners.js";
 import { run, testFiles, testFilesIn } from "./tools.js";
 
@@ -31,7 +31,13 @@ const WITHOUT_FILES = testFiles("integration/install", "integration/toolchains")
 function runUnder(runtime, disk, paths) {
   const scratch = join(disk, runtime);
   mkdirSync(scratch);
-  const env = { TEST_TICK_MS: "2000", TEST_PACKAGES_ABOVE: "1" };
+  const env = {
+    TEST_TICK_MS: "2000",
+    TEST_PACKAGES_ABOVE: "1",
+    // exFAT has no sockets and no private files, which SeaweedFS, Slurm and Jupyter want for themselves.
+    TEST_SERVERS_DIR: dirname(disk),
+    JUPYTER_ALLOW_INSECURE_WRITES: "1",
+  };
   const files = paths.flatMap(testFilesIn).filter((file) => !WITHOUT_FILES.includes(file));
   return runTests({ runtime, label: `${runtime} on exFAT`, paths: files, without: WITHOUT, scratch, env });
 }

@@ -19,6 +19,7 @@ import type { Item, Unseen } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportedValuesOf, globalValuesOf, impliedValuesOf, isUsers, type LiveValue } from "./live_values.ts";
 import type { Located, Outcome, Request } from "./locate/locate.ts";
+import { patchesUsedBy } from "./patches.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";
 
@@ -168,8 +169,10 @@ export class Fingerprinter {
     if (closure) this.#variables.addRouted(closure, closure.unseen.map(asMissing));
     if (code.unseen.length > 0) this.#refuseCode(fn, code.unseen);
     if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubts(code.doubts);
-    if (!closure && code.globals.length + code.exposed.length === 0) return code;
-    return this.#attach(fn, code, place, [...globalValuesOf(code), ...exportedValuesOf(code)], closure?.values);
+    const patches = patchesUsedBy(located, request);
+    if (!closure && code.globals.length + code.exposed.length + patches.length === 0) return code;
+    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches];
+    return this.#attach(fn, code, place, live, closure?.values);
   }
 
   #fromText(fn: Callable, { problem, isEditedSinceStart }: Outcome, place: Place): Code {

@@ -321,3 +321,37 @@ test("a warm start loads neither the parser nor Arrow nor the batch code", async
   expect(await loaded()).toContain("@babel/parser");
   expect(await loaded()).not.toMatch(/@babel\/parser|apache-arrow|batch\/(batch|pool|slurm)|inspect\//);
 });
+
+/** Each gives arrays a method that uses `help`. */
+const PATCHES = {
+  "in a function": "function install() { Array.prototype.more = function () { return help(this[0]); }; } install();",
+  "through an alias": "const lists = Array.prototype; lists.more = function () { return help(this[0]); };",
+  "in a loop": "for (const Type of [Array, Float64Array]) Type.prototype.more = function () { return help(this[0]); };",
+  "by a helper": `const extend = (Type, name, value) => Object.defineProperty(Type.prototype, name, { value });
+    extend(Array, "more", function () { return help(this[0]); });`,
+};
+
+for (const [name, patch] of Object.entries(PATCHES)) {
+  test(`a patch to a built-in that is made ${name} counts for the code that uses it`, async () => {
+    const project = new Project({
+      "patch.ts": `${HELPER}\n${patch}`,
+      "main.ts": main(
+        'import "./patch.ts"; const f = (x) => [x].more(), g = (x) => [x].at(0);',
+        "Promise.all([L(f, [1]), L(g, [1])])",
+      ),
+    });
+    await project.run();
+    expect(await project.run()).toMatchObject({ value: "[101,1]", misses: [] });
+    project.edit("patch.ts", "100", "200");
+    expect(await project.run()).toMatchObject({ value: "[201,1]", misses: [expect.stringContaining("Array.more")] });
+    project.edit("patch.ts", "this[0]", "-this[0]");
+    expect((await project.run()).value).toBe("[199,1]");
+  });
+}
+
+test("a seeded Math.random with state of its own gets no call refused", async () => {
+  const seeding = "const seed = (s) => { Math.random = () => s++ / 10; }; seed(1);";
+  const project = new Project({ "main.ts": main(`${seeding} const f = (x) => x + Math.random();`) });
+  await project.run();
+  expect(await project.run()).toMatchObject({ value: "1.1", misses: [] });
+});

@@ -34,7 +34,7 @@ function awaitNextTick() {
   if (remaining > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, remaining + 20);
 }
 
-export const temporaryFolder = () => fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "test-")));
+export const temporaryFolder = (parent = tmpdir()) => fs.realpathSync(fs.mkdtempSync(join(parent, "test-")));
 export const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
 
 export async function until(condition, what = String(condition), patienceMs = 60_000) {
@@ -79,10 +79,9 @@ export async function succeeded(run) {
 }
 
 export class Project {
-  path = temporaryFolder();
-
   /** In a file's text, `$root` stands for the library's folder. */
-  constructor(files = {}) {
+  constructor(files = {}, { parent } = {}) {
+    this.path = temporaryFolder(parent);
     this.write(files);
   }
 

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { chmodSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { hostname, userInfo } from "node:os";
+import process from "node:process";
 import { Project, until } from "./project.ts";
 
 async function freePorts() {
@@ -18,7 +19,7 @@ async function freePorts() {
  * run one, and the controller's process. The cluster stops afterwards.
  */
 export async function withSlurm(settings, use) {
-  const home = new Project({ "state/.keep": "", "spool/.keep": "" });
+  const home = new Project({ "state/.keep": "", "spool/.keep": "" }, { parent: process.env.TEST_SERVERS_DIR });
   const [[controllerPort, nodePort], host, { username }] = [await freePorts(), hostname().split(".")[0], userInfo()];
   writeFileSync(home.file("munge.key"), randomBytes(128), { mode: 0o600 });
   chmodSync(home.path, 0o755);

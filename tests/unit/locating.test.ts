@@ -1,6 +1,6 @@
 // Cases in which the source that a call seems to point to is not the code that runs.
 import { expect, test } from "bun:test";
-import { mockedModule } from "../../src/code/link/mocks.ts";
+import { findMocked } from "../../src/code/link/mocks.ts";
 import { Program } from "../../src/code/link/program.ts";
 import { binary, PRELUDE, Project, ROOT } from "../support/project.ts";
 import { notesInMemory } from "../support/tracking.ts";
@@ -55,11 +55,14 @@ for (
   const mocking of [
     'mock.module("./rate.ts", () => ({ rate: () => 100 }))',
     'spyOn(rates, "rate").mockReturnValue(100)',
+    'spyOn(rates.factors, "get").mockReturnValue(50)',
+    'spyOn(rates.Tax.prototype, "get").mockReturnValue(50)',
   ]
 ) {
-  test(`a result made under ${mocking.split("(")[0]} stays out of other runs`, async () => {
+  test(`a result made under ${mocking} stays out of other runs`, async () => {
     const project = new Project({
-      "rate.ts": "export const rate = () => 2;",
+      "rate.ts": `export const factors = { get: () => 1 }; export class Tax { get() { return 1; } }
+        export const rate = () => 2 * factors.get() * new Tax().get();`,
       "price.ts": `${PRELUDE} import { rate } from "./rate.ts"; export const price = cached(() => rate());`,
       "main.ts": 'import { price } from "./price.ts"; console.log(await price());',
       "a.test.ts": `import { expect, mock, spyOn, test } from "bun:test";
@@ -80,7 +83,7 @@ test("vi.doMock replaces a module as vi.mock does", () => {
   });
   const program = new Program([project.file("main.ts")], notesInMemory());
   const files = [project.file("rate.ts")];
-  expect(mockedModule(program, { files, items: [] })).toBe(files[0]);
+  expect(findMocked(program, { files, items: [] })).toBe(files[0]);
 });
 
 test("a script may lie in a folder with a percent sign", async () => {

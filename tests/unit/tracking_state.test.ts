@@ -162,3 +162,31 @@ table("captured well", undefined, {
     `let k = 1; ${F} async function go() { ${G} await g(); } await go(); k = 2; await go();`,
   "for another function": `let k = 1; ${F} const g = cached(() => -k, { captures: { k } }); k = 2; await g();`,
 }, { captured: ["k"] });
+
+const withSettings = (main, options) =>
+  reachOfF(
+    { "main.ts": main, "settings.cjs": "exports.n = 1; exports.o = {}; exports.get = () => exports.n;" },
+    options,
+  );
+
+for (
+  const [imports, read, change] of [
+    ['import k from "./settings.cjs"', "k.n", "k.n = $"],
+    ['const k = require("./settings.cjs")', "k.get()", "k.n = $"],
+    ['import { o as k } from "./settings.cjs"', "k.n", "Object.assign(k, { n: $ })"],
+  ]
+) {
+  test(`a change to what CommonJS exports counts: ${change}, for ${read}`, () => {
+    const start = `${imports}; const f = () => ${read};`;
+    const [first, second] = ["2", "3"].map((n) => withSettings(`${start} ${change.replace("$", n)}; await L(f);`));
+    expect([first.doubts, first.hash === second.hash]).toEqual([[], false]);
+    const late = `${start} await L(f); ${change.replace("$", "2")}; await L(f);`;
+    expect(withSettings(late).doubts.map(({ name }) => name)).toEqual(["k"]);
+    expect(withSettings(late, { captured: ["k"] }).doubts).toEqual([]);
+  });
+}
+
+test("a change to another export of CommonJS does not count", () => {
+  const start = 'import k from "./settings.cjs"; const f = () => k.n; await L(f);';
+  expect(withSettings(`${start} k.o.n = 2;`)).toMatchObject({ doubts: [], hash: withSettings(start).hash });
+});

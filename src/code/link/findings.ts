@@ -59,6 +59,10 @@ export interface Reach {
   globals: Global[];
   /** Each exported object that a notebook could change. They too are followed by their values. */
   exposed: { file: string; name: string }[];
+  /** The property names and operators in its functions. */
+  words: string[];
+  /** The built-ins with a patch that the source shows, and that the hash has. */
+  patchedTypes: string[];
   regional: Regional[];
   unseen: Unseen[];
   /** The call runs without the cache. */
@@ -71,8 +75,20 @@ export interface Reach {
 
 export type Findings = Omit<Reach, "hash" | "items" | "fileFacts">;
 
+const LISTS: (keyof Findings)[] = [
+  "variables",
+  "paths",
+  "globals",
+  "exposed",
+  "words",
+  "patchedTypes",
+  "regional",
+  "unseen",
+  "doubts",
+  "files",
+];
+
 /** Makes each of the lists in the same way. */
 export function findingsFrom(make: (list: keyof Findings) => unknown[]): Findings {
-  const lists = ["variables", "paths", "globals", "exposed", "regional", "unseen", "doubts", "files"] as const;
-  return Object.fromEntries(lists.map((list) => [list, make(list)])) as Findings;
+  return Object.fromEntries(LISTS.map((list) => [list, make(list)])) as Findings;
 }

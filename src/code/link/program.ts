@@ -4,7 +4,16 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import type { Notes } from "../../base/notes.ts";
 import { isCodeExtension } from "../syntax/summarize.ts";
-import type { Binding, FunctionFacts, LoadFact, Range, Reexport, Span, Use } from "../syntax/summary.ts";
+import {
+  type Binding,
+  encloses,
+  type FunctionFacts,
+  type LoadFact,
+  type Range,
+  type Reexport,
+  type Span,
+  type Use,
+} from "../syntax/summary.ts";
 import { MentionIndex } from "./mention_index.ts";
 import type { Module } from "./module.ts";
 import { type Resolution, resolveImport } from "./resolve.ts";
@@ -215,6 +224,11 @@ export function functionsIn(module: Module, accepts: (fn: FunctionFacts, span: S
 
 export function piecesOf({ module, binding }: Variable): Piece[] {
   return binding.spans.map((index) => ({ module, span: module.spans[index] }));
+}
+
+/** With those of the functions inside it. */
+export function wordsIn({ module, span }: Piece): string[] {
+  return module.spans.flatMap((inner) => inner.fn && encloses(span, inner) ? inner.fn.words : []);
 }
 
 export function statementsOf(module: Module, scope = 0): Piece[] {

@@ -1,11 +1,12 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
-import { MUTATING_NAME } from "../syntax/builtin_methods.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
 import { withRoutes } from "../closures/routes.ts";
 import { fileFactsOf } from "../files/survey.ts";
 import { captureOf } from "./captured.ts";
+import { exportUsedBy, writesToExports } from "./common_js.ts";
 import { findingAbout, findingsFrom, type Global, type Reach, type Reason, type Unseen } from "./findings.ts";
+import { patchesIn, settingsIn, statementAround } from "./load_changes.ts";
 import { type Field, fieldOf, isFieldRead, isPromisified, makesTemporaryPath, waitsForReply } from "./origins.ts";
 import { linkPath } from "./paths.ts";
 import * as platform from "./platform.ts";
@@ -20,6 +21,7 @@ import {
   type Program,
   statementsOf,
   type Variable,
+  wordsIn,
 } from "./program.ts";
 import { withoutVersion } from "./resolve.ts";
 import { SetupTracer } from "./setup.ts";
@@ -70,6 +72,8 @@ class Walk {
   readonly #pending: [Piece, Mode][] = [];
   readonly #visited = new Map<Span, Set<string>>();
   readonly #reads = new Map<Binding, Read>();
+  /** Of each CommonJS module. `undefined` stands for all of them. */
+  readonly #readExports = new Map<Module, Set<string | undefined>>();
   /** What would be refused if the property were read. */
   readonly #volatileFields: { field: Field; making: Variable; why: string }[] = [];
   /** The variables that are read with the whole of their module. */
@@ -97,6 +101,7 @@ class Walk {
       ...oldSnapshots(program, root, captured, this.#tracer),
     );
     this.#found.files = [...this.#log.pieces.map(({ module }) => module.path), ...this.#found.files];
+    this.#found.words = this.#log.pieces.flatMap(wordsIn);
     const findings = findingsFrom((list) => unique(this.#found[list]));
     const fileFacts = fileFactsOf(this.program, this.root, this.#log.pieces, this.#log.setup);
     return { hash: this.#log.hash(this.program.modules), items: this.#log.items, fileFacts, ...findings };
@@ -171,6 +176,9 @@ class Walk {
       const dotted = [link.id, ...link.path.filter((name) => name !== "default")].join(".");
       this.#log.note(dotted);
       return this.#usePlatform(dotted, module, use, mode);
+    }
+    if (link.kind === "module" && link.module.commonJs && !mode.incidental) {
+      getOrMake(this.#readExports, link.module, () => new Set()).add(exportUsedBy(module, use));
     }
     if (link.kind === "package") this.#addSettings(module, use);
     if (link.kind === "package" && mode.making && !mode.incidental && waitsForReply(mode.making, link.id, use)) {
@@ -279,10 +287,10 @@ class Walk {
       // An edit that removed a write would leave no trace of it.
       this.#found.files.push(...this.program.mentionsOf(variable).map(({ module }) => module.path));
       for (const write of getOrMake(this.#writes, variable.binding, () => writesTo(this.program, variable))) {
-        if (write.member !== undefined && !members.has(undefined) && !members.has(write.member)) continue;
+        if (!concerns(write, members)) continue;
         const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));
         const trace = changesCopy ? undefined : this.#tracer.trace(variable, write);
-        const reason = { why: `may change between calls, at ${placeOf(write)}`, mayChange: true };
+        const reason = mayChangeAt(write);
         const incidental = !write.certain && !write.likely;
         const isState = this.options.countsOwnWrites && trace?.statements.length === 0 && !write.effect.lazy;
         if ((!trace || isState) && write.certain) this.#refuseVariable(variable, reason);
@@ -290,7 +298,19 @@ class Walk {
         for (const statement of trace?.statements ?? []) this.#addSetup(statement, { making: variable, incidental });
       }
     }
+    this.#checkExports();
     this.#checkFields();
+  }
+
+  #checkExports(): void {
+    for (const [exporter, members] of this.#readExports) {
+      for (const write of writesToExports(this.program, exporter).filter((each) => concerns(each, members))) {
+        const imported = { module: write.module, binding: write.module.bindings[write.use.binding!] };
+        const trace = this.#tracer.trace(imported, write);
+        if (!trace) this.#doubt(imported, mayChangeAt(write));
+        for (const statement of trace?.statements ?? []) this.#addSetup(statement, { making: imported });
+      }
+    }
   }
 
   #checkFields(): void {
@@ -318,24 +338,15 @@ class Walk {
     for (const item of this.#log.items.slice(known)) if (item.what === "statement") item.what += ` ${label}`;
   }
 
-  /** Top-level statements such as `Array.prototype.sum = ...` change what any code means. */
   #addPatches(module: Module): void {
-    const isPatch = ({ name, binding, effects }: Use) =>
-      binding === undefined && /^[A-Z]/.test(name) && !/^(Error|Deno|Bun)$/.test(name) && effects[0]?.kind === "mutate";
-    if (module.outline.mayChangeAtLoad) this.#addTopLevel(module, module.uses.filter(isPatch));
-  }
-
-  /** Top-level statements such as `Decimal.set({ precision: 5 })` change what a package does. */
-  #addSettings(module: Module, { binding }: Use): void {
-    const changes = ({ kind, name, discarded }: Use["effects"][0]) =>
-      kind === "mutate" || (kind === "method" && discarded && MUTATING_NAME.test(name!));
-    this.#addTopLevel(module, module.uses.filter((use) => use.binding === binding && use.effects.some(changes)));
-  }
-
-  #addTopLevel(module: Module, uses: Use[]): void {
-    for (const { at } of uses.filter(({ host }) => host === -1)) {
-      this.#addSetup(statementsOf(module).find(({ span }) => contains(span, at))!, {});
+    for (const use of patchesIn(module)) {
+      this.#found.patchedTypes.push(use.name);
+      this.#addSetup(statementAround(module, use), {});
     }
+  }
+
+  #addSettings(module: Module, imported: Use): void {
+    for (const use of settingsIn(module, imported)) this.#addSetup(statementAround(module, use), {});
   }
 
   #refuseVariable(variable: Variable, reason: Reason): void {
@@ -364,6 +375,12 @@ function exportedObject({ module, binding }: Variable): Reach["exposed"] {
   return name === undefined || binding.primitive || binding.fn !== undefined ? [] : [{ file: module.path, name }];
 }
 
+const concerns = ({ member }: Write, read: Set<string | undefined>) =>
+  member === undefined || read.has(undefined) || read.has(member);
+const mayChangeAt = (write: Write): Reason => ({
+  why: `may change between calls, at ${placeOf(write)}`,
+  mayChange: true,
+});
 const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
 const isRepeated = ({ module, binding }: Variable): boolean => module.scopes[binding.scope].repeated;
 const unique = (items: unknown[]) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];

@@ -4,10 +4,10 @@
  */
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import type { Step } from "../syntax/steps.ts";
-import { type Binding, contains, encloses, type Span, type Use, within } from "../syntax/summary.ts";
+import { type Binding, contains, type Span, type Use, within } from "../syntax/summary.ts";
 import { captureOf } from "./captured.ts";
 import { type Doubt, findingAbout } from "./findings.ts";
-import type { Module, Piece, Program, Variable } from "./program.ts";
+import { type Module, type Piece, type Program, type Variable, wordsIn } from "./program.ts";
 import { type ObjectValue, RANDOM_NAME, type Value, Values } from "./values.ts";
 
 /** A function that the call may run. */
@@ -95,9 +95,7 @@ class StateFinder {
 
   #visit(running: Running): void {
     const { module, span } = running.piece;
-    for (const inner of module.spans) {
-      if (encloses(span, inner)) inner.fn?.words.forEach((word) => this.#words.add(word));
-    }
+    for (const word of wordsIn(running.piece)) this.#words.add(word);
     for (const use of within(module.uses, span)) {
       const binding = module.bindings[use.binding!] as Binding | undefined;
       const isCaptured = this.captured.includes(use.name) && captureOf(this.root, module, binding);

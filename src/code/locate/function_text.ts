@@ -3,10 +3,10 @@ import { join, loadParser, resolve } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
 import { Module } from "../link/module.ts";
-import type { Piece } from "../link/program.ts";
+import { type Piece, wordsIn } from "../link/program.ts";
 import { memos } from "../memos.ts";
 import { summarize } from "../syntax/summarize.ts";
-import { contains, encloses, type FunctionFacts, within } from "../syntax/summary.ts";
+import { contains, type FunctionFacts, within } from "../syntax/summary.ts";
 import { renamedImports } from "./vite.ts";
 
 /** The text as a module of its own in the working folder, and the function in it. */
@@ -35,10 +35,6 @@ export function hasSameSignature(a: FunctionFacts, b: FunctionFacts | undefined)
   return a.kind === b?.kind && a.isAsync === b.isAsync && a.parameters.length === b.parameters.length;
 }
 
-function wordsOf({ module, span }: Piece): Set<string> {
-  return new Set(module.spans.flatMap((inner) => inner.fn && encloses(span, inner) ? inner.fn.words : []));
-}
-
 /**
  * Whether `running` could be what a transpiler made of `source`. Bun folds constants, inlines variables and drops
  * dead code, but it adds no property, operator or outside name of the user's.
@@ -46,7 +42,7 @@ function wordsOf({ module, span }: Piece): Set<string> {
 export function couldBe(running: Piece, source: Piece): boolean {
   if (running.span.hash === source.span.hash) return true;
   if (!hasSameSignature(running.span.fn!, source.span.fn)) return false;
-  const words = wordsOf(source);
+  const words = new Set(wordsIn(source));
   if (words.has("<jsx>") || source.span.noun === "class") return true;
   const outside = ({ module, span }: Piece) =>
     within(module.uses, span).filter(({ binding }) =>
@@ -55,6 +51,6 @@ export function couldBe(running: Piece, source: Piece): boolean {
   // Bun turns a function that is declared in a block into a variable.
   const names = new Set([source.span.fn!.name, ...outside(source).map(({ name }) => name), ...renamedImports(source)]);
   const isGenerated = (name: string) => /^(_|undefined$|NaN$|Infinity$|import\.meta$|require$|globalThis$)/.test(name);
-  return [...wordsOf(running)].every((word) => words.has(word) || isGenerated(word)) &&
+  return wordsIn(running).every((word) => words.has(word) || isGenerated(word)) &&
     outside(running).every(({ name }) => names.has(name) || names.has(name.replace(/\d$/, "")) || isGenerated(name));
 }

@@ -5,7 +5,7 @@ import type { Notes } from "../../base/notes.ts";
 import { bun, deno } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { findingsFrom, type Reach } from "../link/findings.ts";
-import { mockedModule } from "../link/mocks.ts";
+import { findMocked } from "../link/mocks.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import { reachOf } from "../link/reach.ts";
 import { realPath, withoutVersion } from "../link/resolve.ts";
@@ -252,8 +252,8 @@ class Locator {
     if (unsure) return `this Deno cannot say where "${unsure.specifier}" leads`;
     const setting = hiddenSetting(this.program, reach);
     if (setting) return `Vite gives ${setting} a value that cannot be seen. Pass it as an argument`;
-    const mocked = mockedModule(this.program, reach);
-    return mocked && `a test mocks ${mocked}`;
+    const mocked = findMocked(this.program, reach);
+    return mocked && `a test mocks ${mocked}. If the mock changes between two calls, set LOAD_OR_RUN=off`;
   }
 }
 

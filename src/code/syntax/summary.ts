@@ -8,7 +8,7 @@ import type { Step } from "./steps.ts";
 import type { Terms } from "./terms.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 23;
+export const ANALYSIS_VERSION = 24;
 
 export interface Range {
   start: number;
