@@ -222,6 +222,9 @@ export function functionsIn(module: Module, accepts: (fn: FunctionFacts, span: S
   return module.spans.filter((span) => span.fn && accepts(span.fn, span)).map((span) => ({ module, span }));
 }
 
+/** It is declared in a function or a loop, so it may exist many times. */
+export const isRepeated = ({ module, binding }: Variable): boolean => module.scopes[binding.scope].repeated;
+
 export function piecesOf({ module, binding }: Variable): Piece[] {
   return binding.spans.map((index) => ({ module, span: module.spans[index] }));
 }

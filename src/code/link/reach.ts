@@ -4,17 +4,17 @@ import { type Binding, contains, encloses, type Fact, type Span, type Use, withi
 import { withRoutes } from "../closures/routes.ts";
 import { fileFactsOf } from "../files/survey.ts";
 import { captureOf } from "./captured.ts";
-import { exportUsedBy, writesToExports } from "./common_js.ts";
+import { exportUsedBy } from "./common_js.ts";
 import { findingAbout, findingsFrom, type Global, type Reach, type Reason, type Unseen } from "./findings.ts";
 import { patchesIn, settingsIn, statementAround } from "./load_changes.ts";
-import { type Field, fieldOf, isFieldRead, isPromisified, makesTemporaryPath, waitsForReply } from "./origins.ts";
+import { type Field, fieldOf, isPromisified, makesTemporaryPath, waitsForReply } from "./origins.ts";
 import { linkPath } from "./paths.ts";
 import * as platform from "./platform.ts";
 import { readsPassingValue } from "./process_changes.ts";
 import {
   functionsIn,
+  isRepeated,
   type Link,
-  type Mention,
   type Module,
   type Piece,
   piecesOf,
@@ -23,13 +23,12 @@ import {
   type Variable,
   wordsIn,
 } from "./program.ts";
+import { Reads } from "./reads.ts";
 import { withoutVersion } from "./resolve.ts";
-import { SetupTracer } from "./setup.ts";
 import { sharedStateOf } from "./shared_state.ts";
 import { oldSnapshots } from "./snapshots.ts";
 import { NoSource } from "./sources.ts";
 import { WalkLog } from "./walk_log.ts";
-import { placeOf, type Write, writesTo } from "./writes.ts";
 
 export interface ReachOptions {
   /** Variables that the caller gives by value. */
@@ -40,7 +39,7 @@ export interface ReachOptions {
   countsOwnWrites?: boolean;
 }
 
-interface Mode {
+export interface Mode {
   /** The code counts, but the values that it reads are no part of the result, as in a log message. */
   incidental?: boolean;
   /** The variable whose first value is being made, and the function, if any, that is called to make it. */
@@ -52,16 +51,6 @@ interface Mode {
   acting?: boolean;
 }
 
-/** How the walked code reads one variable. */
-interface Read {
-  variable: Variable;
-  /** `undefined` stands for all of them. */
-  members: Set<string | undefined>;
-  incidental: boolean;
-  /** The variables of functions and loops whose first value is made from it. */
-  copies: Set<Variable>;
-}
-
 export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
   const behind = (module: Module, use: Use) => new Walk(program, root, options).unseenBehind(module, use);
   return withRoutes(new Walk(program, root, options).result(), { program, root, captured: options.captured, behind });
@@ -71,24 +60,16 @@ class Walk {
   readonly #log = new WalkLog();
   readonly #pending: [Piece, Mode][] = [];
   readonly #visited = new Map<Span, Set<string>>();
-  readonly #reads = new Map<Binding, Read>();
-  /** Of each CommonJS module. `undefined` stands for all of them. */
-  readonly #readExports = new Map<Module, Set<string | undefined>>();
-  /** What would be refused if the property were read. */
-  readonly #volatileFields: { field: Field; making: Variable; why: string }[] = [];
-  /** The variables that are read with the whole of their module. */
-  readonly #readWhole = new Set<Binding>();
   readonly #found = findingsFrom(() => []);
-  /** Each round of the walk judges them again. */
-  readonly #writes = new Map<Binding, Write[]>();
-  readonly #tracer: SetupTracer;
+  readonly #reads: Reads;
 
   constructor(
     private readonly program: Program,
     private readonly root: Piece,
     private readonly options: ReachOptions,
   ) {
-    this.#tracer = new SetupTracer(program, root, this.#isOwn, options);
+    const addSetup = (statement: Piece, mode: Mode) => this.#addSetup(statement, mode);
+    this.#reads = new Reads({ program, root, options, log: this.#log, found: this.#found, addSetup });
   }
 
   result(): Reach {
@@ -98,7 +79,7 @@ class Walk {
     const { program, root, options: { captured } } = this;
     this.#found.doubts.push(
       ...sharedStateOf(program, root, captured),
-      ...oldSnapshots(program, root, captured, this.#tracer),
+      ...oldSnapshots(program, root, captured, this.#reads.tracer),
     );
     this.#found.files = [...this.#log.pieces.map(({ module }) => module.path), ...this.#found.files];
     this.#found.words = this.#log.pieces.flatMap(wordsIn);
@@ -119,7 +100,7 @@ class Walk {
       // The list grows while it is walked.
       for (const [piece, mode] of this.#pending) this.#visit(piece, mode);
       this.#pending.length = 0;
-      this.#checkWrites();
+      this.#reads.check();
     } while (this.#pending.length > 0);
   }
 
@@ -178,7 +159,7 @@ class Walk {
       return this.#usePlatform(dotted, module, use, mode);
     }
     if (link.kind === "module" && link.module.commonJs && !mode.incidental) {
-      getOrMake(this.#readExports, link.module, () => new Set()).add(exportUsedBy(module, use));
+      this.#reads.noteExport(link.module, exportUsedBy(module, use));
     }
     if (link.kind === "package") this.#addSettings(module, use);
     if (link.kind === "package" && mode.making && !mode.incidental && waitsForReply(mode.making, link.id, use)) {
@@ -203,7 +184,7 @@ class Walk {
       this.#doubt(making, { why: `gets its value from ${dotted}, which the program changes before and after` });
     }
     if (platform.isVolatile(dotted, use, { inHelper: running !== undefined })) {
-      if (field) this.#volatileFields.push({ field, making, why: differs(dotted) });
+      if (field) this.#reads.noteVolatileField({ field, making, why: differs(dotted) });
       else this.#refuseVariable(making, { why: differs(dotted) });
     }
   }
@@ -227,7 +208,7 @@ class Walk {
     for (const [name] of module.exports.toSorted(([a], [b]) => a < b ? -1 : 1)) {
       const link = this.program.exported(module, [name]);
       this.#log.note(name);
-      if (link?.kind === "variable") this.#readWhole.add(link.binding);
+      if (link?.kind === "variable") this.#reads.noteWithWholeModule(link.binding);
       if (link?.kind === "variable") this.#read({ ...link, path: [] }, undefined, { incidental });
       else if (link) this.#addImport(link, module, { incidental });
     }
@@ -249,19 +230,11 @@ class Walk {
       return;
     }
     const isMethodCall = path.length === 1 && use?.effects[0]?.kind === "method";
-    this.#noteRead(link, isMethodCall ? undefined : path[0], mode);
+    this.#reads.noteVariable(link, isMethodCall ? undefined : path[0], mode);
     this.#addDeclaration(link, mode);
     const isCalled = use?.effects.some(({ kind }) => kind === "call" || kind === "method");
     if (!mode.making || !isCalled) return;
     for (const callee of calleesOf(link, path)) this.#add(callee, { ...mode, running: callee.span });
-  }
-
-  #noteRead(variable: Variable, member: string | undefined, { incidental, making }: Mode): void {
-    const unread = (): Read => ({ variable, members: new Set(), incidental: true, copies: new Set() });
-    const read = getOrMake(this.#reads, variable.binding, unread);
-    read.members.add(member);
-    read.incidental &&= Boolean(incidental);
-    if (making && isRepeated(making)) read.copies.add(making);
   }
 
   #addDeclaration(variable: Variable, { incidental, making, acting }: Mode): void {
@@ -274,60 +247,6 @@ class Walk {
       const runsLater = piece.span.fn && piece.span.noun !== "class";
       this.#add(piece, runsLater ? { incidental } : { incidental, making, acting });
     }
-  }
-
-  /** Whether the place is in code that the root function reaches, setup aside. */
-  readonly #isOwn = (module: Module, at: number): boolean =>
-    this.#log.spansIn(module).some((span) => contains(span, at) && !this.#log.setup.has(span));
-
-  #checkWrites(): void {
-    for (const { variable, members, incidental, copies } of this.#reads.values()) {
-      if (incidental) continue;
-      if (this.options.hasUnseenCallers) this.#found.exposed.push(...exportedObject(variable));
-      // An edit that removed a write would leave no trace of it.
-      this.#found.files.push(...this.program.mentionsOf(variable).map(({ module }) => module.path));
-      for (const write of getOrMake(this.#writes, variable.binding, () => writesTo(this.program, variable))) {
-        if (!concerns(write, members)) continue;
-        const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));
-        const trace = changesCopy ? undefined : this.#tracer.trace(variable, write);
-        const reason = mayChangeAt(write);
-        const incidental = !write.certain && !write.likely;
-        const isState = this.options.countsOwnWrites && trace?.statements.length === 0 && !write.effect.lazy;
-        if ((!trace || isState) && write.certain) this.#refuseVariable(variable, reason);
-        else if (!incidental && (!trace || trace.hasDetour)) this.#doubt(variable, reason);
-        for (const statement of trace?.statements ?? []) this.#addSetup(statement, { making: variable, incidental });
-      }
-    }
-    this.#checkExports();
-    this.#checkFields();
-  }
-
-  #checkExports(): void {
-    for (const [exporter, members] of this.#readExports) {
-      for (const write of writesToExports(this.program, exporter).filter((each) => concerns(each, members))) {
-        const imported = { module: write.module, binding: write.module.bindings[write.use.binding!] };
-        const trace = this.#tracer.trace(imported, write);
-        if (!trace) this.#doubt(imported, mayChangeAt(write));
-        for (const statement of trace?.statements ?? []) this.#addSetup(statement, { making: imported });
-      }
-    }
-  }
-
-  #checkFields(): void {
-    const isReached = ({ module, use }: Mention) =>
-      this.#log.spansIn(module).some((span) => contains(span, use.at)) && !use.writeOnly;
-    for (const { field, making, why } of this.#volatileFields) {
-      const isWhole = this.#readWhole.has(field.binding) || !this.#reads.has(field.binding);
-      if (isWhole || isFieldRead(this.program, field, isReached)) this.#refuseVariable(making, { why });
-    }
-  }
-
-  /** `const id = next++` in a function has another value each time that the function runs. */
-  #changesCopy({ module, use, effect }: Write, original: Variable, copy: Variable): boolean {
-    const isBesideCopy = (home: Module, at: number) =>
-      home === copy.module && contains(home.scopes[copy.binding.scope], at);
-    if (isBesideCopy(original.module, original.binding.at) || effect.lazy || use.host === -1) return false;
-    return this.#isOwn(module, use.at) || isBesideCopy(module, use.at);
   }
 
   #addSetup(statement: Piece, mode: Mode): void {
@@ -370,17 +289,5 @@ function calleesOf(variable: Variable, path: string[]): Piece[] {
   return functionsIn(module, (fn, span) => fn.member === path.at(-1) && isInside(span));
 }
 
-function exportedObject({ module, binding }: Variable): Reach["exposed"] {
-  const name = module.exports.find(([, target]) => module.bindings[target as number] === binding)?.[0];
-  return name === undefined || binding.primitive || binding.fn !== undefined ? [] : [{ file: module.path, name }];
-}
-
-const concerns = ({ member }: Write, read: Set<string | undefined>) =>
-  member === undefined || read.has(undefined) || read.has(member);
-const mayChangeAt = (write: Write): Reason => ({
-  why: `may change between calls, at ${placeOf(write)}`,
-  mayChange: true,
-});
 const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
-const isRepeated = ({ module, binding }: Variable): boolean => module.scopes[binding.scope].repeated;
 const unique = (items: unknown[]) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
