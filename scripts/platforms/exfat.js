@@ -17,10 +17,12 @@ const PATHS = testFiles(
 );
 
 const WITHOUT = [
-  // What exFAT cannot hold.
+  // They need links, pipes, such names, or permissions.
   "link",
   "FIFO",
   "not UTF-8",
+  "with a file that cannot be read",
+  "a member's export condition",
   // For each new file, exfat-fuse searches the whole folder.
   "20,000 (calls|files)",
 ];
