@@ -2,7 +2,7 @@
 import process from "node:process";
 import { fromFileUrl, isBundled } from "../../deps.ts";
 import { reloadedAt } from "./hot_reload.ts";
-import { refuseOldRuntime } from "./versions.ts";
+import { isOlder, refuseOldRuntime } from "./versions.ts";
 
 interface Permission {
   name: string;
@@ -30,6 +30,9 @@ export const runtime: "deno" | "bun" | "node" = bun ? "bun" : deno ? "deno" : "n
 
 // Before anything that an old runtime may lack is used.
 refuseOldRuntime(runtime, bun?.version ?? deno?.version.deno ?? process.versions.node);
+
+/** A named or namespace import of a `node:` module keeps its function when the module's object gets another. */
+export const importsKeepOriginals: boolean = bun ? isOlder(bun.version, "1.5.0") : deno !== undefined;
 
 // A notebook may have a variable of this name.
 const clock = globalThis.performance?.timeOrigin

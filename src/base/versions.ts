@@ -12,10 +12,12 @@ function rankOf(version: string): number {
   return (major * 1000 + minor) * 1000 + patch;
 }
 
+export const isOlder = (version: string, other: string): boolean => rankOf(version) < rankOf(other);
+
 export function refuseOldRuntime(runtime: keyof typeof LEAST_VERSIONS, version: string): void {
   const least = LEAST_VERSIONS[runtime];
   const { name, fix } = ADVICE[runtime];
-  if (rankOf(version) < rankOf(least)) {
+  if (isOlder(version, least)) {
     throw new Error(`load-or-run needs ${name} ${least} or later, and this is ${name} ${version}. ${fix}.`);
   }
 }

@@ -1,5 +1,6 @@
 // Real scripts with named imports and real packages, where a wrapper alone does not see every file.
 import { expect, test } from "bun:test";
+import { importsKeepOriginals } from "../../src/base/runtime.ts";
 import { PRELUDE, Project, RUNTIME, sleep, TICK_MS, toolPackage } from "../support/project.ts";
 
 const FS = 'import { appendFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";';
@@ -95,8 +96,11 @@ async function check(project, [, change, before, after], options, { warns }) {
   await project.run("main.ts", options);
   const again = await project.run("main.ts", options);
   expect(again.value).toBe(before);
-  if (warns) expect(again.stderr).toMatch(/Cannot store.*`files`.*(--allow-sys|load-or-run\/watch|`cached`)/);
-  else expect(again.stderr).not.toMatch(/miss|Cannot/);
+  // Before Bun 1.5, a named import may warn too.
+  const asksForUpgrade = RUNTIME === "bun" && importsKeepOriginals && again.stderr.includes("upgrade to Bun 1.5");
+  if (warns || asksForUpgrade) {
+    expect(again.stderr).toMatch(/Cannot store.*`files`.*(--allow-sys|load-or-run\/watch|`cached`|upgrade)/);
+  } else expect(again.stderr).not.toMatch(/miss|Cannot/);
   project.write(change);
   const changed = await project.run("main.ts", options);
   expect([changed.value, changed.misses.length > 0]).toEqual([after, true]);

@@ -1,7 +1,7 @@
 /** Decides which of the file functions in reached code no wrapper stands in for on this runtime, and what they may do. */
 import { isAbsolute, resolve } from "../../../deps.ts";
 import { ifPossible } from "../../base/io.ts";
-import { bun, deno } from "../../base/runtime.ts";
+import { bun, importsKeepOriginals } from "../../base/runtime.ts";
 import { type FileFacts, type FileUse, isBesideModule, type PackageUse } from "../../code/files/facts.ts";
 import { functionsOfPackage, type PackageFunction } from "../../code/files/packages.ts";
 import { shortPath } from "../../code/fingerprint.ts";
@@ -82,13 +82,13 @@ function explained(use: FileUse): FileUse[] {
   const name = nameOfFileFunction(value);
   if (!name) return [];
   const isWrapper = unwatched(value) !== value;
-  return [{ ...use, name, route: isWrapper ? "member" : "global", isImported: Boolean(deno) && !isWrapper }];
+  return [{ ...use, name, route: isWrapper ? "member" : "global", isImported: importsKeepOriginals && !isWrapper }];
 }
 
 function isHeld({ name, route, isImported }: PackageFunction): boolean {
   if (name === "Bun.Glob") return false;
   const isCopy = route === "copy" || (route === "exported" && !bun);
-  return route === "global" || (Boolean(deno) && isImported === true) || (isCopy && !shared.isPreloaded);
+  return route === "global" || (importsKeepOriginals && isImported === true) || (isCopy && !shared.isPreloaded);
 }
 
 function heldAt(site: Site): HeldFunction[] {
@@ -123,7 +123,7 @@ function beginsAtWorkingFolder(site: Site): boolean {
 }
 
 function heldByPackage(use: PackageUse, { place }: Present): HeldFunction[] {
-  if (shared.isPreloaded && !deno) return [];
+  if (shared.isPreloaded && !importsKeepOriginals) return [];
   const held = functionsOfPackage(use, place.notes).filter((each) =>
     isHeld(each) && !Object.hasOwn(OPENERS, each.name)
   );
@@ -136,11 +136,12 @@ function heldByPackage(use: PackageUse, { place }: Present): HeldFunction[] {
   }));
 }
 
-function fixFor({ name, route }: PackageFunction, { isOwnCode }: { isOwnCode: boolean }): string {
-  if (bun) return 'add `preload = ["load-or-run/watch"]` to bunfig.toml';
+function fixFor({ name, route, isImported }: PackageFunction, { isOwnCode }: { isOwnCode: boolean }): string {
   const [owner] = name.split(".");
   const byDefault = isOwnCode && route === "import" ? `, or call it on the default import of node:${owner}` : "";
-  return `run Deno with --allow-sys${byDefault}`;
+  if (!bun) return `run Deno with --allow-sys${byDefault}`;
+  if (importsKeepOriginals && isImported) return `upgrade to Bun 1.5${byDefault}`;
+  return 'add `preload = ["load-or-run/watch"]` to bunfig.toml';
 }
 
 /** An append counts for nothing, `fstat` has no path, and `fetch` is nearly always given a URL of the network. */
