@@ -1,7 +1,7 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. */
 import { createRequire, isAbsolute, join, resolve } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
-import { builtin, bun, deno } from "../base/runtime.ts";
+import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
 import { type Observer, see, shared, unwatched } from "./access.ts";
 import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
 import { DENO_FS } from "./deno_fs.ts";
@@ -68,7 +68,7 @@ export function installWrappers(): void {
   for (const { owner, meanings } of Object.values(OWNERS)) wrapAll(owner(), meanings);
   if (bun) {
     const Glob = Reflect.get(bun, "Glob");
-    shared.earlyModules = new Set(Object.keys(loadedModules()));
+    if (!importsKeepOriginals) shared.earlyModules = new Set(Object.keys(loadedModules()));
     wrapAll(Blob.prototype, BUN_FILE);
     wrapAll(Glob.prototype, BUN_GLOB);
     Reflect.set(bun, "Glob", notingPatterns(Glob));

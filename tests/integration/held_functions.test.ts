@@ -96,9 +96,9 @@ async function check(project, [, change, before, after], options, { warns }) {
   await project.run("main.ts", options);
   const again = await project.run("main.ts", options);
   expect(again.value).toBe(before);
-  // Before Bun 1.5, a named import may warn too.
-  const asksForUpgrade = RUNTIME === "bun" && importsKeepOriginals && again.stderr.includes("upgrade to Bun 1.5");
-  if (warns || asksForUpgrade) {
+  // Before Bun 1.5, a named import or a package that loads late may warn too.
+  const mayWarn = RUNTIME === "bun" && importsKeepOriginals;
+  if (warns || (mayWarn && again.stderr.includes("Cannot"))) {
     expect(again.stderr).toMatch(/Cannot store.*`files`.*(--allow-sys|load-or-run\/watch|`cached`|upgrade)/);
   } else expect(again.stderr).not.toMatch(/miss|Cannot/);
   project.write(change);

@@ -44,11 +44,13 @@ export function functionsOfPackage(use: PackageUse, notes: Notes): PackageFuncti
   });
 }
 
-/** A module that loads after the wrappers are in place copies the wrappers. Only Bun says which have loaded. */
+/** A module that loads after the wrappers are in place copies the wrappers. Only Bun 1.5 says which have loaded. */
 const mayBeEarly = (path: string) => shared.earlyModules?.has(path) ?? true;
 
 function earlyModulesId(): string {
-  const inPackages = () => [...shared.earlyModules ?? []].filter((path) => PACKAGE_PATH.test(path));
+  const { earlyModules } = shared;
+  if (!earlyModules) return "all";
+  const inPackages = () => [...earlyModules].filter((path) => PACKAGE_PATH.test(path));
   return perProcess.earlyModulesId ??= digest(inPackages().sort().join());
 }
 
