@@ -1,7 +1,7 @@
 // The least versions of Bun and Deno that package.json names, and an older one of each.
 import { readFileSync } from "node:fs";
 import { runTests } from "../runners.js";
-import { fileOfPackage, testFiles } from "./tools.js";
+import { fileOfPackage, testFiles, testFilesIn } from "./tools.js";
 
 const TOO_OLD = { bun: "1.1.38", deno: "2.0.6" };
 
@@ -14,26 +14,46 @@ const PATHS = testFiles(
   "unit/tracking_edits",
   "unit/batch",
   "unit/concurrency",
+  "integration/edits",
+  "integration/held_functions",
 );
 
+/** Some tests start the other runtime, so these hold for both. */
+const WITHOUT_IN_BOTH = [
+  // Deno 2.5 cannot say where an absolute or a mapped import leads.
+  "get the import map",
+  "under an alias",
+  // Bun 1.2 has no REPL of its own, and would download one.
+  "bun repl",
+];
+
 const WITHOUT = {
-  // Bun 1.2 takes seconds to store each megabyte of a typed array.
   bun: [
+    // Bun 1.2 takes seconds to store each megabyte of a typed array.
     "damage is a miss",
     "survives the removal",
-    // It starts the least Deno: see below.
-    "get the import map",
+    "more than 2 GB",
+    "of 1 GiB",
+    // There `captures` in a minified build is refused, and a variable in a cell gets a warning.
+    "minif",
+    "cells in bunbook",
+    // It has no `Temporal` and no `accessor`.
+    "release 1 loads what it knows",
+    "whatever Bun's printer",
   ],
   deno: [
     // In Deno 2.5, any `stat` of node:fs reads the size and the times, so a result depends on them all.
     "noticed: a size",
     "a question of kind",
-    // It cannot say where an absolute or a mapped import leads, and gives a kill as an exit code.
+    // It cannot say where an absolute import leads, and gives a kill as an exit code.
     "reach the workers exactly",
-    "get the import map",
     "one that kills its worker",
+    // Its `process.platform` cannot be changed.
+    "without /proc, a silent holder",
   ],
 };
+
+const WITHOUT_FILES = { bun: testFiles("integration/repl"), deno: [] };
 
 function install({ bun, deno }) {
   return {
@@ -49,7 +69,9 @@ export async function onOldestRuntimes(paths = PATHS) {
   const runUnder = (runtime) => {
     const command = [env[`TEST_${runtime.toUpperCase()}`]];
     const label = `${runtime} ${least[runtime]}`;
-    return runTests({ runtime, label, command, paths, without: WITHOUT[runtime], env });
+    const files = paths.flatMap(testFilesIn).filter((file) => !WITHOUT_FILES[runtime].includes(file));
+    const without = [...WITHOUT_IN_BOTH, ...WITHOUT[runtime]];
+    return runTests({ runtime, label, command, paths: files, without, env });
   };
   const results = await Promise.all(["bun", "deno"].map(runUnder));
   const label = `bun ${TOO_OLD.bun} and deno ${TOO_OLD.deno}`;

@@ -1,5 +1,6 @@
 /** The entry of a worker process: makes each call that comes on its standard input, and reports how it went. */
 import process from "node:process";
+import { PassThrough } from "node:stream";
 import { toFileUrl } from "../../deps.ts";
 import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { workerState } from "../base/runtime.ts";
@@ -152,7 +153,9 @@ function reportLine(marker: string, report: Report): string {
   }
 }
 
-for await (const { envelope, decode } of readInputs(process.stdin)) {
+// Bun 1.2 yields nothing when a loop reads standard input itself, and that is a file.
+const input = process.stdin.pipe(new PassThrough());
+for await (const { envelope, decode } of readInputs(input)) {
   const line = reportLine(envelope.marker, await work(envelope, decode));
   await new Promise((written) => process.stdout.write(line, written));
 }

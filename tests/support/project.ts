@@ -67,7 +67,7 @@ export function start([command, ...args], { cwd, env, input } = {}) {
   }
   child.stdin.on("error", () => {}).end(input);
   run.ended = new Promise((resolve, reject) =>
-    child.on("error", reject).on("close", (code, signal) => resolve({ ...run, code: code ?? signal }))
+    child.on("error", reject).on("close", (code, signal) => resolve({ ...run, code: signal ?? code }))
   );
   return run;
 }
