@@ -1,8 +1,9 @@
 // A one-node Slurm on loopback, from Debian's packages, in a temporary folder.
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { chmodSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
-import { hostname, userInfo } from "node:os";
+import { hostname } from "node:os";
 import process from "node:process";
 import { Project, until } from "./project.ts";
 
@@ -20,7 +21,9 @@ async function freePorts() {
  */
 export async function withSlurm(settings, use) {
   const home = new Project({ "state/.keep": "", "spool/.keep": "" }, { parent: process.env.TEST_SERVERS_DIR });
-  const [[controllerPort, nodePort], host, { username }] = [await freePorts(), hostname().split(".")[0], userInfo()];
+  const [[controllerPort, nodePort], host] = [await freePorts(), hostname().split(".")[0]];
+  // Bun 1.2's `userInfo` only reads the environment.
+  const username = execFileSync("id", ["-un"], { encoding: "utf8" }).trim();
   writeFileSync(home.file("munge.key"), randomBytes(128), { mode: 0o600 });
   chmodSync(home.path, 0o755);
   home.write({
