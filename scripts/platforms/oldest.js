@@ -15,7 +15,6 @@ const PATHS = testFiles(
   "unit/batch",
   "unit/concurrency",
   "integration/edits",
-  "integration/held_functions",
 );
 
 /** Some tests start the other runtime, so these hold for both. */
@@ -23,8 +22,13 @@ const WITHOUT_IN_BOTH = [
   // Deno 2.5 cannot say where an absolute or a mapped import leads.
   "get the import map",
   "under an alias",
+  "follows (scopes|--config|--import-map|deno.jsonc|a prefix|a remapped path|a member's export)",
   // Bun 1.2 has no REPL of its own, and would download one.
   "bun repl",
+  // They need `Temporal`, `accessor` or `import defer`.
+  "release 1 loads what it knows",
+  "whatever Bun's printer",
+  "import defer",
 ];
 
 const WITHOUT = {
@@ -32,14 +36,11 @@ const WITHOUT = {
     // Bun 1.2 takes seconds to store each megabyte of a typed array.
     "damage is a miss",
     "survives the removal",
-    "more than 2 GB",
-    "of 1 GiB",
     // There `captures` in a minified build is refused, and a variable in a cell gets a warning.
     "minif",
     "cells in bunbook",
-    // It has no `Temporal` and no `accessor`.
-    "release 1 loads what it knows",
-    "whatever Bun's printer",
+    // It cannot add a repository that is on the disk.
+    "takes a git URL",
   ],
   deno: [
     // In Deno 2.5, any `stat` of node:fs reads the size and the times, so a result depends on them all.
@@ -48,12 +49,19 @@ const WITHOUT = {
     // It cannot say where an absolute import leads, and gives a kill as an exit code.
     "reach the workers exactly",
     "one that kills its worker",
-    // Its `process.platform` cannot be changed.
+    // A function that reads a module imported in a cell is refused.
+    "cells in (deno repl|jupyter)",
+    "imported in another cell",
+    "a path that a cell builds",
+    "a global frame counts",
+    // Its `process.platform` cannot be changed, and with another home folder it finds no packages.
     "without /proc, a silent holder",
+    "built from the home folder",
   ],
 };
 
-const WITHOUT_FILES = { bun: testFiles("integration/repl"), deno: [] };
+/** For Bun's REPL, and for gigabytes of typed arrays. */
+const WITHOUT_FILES = { bun: testFiles("integration/repl", "integration/size", "integration/long_stream"), deno: [] };
 
 function install({ bun, deno }) {
   return {

@@ -9,12 +9,13 @@ import type { Callable } from "../key/key_writer.ts";
 import { isPrimitive } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
 import { TYPED_ARRAYS } from "../value/typed_array.ts";
+import { unwatched } from "../watch/access.ts";
 import { analyse } from "./analysis.ts";
 import type { LiveValue } from "./live_values.ts";
 import type { Located, Request } from "./locate/locate.ts";
 import { memos } from "./memos.ts";
 
-/** All their functions are native in each runtime. */
+/** Their functions are native in each runtime, but for the `__proto__` of Deno. */
 const PATCHABLE = [..."Array String Number Object Map Set Date Math JSON".split(" "), ...TYPED_ARRAYS.keys()];
 
 /** The patches under a name that the code uses. They are looked for once in a process. */
@@ -23,7 +24,7 @@ export function patchesUsedBy(code: Located, request: Request): LiveValue[] {
   function patchesOf(type: string): LiveValue[] {
     const builtIn = Object(Reflect.get(globalThis, type));
     return [builtIn, builtIn.prototype ?? {}].flatMap((owner) =>
-      code.words.filter((word) => Object.hasOwn(owner, word)).flatMap((word) => {
+      code.words.filter((word) => Object.hasOwn(owner, word) && word !== "__proto__").flatMap((word) => {
         const value = standInFor(Object.getOwnPropertyDescriptor(owner, word)!, request);
         return value === undefined ? [] : { label: `${type}.${word}`, value };
       })
@@ -32,9 +33,9 @@ export function patchesUsedBy(code: Located, request: Request): LiveValue[] {
   return getOrMake(memos.patches, code, find);
 }
 
-/** Nothing for what the runtime has put there. */
+/** Nothing for what the runtime or the library has put there. */
 function standInFor({ value, get, enumerable }: PropertyDescriptor, request: Request): unknown {
-  const held = get ?? value;
+  const held = unwatched(get ?? value);
   if (typeof held === "function") return isNative(held) ? undefined : hashOf(held, request);
   return enumerable && isPrimitive(held) ? held : undefined;
 }

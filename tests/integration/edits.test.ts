@@ -355,3 +355,23 @@ test("a seeded Math.random with state of its own gets no call refused", async ()
   await project.run();
   expect(await project.run()).toMatchObject({ value: "1.1", misses: [] });
 });
+
+test("what the library and Deno have put on built-ins is no patch", async () => {
+  const code = "const g = (x) => String(new Date(x)), f = (x) => [x.toString(), x.__proto__ && 0][0];";
+  const project = new Project({ "main.ts": main(code, "L(g, [1]).then(() => L(f, [1]))") });
+  await project.run();
+  project.edit("main.ts", "L(g, [1]).then(() => L(f, [1]))", "L(f, [1])");
+  expect(await project.run("main.ts", { runtime: OTHER_RUNTIME })).toMatchObject({ value: '"1"', misses: [] });
+});
+
+test("an edit counts where Deno's import map sends one path to another", async () => {
+  const project = new Project({
+    "deno.json": '{ "imports": { "./other.ts": "./help.ts" } }',
+    "main.ts": main('import { help } from "./other.ts"; const f = (x) => help(x);'),
+    "other.ts": HELPER,
+    "help.ts": HELPER,
+  });
+  await project.run("main.ts", { runtime: "deno" });
+  project.edit("help.ts", "100", "200");
+  expect((await project.run("main.ts", { runtime: "deno" })).value).toBe("201");
+});

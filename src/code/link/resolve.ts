@@ -1,5 +1,15 @@
 /** Finds what an import specifier leads to: a local file, a package and its version, a built-in, or this library. */
-import { createRequire, dirname, fromFileUrl, fs, isAbsolute, join, resolve, SEPARATOR } from "../../../deps.ts";
+import {
+  createRequire,
+  dirname,
+  fromFileUrl,
+  fs,
+  isAbsolute,
+  join,
+  resolve,
+  SEPARATOR,
+  toFileUrl,
+} from "../../../deps.ts";
 import { statOf } from "../../base/file_state.ts";
 import { ifPossible } from "../../base/io.ts";
 import { builtin, bun, deno, libraryUrl, mayRead } from "../../base/runtime.ts";
@@ -73,6 +83,16 @@ function askRuntime(specifier: string, from: string): string | undefined {
   // A Deno that cannot be asked about another module has at least the same import map for this one.
   const resolver = resolverFor(from) ?? (deno && !specifier.startsWith(".") ? import.meta.resolve : undefined);
   return ifPossible(() => resolver?.(specifier));
+}
+
+/** Whether an import may lead elsewhere than it was taken to, in a Deno that cannot be asked about another module. */
+export function isUnsure(specifier: string, from: string): boolean {
+  if (!deno || resolverFor(from)) return false;
+  if (!specifier.startsWith(".")) return true;
+  const { href } = new URL(specifier, toFileUrl(from));
+  const mapsPaths = (folder: string) =>
+    Object.keys(readJson<{ imports?: object }>(join(folder, "deno.json"))?.imports ?? {}).some((key) => key[0] === ".");
+  return import.meta.resolve(href) !== href || ancestors(from).some(mapsPaths);
 }
 
 function probe(specifier: string, from: string): string | undefined {

@@ -8,8 +8,7 @@ import { findingsFrom, type Reach } from "../link/findings.ts";
 import { findMocked } from "../link/mocks.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import { reachOf } from "../link/reach.ts";
-import { realPath, withoutVersion } from "../link/resolve.ts";
-import { resolverFor } from "../link/runtime_resolver.ts";
+import { isUnsure, realPath, withoutVersion } from "../link/resolve.ts";
 import { NoSource, orNoSource, refreshSnapshots, snapshotOf } from "../link/sources.ts";
 import { encloses, type Span, type Use, within } from "../syntax/summary.ts";
 import { bundledFunctions, callsAt, isBundleModule, withoutPackageState } from "./bundled.ts";
@@ -247,7 +246,7 @@ class Locator {
     if (keptFromBefore?.has(this.fn)) return "a global has kept it from before the last reload";
     const unsure = deno &&
       [...this.program.resolutions.values()].find(({ kind, specifier, from }) =>
-        kind === "file" && !specifier.startsWith(".") && reach.files.includes(from) && !resolverFor(from)
+        kind === "file" && reach.files.includes(from) && isUnsure(specifier, from)
       );
     if (unsure) return `this Deno cannot say where "${unsure.specifier}" leads`;
     const setting = hiddenSetting(this.program, reach);
