@@ -39,6 +39,10 @@ const WITHOUT = {
     // There `captures` in a minified build is refused, and a variable in a cell gets a warning.
     "minif",
     "cells in bunbook",
+    // A second copy of the library is local code, whose named imports get a warning.
+    "one copy of the library",
+    // It loses what `sbatch` prints after a time-out.
+    "a controller that stops answering",
     // It cannot add a repository that is on the disk.
     "takes a git URL",
   ],
