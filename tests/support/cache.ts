@@ -1,4 +1,5 @@
-import { readdirSync } from "node:fs";
+// Cached functions reach this module, and every runtime lets the library watch the default import.
+import fs from "node:fs";
 import { join } from "node:path";
 import { createCache } from "../../mod.ts";
 import { temporaryFolder } from "./project.ts";
@@ -16,7 +17,7 @@ export function freshCache(options = {}) {
     events,
     runs: () => ofType("miss").length,
     warnings: () => ofType("warning").map(({ message }) => message),
-    files: () => readdirSync(path).filter((name) => !/^\.|^CACHEDIR/.test(name)).sort(),
+    files: () => fs.readdirSync(path).filter((name) => !/^\.|^CACHEDIR/.test(name)).sort(),
   };
 }
 

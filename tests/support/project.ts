@@ -1,6 +1,6 @@
 // A user's project in a temporary folder, and the processes that run it.
-import { spawn } from "node:child_process";
-import * as fs from "node:fs";
+import childProcess from "node:child_process";
+import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, sep } from "node:path";
 import process from "node:process";
@@ -60,7 +60,7 @@ function sendSignal(child, signal) {
 /** Starts a command. `stdout` and `stderr` grow as it runs, and `ended` gives them with its exit code. */
 export function start([command, ...args], { cwd, env, input } = {}) {
   awaitNextTick();
-  const child = spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: "1", ...env } });
+  const child = childProcess.spawn(command, args, { cwd, env: { ...process.env, NO_COLOR: "1", ...env } });
   const run = { stdout: "", stderr: "", pid: child.pid, kill: (signal = "SIGKILL") => sendSignal(child, signal) };
   for (const stream of ["stdout", "stderr"]) {
     child[stream].setEncoding("utf8").on("data", (text) => run[stream] += text);
