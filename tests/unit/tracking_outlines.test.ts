@@ -50,11 +50,11 @@ for (const [route, [imports, change, via = ""]] of Object.entries(ROUTES)) {
 
 const PATCHES = [
   "Math.half = $;",
-  "const kept = (Math as any).half ??= $;",
+  "const kept = (Math as Halved).half ??= $;",
   "Object.assign(Math, { half: $ });",
   "[Math.half] = [$];",
   "[1].forEach(() => { Math.half = $; });",
-  "((() => { Math.half = $; }) as any)();",
+  "((() => { Math.half = $; }) as () => void)();",
   "class Setup { static { Math.half = $; } }",
 ];
 
