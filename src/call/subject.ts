@@ -29,7 +29,8 @@ export function subjectOf(request: Request, { canWait }: { canWait: boolean }): 
   const location = request.locate(settings);
   const mayShare = addsNoCode(request);
   const known = mayShare ? reusable.get(fn) : undefined;
-  if (known?.settings === settings && known.location === location) return known;
+  const isSame = known?.settings === settings && known.location === location;
+  if (isSame && known.identity.source!.fingerprinter.isCurrent) return known;
 
   const custom = customOfCall(request, location.folder);
   const identity = identify(request, location.folder, { canWait, custom });

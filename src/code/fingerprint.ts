@@ -19,7 +19,7 @@ import type { Item, Unseen } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportedValuesOf, globalValuesOf, impliedValuesOf, isUsers, type LiveValue } from "./live_values.ts";
 import type { Located, Outcome, Request } from "./locate/locate.ts";
-import { patchesUsedBy } from "./patches.ts";
+import { areInPlace, type Patches, patchesUsedBy } from "./patches.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";
 
@@ -52,6 +52,7 @@ export class Fingerprinter {
   /** Why a stored result could be wrong, with the fix. */
   doubt?: string;
   #root?: Callable;
+  readonly #patches: Patches[] = [];
   /** The rest is made when it is needed, as most calls have no variables. */
   #found?: Variables;
   /** The functions whose variables have been read, or are being read. */
@@ -69,6 +70,11 @@ export class Fingerprinter {
   /** So far it is made from source files alone, and no value of the running program went into it. */
   get isFixed(): boolean {
     return this.codes[0].file !== undefined && !this.#found && !this.#withValues;
+  }
+
+  /** No built-in that the code uses has been replaced since. */
+  get isCurrent(): boolean {
+    return this.#patches.every(areInPlace);
   }
 
   get watched(): Watched[] | undefined {
@@ -170,8 +176,9 @@ export class Fingerprinter {
     if (code.unseen.length > 0) this.#refuseCode(fn, code.unseen);
     if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubts(code.doubts);
     const patches = patchesUsedBy(located, request);
-    if (!closure && code.globals.length + code.exposed.length + patches.length === 0) return code;
-    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches];
+    this.#patches.push(patches);
+    if (!closure && code.globals.length + code.exposed.length + patches.values.length === 0) return code;
+    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values];
     return this.#attach(fn, code, place, live, closure?.values);
   }
 

@@ -3,8 +3,8 @@ import type { Callable } from "../key/key_writer.ts";
 import type { Finding } from "./analysis.ts";
 import type { Forwarding } from "./closures/recorder.ts";
 import type { Piece } from "./link/program.ts";
-import type { LiveValue } from "./live_values.ts";
 import type { Located, Outcome } from "./locate/locate.ts";
+import type { Patches } from "./patches.ts";
 
 /** The inner maps are by the names in `captures`. */
 export const memos = {
@@ -13,7 +13,7 @@ export const memos = {
   textCodes: new WeakMap<Callable, Map<string, Located>>(),
   nativeCodes: new WeakMap<Callable, Located | undefined>(),
   builtInOwners: new WeakMap<Callable, string | undefined>(),
-  patches: new WeakMap<Located, LiveValue[]>(),
+  patches: new WeakMap<Located, Patches>(),
   topLevelFunctions: new WeakSet<Callable>(),
   parsedTexts: new Map<string, Piece | undefined>(),
   runningNames: new Map<string, string[]>(),

@@ -2,7 +2,6 @@
  * What has been added to a built-in or replaced there, such as `Array.prototype.sum`. The source shows such a patch
  * only if it stands at a module's top level and names its type, so this looks at the built-ins themselves.
  */
-import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
 import type { Callable } from "../key/key_writer.ts";
@@ -18,19 +17,51 @@ import { memos } from "./memos.ts";
 /** Their functions are native in each runtime, but for the `__proto__` of Deno. */
 const PATCHABLE = [..."Array String Number Object Map Set Date Math JSON".split(" "), ...TYPED_ARRAYS.keys()];
 
-/** The patches under a name that the code uses. They are looked for once in a process. */
-export function patchesUsedBy(code: Located, request: Request): LiveValue[] {
-  const find = () => PATCHABLE.filter((type) => !code.patchedTypes.includes(type)).flatMap(patchesOf);
-  function patchesOf(type: string): LiveValue[] {
-    const builtIn = Object(Reflect.get(globalThis, type));
-    return [builtIn, builtIn.prototype ?? {}].flatMap((owner) =>
-      code.words.filter((word) => Object.hasOwn(owner, word) && word !== "__proto__").flatMap((word) => {
-        const value = standInFor(Object.getOwnPropertyDescriptor(owner, word)!, request);
-        return value === undefined ? [] : { label: `${type}.${word}`, value };
-      })
-    );
-  }
-  return getOrMake(memos.patches, code, find);
+/** A property of a built-in under a name that some code uses, and what it held when it was looked at. */
+interface Slot {
+  type: string;
+  owner: object;
+  key: string;
+  descriptor: PropertyDescriptor;
+}
+
+export interface Patches {
+  slots: Slot[];
+  inSource: Slot[];
+  values: LiveValue[];
+}
+
+/** The patches under a name that the code uses. */
+export function patchesUsedBy(code: Located, request: Request): Patches {
+  const known = memos.patches.get(code);
+  if (known && areInPlace(known)) return known;
+  const slots = PATCHABLE.flatMap((type) => slotsOf(type, code));
+  // The hash has the patches that the source shows, but not what takes their place.
+  const inSource = known
+    ? known.inSource.filter(isInPlace)
+    : slots.filter(({ type }) => code.patchedTypes.includes(type));
+  const isInSource = ({ owner, key }: Slot) => inSource.some((slot) => slot.owner === owner && slot.key === key);
+  const values = slots.filter((slot) => !isInSource(slot)).flatMap(({ type, key, descriptor }) => {
+    const value = standInFor(descriptor, request);
+    return value === undefined ? [] : { label: `${type}.${key}`, value };
+  });
+  const patches = { slots, inSource, values };
+  memos.patches.set(code, patches);
+  return patches;
+}
+
+export const areInPlace = ({ slots }: Patches): boolean => slots.every(isInPlace);
+
+function isInPlace({ owner, key, descriptor }: Slot): boolean {
+  return !descriptor.writable || Object.is(Reflect.get(owner, key), descriptor.value);
+}
+
+function slotsOf(type: string, { words }: Located): Slot[] {
+  const builtIn = Object(Reflect.get(globalThis, type));
+  return [builtIn, builtIn.prototype ?? {}].flatMap((owner) => {
+    const keys = words.filter((key) => Object.hasOwn(owner, key) && key !== "__proto__");
+    return keys.map((key) => ({ type, owner, key, descriptor: Object.getOwnPropertyDescriptor(owner, key)! }));
+  });
 }
 
 /** Nothing for what the runtime or the library has put there. */

@@ -349,6 +349,17 @@ for (const [name, patch] of Object.entries(PATCHES)) {
   });
 }
 
+for (const first of ["", "Math.abs = (x) => x;"]) {
+  test(`a built-in that is replaced between two calls counts, ${first ? "after" : "without"} a first patch`, async () => {
+    const code = `${first} const f = (x) => Math.abs(x), replace = () => { Math.abs = (x) => x + 6; };`;
+    const project = new Project({
+      "main.ts": main(code, "L(f, [1]).then(async (a) => [a, replace(), await L(f, [1])])"),
+    });
+    expect((await project.run()).value).toBe("[1,null,7]");
+    expect(await project.run()).toMatchObject({ value: "[1,null,7]", misses: [] });
+  });
+}
+
 test("a seeded Math.random with state of its own gets no call refused", async () => {
   const seeding = "const seed = (s) => { Math.random = () => s++ / 10; }; seed(1);";
   const project = new Project({ "main.ts": main(`${seeding} const f = (x) => x + Math.random();`) });

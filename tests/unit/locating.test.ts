@@ -1,6 +1,6 @@
 // Cases in which the source that a call seems to point to is not the code that runs.
 import { expect, test } from "bun:test";
-import { findMocked } from "../../src/code/link/mocks.ts";
+import { findMocks } from "../../src/code/link/mocks.ts";
 import { Program } from "../../src/code/link/program.ts";
 import { binary, PRELUDE, Project, ROOT } from "../support/project.ts";
 import { notesInMemory } from "../support/tracking.ts";
@@ -59,7 +59,7 @@ for (
     'spyOn(rates.Tax.prototype, "get").mockReturnValue(50)',
   ]
 ) {
-  test(`a result made under ${mocking} stays out of other runs`, async () => {
+  test(`a result made under ${mocking} serves no other call`, async () => {
     const project = new Project({
       "rate.ts": `export const factors = { get: () => 1 }; export class Tax { get() { return 1; } }
         export const rate = () => 2 * factors.get() * new Tax().get();`,
@@ -67,6 +67,7 @@ for (
       "main.ts": 'import { price } from "./price.ts"; console.log(await price());',
       "a.test.ts": `import { expect, mock, spyOn, test } from "bun:test";
         import { price } from "./price.ts"; import * as rates from "./rate.ts";
+        test("plain", async () => expect(await price()).toBe(2));
         test("mocked", async () => { ${mocking}; expect(await price()).toBe(100); });`,
     });
     for (const _round of [1, 2]) {
@@ -76,6 +77,18 @@ for (
   });
 }
 
+test("a spy that changes nothing can count the runs", async () => {
+  const project = new Project({
+    "a.test.ts": `${PRELUDE} import { expect, spyOn, test } from "bun:test";
+      const rates = { get: () => 2 }, price = cached(() => rates.get());
+      test("once", async () => {
+        const spy = spyOn(rates, "get");
+        console.log(await price(), await price(), spy.mock.calls.length);
+      });`,
+  });
+  expect((await project.exec([binary("bun"), "test"])).stdout).toContain("2 2 1");
+});
+
 test("vi.doMock replaces a module as vi.mock does", () => {
   const project = new Project({
     "rate.ts": "export const rate = () => 2;",
@@ -83,7 +96,7 @@ test("vi.doMock replaces a module as vi.mock does", () => {
   });
   const program = new Program([project.file("main.ts")], notesInMemory());
   const files = [project.file("rate.ts")];
-  expect(findMocked(program, { files, items: [] })).toBe(files[0]);
+  expect(findMocks(program, { files, items: [] })).toMatchObject([{ what: files[0] }]);
 });
 
 test("a script may lie in a folder with a percent sign", async () => {

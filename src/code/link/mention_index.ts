@@ -1,10 +1,18 @@
 /** Finds every use of a variable. It looks only at the modules that can see it, so that no other has to be summed up. */
 import { getOrMake, groupBy } from "../../base/collections.ts";
 import type { Binding, Reexport, Use } from "../syntax/summary.ts";
+import { namespaceMentionsFrom } from "./namespaces.ts";
 import type { Mention, Module, Program, Variable } from "./program.ts";
+
+type Viewers = { modules: Module[]; sources: ReadonlySet<string> };
+
+const NO_VIEWERS: Viewers = { modules: [], sources: new Set() };
 
 export class MentionIndex {
   readonly #mentions = new Map<Binding, Mention[]>();
+  readonly #namespaceMentions = new Map<Binding, Mention[]>();
+  readonly #viewers = new Map<Binding, Viewers>();
+  readonly #byNamespaces = new Map<Module, Map<Binding, Mention[]>>();
   readonly #usesByBinding = new Map<Module, Map<number | undefined, Use[]>>();
 
   constructor(private readonly program: Program) {}
@@ -13,23 +21,39 @@ export class MentionIndex {
     return getOrMake(this.#mentions, variable.binding, () => this.#find(variable));
   }
 
+  /** Those that go through a namespace as a value. */
+  throughNamespaces(variable: Variable): Mention[] {
+    const { binding } = variable;
+    const mentionsFrom = (module: Module) =>
+      getOrMake(this.#byNamespaces, module, () => namespaceMentionsFrom(this.program, module)).get(binding) ?? [];
+    return getOrMake(this.#namespaceMentions, binding, () => this.#viewersOf(variable).modules.flatMap(mentionsFrom));
+  }
+
   #find(variable: Variable): Mention[] {
-    const { module: home, binding } = variable;
+    const { modules, sources } = this.#viewersOf(variable);
+    if (modules.length === 0) return this.#through(variable.module, [indexOf(variable)], variable);
+    return modules.flatMap((module) => {
+      const mayLeadHome = (other: Binding) =>
+        other.from ? sources.has(this.program.resolve(other.from.specifier, module).id) : other === variable.binding;
+      const indices = [...module.bindings.keys()].filter((index) => mayLeadHome(module.bindings[index]));
+      return this.#through(module, indices, variable);
+    });
+  }
+
+  /** For an export: the modules that may use it, and the paths of those that it can be imported from. */
+  #viewersOf({ module: home, binding }: Variable): Viewers {
     const names = home.exports.filter(([, target]) => home.bindings[target as number] === binding).map(([name]) =>
       name
     );
-    if (names.length === 0) return this.#through(home, [home.bindings.indexOf(binding)], variable);
-
-    const importers = this.#importersOf(home);
-    const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
-    const sources = new Set([home, ...reexporters].map(({ path }) => path));
-    names.push(...reexporters.flatMap(newNamesIn));
-    const mayHaveName = (module: Module) => module === home || names.some((name) => module.mayMention(name));
-    return importers.filter(mayHaveName).flatMap((module) => {
-      const mayLeadHome = (other: Binding) =>
-        other.from ? sources.has(this.program.resolve(other.from.specifier, module).id) : other === binding;
-      const indices = [...module.bindings.keys()].filter((index) => mayLeadHome(module.bindings[index]));
-      return this.#through(module, indices, variable);
+    if (names.length === 0) return NO_VIEWERS;
+    return getOrMake(this.#viewers, binding, () => {
+      const importers = this.#importersOf(home);
+      const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
+      names.push(...reexporters.flatMap(newNamesIn));
+      const mayUse = (module: Module) =>
+        module === home || module.outline.mayLoad || module.outline.mayPassNamespace ||
+        names.some((name) => module.mayMention(name));
+      return { modules: importers.filter(mayUse), sources: new Set([home, ...reexporters].map(({ path }) => path)) };
     });
   }
 
@@ -50,6 +74,8 @@ export class MentionIndex {
     });
   }
 }
+
+const indexOf = ({ module, binding }: Variable) => module.bindings.indexOf(binding);
 
 /** Where an export comes from, if that is another module. */
 function sourceOf(module: Module, target: number | Reexport): Reexport | undefined {

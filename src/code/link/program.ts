@@ -144,6 +144,10 @@ export class Program {
     return this.#mentions.of(variable);
   }
 
+  namespaceMentionsOf(variable: Variable): Mention[] {
+    return this.#mentions.throughNamespaces(variable);
+  }
+
   /** Every function or method of that name, for a call whose target the source does not fix. */
   functionsNamed(name: string | undefined): Piece[] {
     if (name === undefined) return [];

@@ -4,6 +4,7 @@ import { type Binding, contains } from "../syntax/summary.ts";
 import { writesToExports } from "./common_js.ts";
 import { findingAbout, type Findings, type Reach, type Reason } from "./findings.ts";
 import { type Field, isFieldRead } from "./origins.ts";
+import { looseMentionsOf } from "./other_names.ts";
 import { isRepeated, type Mention, type Module, type Piece, type Program, type Variable } from "./program.ts";
 import type { Mode, ReachOptions } from "./reach.ts";
 import { SetupTracer } from "./setup.ts";
@@ -82,7 +83,8 @@ export class Reads {
     const { program, options, found, addSetup } = this.walk;
     if (options.hasUnseenCallers) found.exposed.push(...exportedObject(variable));
     // An edit that removed a write would leave no trace of it.
-    found.files.push(...program.mentionsOf(variable).map(({ module }) => module.path));
+    const mentions = [...program.mentionsOf(variable), ...looseMentionsOf(program, variable)];
+    found.files.push(...mentions.map(({ module }) => module.path));
     for (const write of getOrMake(this.#writes, variable.binding, () => writesTo(program, variable))) {
       if (!concerns(write, members)) continue;
       const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));

@@ -5,6 +5,7 @@
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
 import { withMentioned } from "./mentioned.ts";
+import { computedCallsOf } from "./other_names.ts";
 import { type Mention, type Module, type Piece, type Program, statementsOf, type Variable } from "./program.ts";
 import { effectsOf, type Write } from "./writes.ts";
 
@@ -60,24 +61,45 @@ export class SetupTracer {
   }
 
   #fromCallers(variable: Variable, { module, span }: Piece, trail: Trail): Piece[] | undefined {
-    const { binding, member, name, kind, isAsync } = span.fn!;
+    const { binding, member, name } = span.fn!;
     if (this.options.hasUnseenCallers && module.exports.some(([, target]) => target === binding)) return;
-    const callers = binding === undefined ? [] : this.program.mentionsOf({ module, binding: module.bindings[binding] });
+    const declared = binding === undefined ? undefined : { module, binding: module.bindings[binding] };
+    const callers = declared ? this.program.mentionsOf(declared) : [];
     const byName = member ?? (module.commonJs ? name : undefined);
-    const runsOnConstruction = kind === "field" || (span.noun === "method" && binding !== undefined);
     trail.hasDetour ||= this.#hasDetour(callers, member);
     const statements: Piece[] = [];
     for (const caller of [...callers, ...byName === undefined ? [] : this.#usesOfMember(byName)]) {
-      const call = effectsOf(caller).find(({ kind }) => kind === "call" || kind === "method");
-      const isOwn = this.isOwn(caller.module, caller.use.at);
-      // A class's other mentions do not construct it, and a setter runs on assignment.
-      if (!call && (runsOnConstruction || (isOwn && caller.use.host === -1))) continue;
-      const runsAtOnce = call ? !call.cached && (call.awaited || !isAsync) : caller.use.effects[0]?.kind === "mutate";
-      const found = runsAtOnce || isOwn ? this.#from(variable, caller.module, caller.use, trail) : undefined;
+      const found = this.#fromCaller(variable, span, caller, trail);
       if (!found) return;
       statements.push(...found);
     }
+    for (const caller of this.#possibleCallers({ module, span }, declared)) {
+      const found = this.#fromCaller(variable, span, caller, trail);
+      trail.hasDetour ||= !found;
+      statements.push(...found ?? []);
+    }
     return statements;
+  }
+
+  #fromCaller(variable: Variable, callee: Span, caller: Mention, trail: Trail): Piece[] | undefined {
+    const { binding, kind, isAsync } = callee.fn!;
+    const runsOnConstruction = kind === "field" || (callee.noun === "method" && binding !== undefined);
+    const call = effectsOf(caller).find(({ kind }) => kind === "call" || kind === "method");
+    const isOwn = this.isOwn(caller.module, caller.use.at);
+    // A class's other mentions do not construct it, and a setter runs on assignment.
+    if (!call && (runsOnConstruction || (isOwn && caller.use.host === -1))) return [];
+    const runsAtOnce = call ? !call.cached && (call.awaited || !isAsync) : caller.use.effects[0]?.kind === "mutate";
+    return runsAtOnce || isOwn ? this.#from(variable, caller.module, caller.use, trail) : undefined;
+  }
+
+  /** Through a namespace as a value, or by a computed name. */
+  #possibleCallers(callee: Piece, declared: Variable | undefined): Mention[] {
+    const { member } = callee.span.fn!;
+    if (member === undefined) return declared ? this.program.namespaceMentionsOf(declared) : [];
+    const loads = this.program.modulesMentioning(member).flatMap((module) =>
+      module.loads.flatMap(({ use }) => use?.path.at(-1) === member ? { module, use, path: use.path } : [])
+    );
+    return [...loads, ...computedCallsOf(this.program, callee)];
   }
 
   /** `set.bind(null, 2)`, or `object.set.apply(object, list)`, in code other than the function's own. */

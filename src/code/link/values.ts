@@ -45,6 +45,16 @@ export class Values {
     return this.#member(owner, name);
   }
 
+  /** Those of the objects that a name may stand for, with what they inherit. */
+  memberNamesOf(module: Module, name: Name): string[] {
+    const objects = new Set(this.of(module, name).filter((value) => value.kind === "object"));
+    // The set grows while it is walked.
+    for (const { module, held } of objects) {
+      for (const base of this.#all({ module, held: held.bases })) if (base.kind === "object") objects.add(base);
+    }
+    return [...objects].flatMap(({ held }) => held.members.map(([name]) => name));
+  }
+
   #named(module: Module, { at, name, binding, path }: Name): Value[] {
     const link = this.program.tryLink(module, { at, name, binding, path, host: -1, line: 0, effects: [] });
     if (link?.kind === "package") {

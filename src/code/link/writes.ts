@@ -4,8 +4,10 @@ import { MUTATING_METHODS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
 import { AS_THIS } from "../syntax/indirect.ts";
 import { contains, type Effect, encloses, type Use, useAt, within } from "../syntax/summary.ts";
 import { withMentioned } from "./mentioned.ts";
+import { looseMentionsOf, mentionsOfGlobal } from "./other_names.ts";
 import {
   functionsIn,
+  isRepeated,
   type Mention,
   type Module,
   type Piece,
@@ -13,6 +15,7 @@ import {
   type Program,
   type Variable,
 } from "./program.ts";
+import { NoSource, orNoSource } from "./sources.ts";
 import { Values } from "./values.ts";
 
 interface Change {
@@ -46,7 +49,7 @@ function strongest(changes: (Change | undefined)[]): Change | undefined {
   return changes.find((change) => change?.certain) ?? changes.find((change) => change?.likely);
 }
 
-function byDetour(write: Write, { isDeferred }: Effect): Write[] {
+function byDetour(write: Write, { isDeferred }: Pick<Effect, "isDeferred"> = {}): Write[] {
   return strongest([write]) ? [{ ...write, ...LIKELY, isDeferred: write.isDeferred || isDeferred }] : [];
 }
 
@@ -63,7 +66,7 @@ export function writesTo(program: Program, variable: Variable): Write[] {
   const siblings = module.bindings.filter((other) => other !== binding && binding.spans.includes(other.spans[0]));
   const direct = finder.find({ module, binding, role: "itself", layers: 0 }, seen);
   const shared = siblings.flatMap((binding) => finder.find({ module, binding, role: "alias", layers: 0 }, seen));
-  return [...direct, ...shared.filter(({ effect }) => effect.kind === "call")];
+  return [...direct, ...shared.filter(({ effect }) => effect.kind === "call"), ...finder.findInKeepers(seen)];
 }
 
 export const placeOf = ({ module, use }: Write): string => `${module.path}:${use.line}`;
@@ -85,42 +88,84 @@ class WriteFinder {
   /** The keys of `#unchanged`, in the order that they came in. */
   readonly #entered: string[] = [];
   #handovers = 0;
+  /** How many calls the search has gone into, and the lasting variables that those functions put the value in. */
+  #depth = 0;
+  readonly #keepers: Holder[] = [];
 
   constructor(private readonly program: Program, private readonly original: Variable) {}
 
   find(holder: Holder, seen: Set<string>): Write[] {
-    const { binding, layers, under } = holder;
+    const { binding, layers } = holder;
     if (layers > MAX_LAYERS || !isFirstVisit(seen, keyOf(holder))) return [];
     const mentions = this.program.mentionsOf(holder);
     if (binding.primitive && !mentions.some(({ use }) => use.effects[0]?.kind === "assign")) return [];
-    // Of an object that holds the value in one property, the others are no concern, but for its methods.
-    const isElsewhere = ({ path, use }: Mention) =>
-      under !== undefined && path.length > (use.effects[0]?.kind === "method" ? 1 : 0) && path[0] !== under;
+    const writesAt = (mention: Mention) => this.#writesAt(mention, holder, seen);
     this.#handovers++;
-    const writes = mentions.filter((mention) => !isElsewhere(mention)).flatMap((mention) => [
-      ...(mention.use.indirectEffects ?? []).flatMap((effect) =>
-        this.#writesBy(effect, mention, holder, seen).flatMap((write) => byDetour(write, effect))
-      ),
-      ...effectsOf(mention).flatMap((effect) => this.#writesBy(effect, mention, holder, seen)),
-    ]);
+    const writes = mentions.flatMap(writesAt);
+    const loose = looseMentionsOf(this.program, holder).flatMap(writesAt);
     this.#handovers--;
-    return writes;
+    return [...writes, ...loose.flatMap((write) => byDetour(write))];
+  }
+
+  /** After `register(value)`, a change through the registry happens where it is written, and not in that call. */
+  findInKeepers(seen: Set<string>): Write[] {
+    const writes: Write[] = [];
+    // The list grows while it is walked.
+    for (const keeper of this.#keepers) writes.push(...this.find(keeper, seen));
+    return writes.flatMap((write) => byDetour(write));
+  }
+
+  #writesAt(mention: Mention, holder: Holder, seen: Set<string>): Write[] {
+    const { path, use } = mention;
+    // Of an object that holds the value in one property, the others are no concern, but for its methods.
+    const isOfMember = path.length > (use.effects[0]?.kind === "method" ? 1 : 0);
+    if (holder.under !== undefined && isOfMember && path[0] !== holder.under) return [];
+    const indirect = (use.indirectEffects ?? []).flatMap((effect) =>
+      this.#writesBy(effect, mention, holder, seen).flatMap((write) => byDetour(write, effect))
+    );
+    return [...indirect, ...effectsOf(mention).flatMap((effect) => this.#writesBy(effect, mention, holder, seen))];
   }
 
   #writesBy(effect: Effect, mention: Mention, { binding, role, layers: outer }: Holder, seen: Set<string>): Write[] {
     if (effect.kind === "assign") return role === "itself" ? [{ ...mention, ...CERTAIN, effect }] : [];
     if (Boolean(effect.onResult) !== (role === "getter")) return [];
     if (this.#handovers > MAX_HANDOVERS) return [{ ...mention, ...LIKELY, effect }];
-    const { module, path } = mention;
+    const { path } = mention;
     const layers = Math.max(outer + effect.gain, effect.floor);
-    if (effect.kind === "alias") {
-      const alias = { module, binding: module.bindings[effect.to!], layers, under: effect.under };
-      return this.find({ ...alias, role: effect.returned ? "getter" : "alias" }, seen);
-    }
+    if (effect.global) return this.#writesToGlobal(effect, layers, seen);
+    if (effect.kind === "alias") return this.#writesToAlias(mention.module, effect, layers, seen);
     if (effect.kind !== "argument" && layers > 0) return [];
-    const change = effect.kind === "argument" ? this.#changeByCallee(mention, effect, layers) : this.#changeBy(effect);
+    const change = effect.kind === "argument"
+      ? this.#changeByCallee(mention, effect, layers)
+      : this.#changeByAnyMethod(mention, effect) ?? this.#changeBy(effect);
     const isOneMember = role === "itself" && !binding.hasGetters && (effect.kind === "mutate" || path.length > 1);
     return change ? [{ ...mention, ...change, effect, member: isOneMember ? path[0] : undefined }] : [];
+  }
+
+  #writesToAlias(module: Module, { to, under, returned }: Effect, layers: number, seen: Set<string>): Write[] {
+    const binding = module.bindings[to!];
+    const link = binding.from && orNoSource(() => this.program.imported(module, binding.from!));
+    const isImported = link && !(link instanceof NoSource) && link.kind === "variable";
+    const variable = isImported ? { module: link.module, binding: link.binding } : { module, binding };
+    const alias: Holder = { ...variable, layers, under, role: returned ? "getter" : "alias" };
+    if (isImported || (this.#depth > 0 && !returned && !isRepeated(alias))) this.#keepers.push(alias);
+    return isImported ? [] : this.find(alias, seen);
+  }
+
+  #writesToGlobal({ global, under }: Effect, layers: number, seen: Set<string>): Write[] {
+    if (!isFirstVisit(seen, `${global} ${layers}`)) return [];
+    return mentionsOfGlobal(this.program, global!).flatMap((mention) => {
+      // Each `globalThis.` before the name is a layer more.
+      const outer = mention.use.path.length - mention.path.length;
+      return this.#writesAt(mention, { ...this.original, role: "alias", layers: layers + outer, under }, seen);
+    });
+  }
+
+  /** `object[name]()` may be a call of any of its methods. */
+  #changeByAnyMethod({ module, use }: Mention, effect: Effect): Change | undefined {
+    if (effect.kind !== "method" || effect.name !== "") return;
+    const names = new Values(this.program).memberNamesOf(module, use);
+    return strongest(names.map((name) => this.#changeBy({ ...effect, name }))) && LIKELY;
   }
 
   #changeBy({ kind, name, discarded }: Effect): Change | undefined {
@@ -166,7 +211,9 @@ class WriteFinder {
     const key = keyOf(holder);
     if (this.#changed.has(key) || !isFirstVisit(this.#unchanged, key)) return this.#changed.get(key);
     const position = this.#entered.push(key) - 1;
+    this.#depth++;
     const write = strongest(this.find(holder, new Set()).filter(({ effect }) => !effect.lazy));
+    this.#depth--;
     if (!write) return;
     // What was entered after this one took it for unchanged.
     for (const later of this.#entered.splice(position)) this.#unchanged.delete(later);

@@ -5,7 +5,7 @@ import type { Notes } from "../../base/notes.ts";
 import { bun, deno } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { findingsFrom, type Reach } from "../link/findings.ts";
-import { findMocked } from "../link/mocks.ts";
+import { doubtsAbout, findMocks, type Mock } from "../link/mocks.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import { reachOf } from "../link/reach.ts";
 import { isUnsure, realPath, withoutVersion } from "../link/resolve.ts";
@@ -236,13 +236,15 @@ class Locator {
     const options = { captured, hasUnseenCallers: !this.#hasMain, countsOwnWrites };
     const reach = withoutPackageState(reachOf(this.program, piece, options));
     const anchor = { file: piece.module.path, own: piece.span.hash, entries: this.entries, captured };
-    const located = { ...reach, ...identify(reach), file: anchor.file, anchor };
+    const mocks = findMocks(this.program, reach);
+    const doubts = [...reach.doubts, ...mocks.flatMap(doubtsAbout)];
+    const located = { ...reach, ...identify(reach), doubts, file: anchor.file, anchor };
     const callerFiles = site.frames.slice(0, 1).map(({ path }) => realPath(path));
-    const why = this.#whySourceMayMislead(reach);
+    const why = this.#whySourceMayMislead(reach, mocks);
     return why ? forThisProcessOnly(located, why) : unlessEdited(located, [...reach.files, ...callerFiles]);
   }
 
-  #whySourceMayMislead(reach: Reach): string | undefined {
+  #whySourceMayMislead(reach: Reach, [mock]: Mock[]): string | undefined {
     if (keptFromBefore?.has(this.fn)) return "a global has kept it from before the last reload";
     const unsure = deno &&
       [...this.program.resolutions.values()].find(({ kind, specifier, from }) =>
@@ -251,8 +253,7 @@ class Locator {
     if (unsure) return `this Deno cannot say where "${unsure.specifier}" leads`;
     const setting = hiddenSetting(this.program, reach);
     if (setting) return `Vite gives ${setting} a value that cannot be seen. Pass it as an argument`;
-    const mocked = findMocked(this.program, reach);
-    return mocked && `a test mocks ${mocked}. If the mock changes between two calls, set LOAD_OR_RUN=off`;
+    return mock && `a test mocks ${mock.what}`;
   }
 }
 

@@ -17,6 +17,9 @@ const deeper = (level: Level, by = 1): Level => ({
 });
 const wrapped = (level: Level): Level => deeper(level, -1);
 const copied = (level: Level): Level => wrapped(deeper(level));
+const indirectly = (level: Level): Level => ({ ...level, isIndirect: true });
+
+const GLOBAL_OBJECT = /^(globalThis|global|self|window)$/;
 
 export function effectsOf(use: Node, scopes: Scopes): Effect[] {
   const flow = new Flow(use, scopes);
@@ -107,6 +110,10 @@ class Flow {
       case "AssignmentExpression":
       case "AssignmentPattern":
         return this.#alias(parent.left, level);
+      case "TSQualifiedName":
+        return this.follow(parent, deeper(level));
+      case "TSImportEqualsDeclaration":
+        return this.#alias(parent.id, indirectly(level));
       case "ForOfStatement":
         return this.#alias(parent.left, deeper(level));
       case "ExportDefaultDeclaration":
@@ -127,9 +134,10 @@ class Flow {
     this.add("method", level, { name, lazy, discarded: ast.isDiscarded(call), awaited: isAwaited(call) });
     const [callback] = call.arguments;
     if (builtins.ITERATING_METHODS.has(name) && callback) {
-      const index = name.startsWith("reduce") ? 1 : 0;
-      if (isFunction(callback)) this.#alias(callback.params[index], deeper(level));
-      else this.add("argument", deeper(level), { index, calleeAt: ast.rootOf(callback).start });
+      this.#passTo(callback, name.startsWith("reduce") ? 1 : 0, deeper(level));
+    }
+    if (name === "then" && callback) {
+      this.#passTo(callback, 0, { ...indirectly(level), isDeferred: !isFunction(callback) });
     }
     if (builtins.SAME_OBJECT.has(name)) this.follow(call, level);
     else if (builtins.COPYING.has(name)) {
@@ -137,6 +145,11 @@ class Flow {
       const makesNew = name === "entries" || (name === "map" && is(body, "ObjectExpression", "ArrayExpression"));
       this.follow(call, makesNew ? wrapped(copied(level)) : copied(level));
     } else if (builtins.ELEMENT_METHODS.has(name)) this.follow(call, deeper(level));
+  }
+
+  #passTo(callback: Node, index: number, level: Level): void {
+    if (isFunction(callback)) this.#alias(callback.params[index], level);
+    else this.add("argument", level, { index, calleeAt: ast.rootOf(callback).start });
   }
 
   #called(call: Call, level: Level): void {
@@ -147,7 +160,9 @@ class Flow {
   #argument(call: Call, node: Node, level: Level): void {
     const index = call.arguments.findIndex((argument) => argument === node);
     const callee = dottedName(call.callee);
-    if (index === 0 && makesView(call, this.scopes)) this.follow(call, { ...level, isIndirect: true });
+    if (index === 0 && makesView(call, this.scopes)) this.follow(call, indirectly(level));
+    if (builtins.PROMISING.has(callee)) this.follow(call, indirectly(level));
+    if (index > 0 && callee === "Object.assign") this.#assignTo(call.arguments[0], indirectly(level));
     const library = libraryCall(call, this.scopes);
     if (library) return index === 0 && library.role === "runs" ? this.add("call", level, { cached: true }) : undefined;
     if (index === 0 && builtins.MUTATING_FUNCTIONS.has(callee)) return this.add("mutate", level);
@@ -172,6 +187,12 @@ class Flow {
     else this.add("argument", level, { index, name, calleeAt: ast.rootOf(callee).start });
   }
 
+  /** The target gets the value's properties. */
+  #assignTo(target: Node, level: Level): void {
+    if (!this.#isGlobalObject(target)) return this.#alias(target, { ...copied(level), under: level.under });
+    if (level.under) this.add("alias", deeper(level), { global: level.under });
+  }
+
   #alias(pattern: Node | undefined, level: Level): void {
     for (const { node, depth } of patternTargets(pattern)) {
       // Stored in `a.b.c`, the value is two layers inside `a`.
@@ -179,7 +200,13 @@ class Flow {
       for (; isMember(root); root = root.object) layers++;
       const to = root.type === "Identifier" ? this.scopes.resolve(root.name, root)?.index : undefined;
       if (to !== undefined) this.add("alias", deeper(deeper(level, depth), -layers), { to });
+      const global = layers > 0 && this.#isGlobalObject(root) && keyName(root.parent);
+      if (global) this.add("alias", indirectly(deeper(deeper(level, depth), 1 - layers)), { global });
     }
+  }
+
+  #isGlobalObject(node: Node): boolean {
+    return GLOBAL_OBJECT.test(nameOf(node)) && !this.scopes.resolve(nameOf(node), node);
   }
 
   #returned(from: Node, level: Level): void {

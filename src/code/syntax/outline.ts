@@ -19,6 +19,8 @@ export interface Outline {
   mayReexport: boolean;
   /** It calls `import()` or `require()`. */
   mayLoad: boolean;
+  /** It may use a namespace that it imports in another way than `name.member`. */
+  mayPassNamespace: boolean;
   /** Its top level changes a property of some object. */
   mayChangeAtLoad: boolean;
 }
@@ -38,13 +40,27 @@ export function outlineOfText(text: string, extension: string): Outline {
     mayChangeAtLoad ||= changesProperty(node) && !functionAround(node);
   });
   const mayReexport = mayLoad || program.children.some(exportsWithoutDeclaring);
-  return { imports: importsOf(program), hasSourceMap: hasSourceMap(text), mayReexport, mayLoad, mayChangeAtLoad };
+  const mayPassNamespace = program.children.flatMap(namespacesIn).some((name) => standsAloneTwice(name, text));
+  const possibilities = { mayReexport, mayLoad, mayPassNamespace, mayChangeAtLoad };
+  return { imports: importsOf(program), hasSourceMap: hasSourceMap(text), ...possibilities };
 }
 
 /** For a module that is summed up in any case. It rules nothing out. */
 export function outlineOfSummary({ imports, hasSourceMap, bundledCalls }: Summary): Outline {
   const isBundle = bundledCalls !== undefined;
-  return { imports, hasSourceMap, isBundle, mayReexport: true, mayLoad: true, mayChangeAtLoad: true };
+  const possibilities = { mayReexport: true, mayLoad: true, mayPassNamespace: true, mayChangeAtLoad: true };
+  return { imports, hasSourceMap, isBundle, ...possibilities };
+}
+
+function namespacesIn(statement: Node): string[] {
+  if (!is(statement, "ImportDeclaration")) return [];
+  return statement.specifiers.filter((each) => is(each, "ImportNamespaceSpecifier")).map(({ local }) => local.name);
+}
+
+/** Once is in the import itself. */
+function standsAloneTwice(name: string, text: string): boolean {
+  const alone = new RegExp(`(?<![\\w$/])${name.replaceAll("$", "\\$")}(?![\\w$.])`, "g");
+  return [...text.matchAll(alone)].length > 1;
 }
 
 function exportsWithoutDeclaring(statement: Node): boolean {

@@ -86,6 +86,7 @@ export class Spans {
       runByLibrary: isFirstArgument && libraryCall(node.parent, this.scopes)?.role === "runs" || undefined,
       parameters: isFunction(node) ? node.params.map(targetsOf) : [],
       self: this.scopes.declaredIn(node, "this")?.index,
+      statics: staticNamesOf(node),
     };
   }
 }
@@ -98,6 +99,11 @@ function namesWaitedFor(node: Node): string[] | undefined {
     names.push(keyName(callee) ?? nameOf(callee));
   });
   return names.length > 0 ? names : undefined;
+}
+
+function staticNamesOf(node: Node): string[] | undefined {
+  const members = isClass(node) ? node.body.body.filter((member) => "static" in member && member.static) : [];
+  return members.length > 0 ? members.flatMap((member) => keyName(member) ?? []) : undefined;
 }
 
 function functionKind(node: Node): FunctionFacts["kind"] {

@@ -23,6 +23,7 @@ import {
   UNKNOWN,
   type Use,
 } from "./summary.ts";
+import { fieldOf, firstValueOf, literalArgumentOf, namedChainFrom, patternKeysOf } from "./surroundings.ts";
 import { noTerms, termsOf } from "./terms.ts";
 
 /** What the code around a node says of it. */
@@ -141,29 +142,19 @@ class Summarizer {
   }
 
   #use(node: Node, name: string, { incidentalFrom, isUnhashed }: Context): void {
-    const path: string[] = [];
-    let chain = node;
-    while (hasRole(chain, "object") && ast.keyName(chain.parent)) {
-      chain = chain.parent;
-      path.push(ast.keyName(chain)!);
-    }
+    const { chain, path } = namedChainFrom(node);
     const statement = ast.closest(node, (outer) => ast.isStatement(outer) || ast.isFunction(outer));
-    const effects = effectsOf(node, this.#scopes);
-    const indirectEffects = effects.filter(({ isIndirect }) => isIndirect);
     const use = {
-      at: node.start,
-      line: node.line,
-      host: this.#spans.hostOf(node),
+      ...this.#valueAt(node),
       name,
       binding: this.#scopes.resolve(name, node)?.index,
       argument: literalArgumentOf(chain),
-      effects: effects.filter(({ isIndirect }) => !isIndirect),
-      indirectEffects: indirectEffects.length > 0 ? indirectEffects : undefined,
       step: stepOf(node),
       snapshot: snapshotOf(chain, this.#scopes),
       field: fieldOf(node, this.#scopes),
       writeOnly: isUnhashed || isWriteOnly(node) || undefined,
       incidentalFrom,
+      extendedBy: hasRole(chain, "superClass") ? this.#spans.indexOf(chain.parent) : undefined,
       typeOnly: ast.operatorOf(chain.parent) === "typeof" || undefined,
       returned: is(statement, "ReturnStatement", "ArrowFunctionExpression") || undefined,
     };
@@ -175,6 +166,19 @@ class Summarizer {
       this.summary.uses.push({ ...use, path: each });
       this.#useNodes.set(this.summary.uses.at(-1)!, node);
     }
+  }
+
+  /** Where the node is, and what happens to its value. */
+  #valueAt(node: Node): Omit<Use, "name" | "path"> {
+    const effects = effectsOf(node, this.#scopes);
+    const indirectEffects = effects.filter(({ isIndirect }) => isIndirect);
+    return {
+      at: node.start,
+      line: node.line,
+      host: this.#spans.hostOf(node),
+      effects: effects.filter(({ isIndirect }) => !isIndirect),
+      indirectEffects: indirectEffects.length > 0 ? indirectEffects : undefined,
+    };
   }
 
   #markIdleUses(): void {
@@ -204,11 +208,13 @@ class Summarizer {
 
   #load(call: ast.Call): void {
     const text = staticText(call.arguments[0], this.#scopes).replace(`${MODULE_FOLDER}/`, "./").replace(GAP, UNKNOWN);
-    const { parent } = call.parent.type === "AwaitExpression" ? call.parent : call;
+    const value = call.parent.type === "AwaitExpression" ? call.parent : call;
+    const { parent } = value;
     const bound = parent.type === "VariableDeclarator" &&
       patternTargets(parent.id).every(({ node }) => this.#scopes.resolve(nameOf(node), node)?.from);
     const target = text.includes(UNKNOWN) ? { prefix: text.split(UNKNOWN)[0] } : { specifier: text };
-    const manner = { bound, isRequire: !is(call.callee, "Import"), asData: importsData(call) };
+    const use = bound ? undefined : { ...this.#valueAt(value), name: "import", path: namedChainFrom(value).path };
+    const manner = { bound, use, isRequire: !is(call.callee, "Import"), asData: importsData(call) };
     this.summary.loads.push({ at: call.start, line: call.line, host: this.#spans.hostOf(call), ...target, ...manner });
   }
 
@@ -252,6 +258,7 @@ class Summarizer {
       fn: value && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
       hasGetters: hasGetter || is(value, "NewExpression") || undefined,
       texts: texts.length > 0 ? texts : undefined,
+      keys: patternKeysOf(site),
       primitive: isPrimitive(value) || undefined,
       from,
     };
@@ -278,28 +285,4 @@ class Summarizer {
       for (const { node } of each && "id" in each ? patternTargets(each.id) : []) add(nameOf(node), nameOf(node));
     }
   }
-}
-
-/** The code that is the whole value of a name which is declared once. */
-function firstValueOf({ kind, site, declarations }: Declared): Node | undefined {
-  if (kind !== "declared" || declarations.length !== 1) return;
-  const [declaration] = declarations;
-  if (is(declaration, "ExportDefaultDeclaration")) return declaration.declaration;
-  if (!is(declaration, "VariableDeclarator")) return declaration;
-  return declaration.id === site && declaration.init ? declaration.init : undefined;
-}
-
-function fieldOf(node: Node, scopes: Scopes): Use["field"] {
-  const isField = (outer: Node) => is(outer, "ObjectProperty") && hasRole(outer.parent, "init");
-  const field = ast.closest(node, (outer) => isField(outer) || ast.isStatement(outer));
-  if (!is(field, "ObjectProperty") || !is(field.parent.parent, "VariableDeclarator")) return;
-  const [name, binding] = [ast.keyName(field), scopes.resolve(nameOf(field.parent.parent.id), field)?.index];
-  return name === undefined || binding === undefined ? undefined : { binding, name };
-}
-
-function literalArgumentOf(callee: Node): string | null | undefined {
-  if (!ast.isCall(callee.parent) || callee.parent.callee !== callee) return;
-  const [first] = callee.parent.arguments;
-  if (!first) return null;
-  return is(first, "NumericLiteral") && first.value === 0 ? "0" : ast.literalText(first);
 }

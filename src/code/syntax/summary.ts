@@ -8,7 +8,7 @@ import type { Step } from "./steps.ts";
 import type { Terms } from "./terms.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 24;
+export const ANALYSIS_VERSION = 25;
 
 export interface Range {
   start: number;
@@ -47,6 +47,8 @@ export interface FunctionFacts {
   runByLibrary?: boolean;
   parameters: Target[][];
   self?: number;
+  /** For a class: the names of its static members. */
+  statics?: string[];
 }
 
 /** A binding that receives a value, or the part of it `depth` levels down. */
@@ -71,6 +73,8 @@ export interface Binding {
   /** One of its properties may be worked out from another. */
   hasGetters?: boolean;
   texts?: FixedText[];
+  /** The properties that lead to it in its pattern: `a` and `b` for the `c` of `{ a: { b: c } }`. */
+  keys?: string[];
   from?: Reexport;
 }
 
@@ -100,6 +104,8 @@ export interface Effect {
   /** For an alias: the other binding, and whether it is a function that returns the value. */
   to?: number;
   returned?: boolean;
+  /** In place of `to`, for `globalThis.name = value`. */
+  global?: string;
   /** For an argument: its position, and where the use of the callee's first name is. */
   index?: number;
   calleeAt?: number;
@@ -142,6 +148,8 @@ export interface Use extends Fact {
   writeOnly?: boolean;
   /** Where the log message or cache setting begins that it feeds. To code around that, it is no part of the result. */
   incidentalFrom?: number;
+  /** The span of the class that extends it. */
+  extendedBy?: number;
   /** It stands after `typeof`. */
   typeOnly?: boolean;
   returned?: boolean;
@@ -175,6 +183,8 @@ export interface LoadFact extends Fact {
   prefix?: string;
   /** Its value goes straight into bindings, which stand for it. */
   bound?: boolean;
+  /** Otherwise, what happens to its value. */
+  use?: Use;
   isRequire?: boolean;
   asData?: boolean;
 }

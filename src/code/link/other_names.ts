@@ -1,0 +1,58 @@
+/** The ways to a value that do not go through its own name. Each only may be one, so a change by it is a doubt. */
+import { contains, encloses } from "../syntax/summary.ts";
+import { withoutGlobalObject } from "./platform.ts";
+import type { Mention, Module, Piece, Program, Variable } from "./program.ts";
+
+export function looseMentionsOf(program: Program, variable: Variable): Mention[] {
+  return [...program.namespaceMentionsOf(variable), ...throughSubclasses(program, variable)];
+}
+
+/** A subclass, and `this` or `super` in it, has the static members of the class. */
+function throughSubclasses(program: Program, variable: Variable): Mention[] {
+  const statics = variable.module.spans[variable.binding.fn!]?.fn?.statics;
+  if (!statics) return [];
+  const mentions = subclassesOf(program, variable).flatMap(({ module, span }) => {
+    const isInside = (at: number) => contains(span, at);
+    const selves = module.bindings.filter(({ name, at }) => name === "this" && isInside(at));
+    const names = span.fn!.binding === undefined ? selves : [module.bindings[span.fn!.binding], ...selves];
+    return names.flatMap((binding) => program.mentionsOf({ module, binding }));
+  });
+  // To assign to a member gives the subclass one of its own.
+  const isShadowing = ({ use: { effects: [effect] } }: Mention) => effect?.kind === "mutate" && effect.gain === 0;
+  return mentions.filter((mention) => statics.includes(mention.path[0]) && !isShadowing(mention));
+}
+
+function subclassesOf(program: Program, variable: Variable): Piece[] {
+  const found = new Map<Piece["span"], Piece>();
+  const bases = [variable];
+  // The list grows while it is walked.
+  for (const base of bases) {
+    for (const { module, use } of program.mentionsOf(base)) {
+      const span = module.spans[use.extendedBy!];
+      if (!span || found.has(span)) continue;
+      found.set(span, { module, span });
+      if (span.fn!.binding !== undefined) bases.push({ module, binding: module.bindings[span.fn!.binding] });
+    }
+  }
+  return [...found.values()];
+}
+
+/** `path` is what follows the global's name, also where that is a property of `globalThis`. */
+export function mentionsOfGlobal(program: Program, name: string): Mention[] {
+  const mentionsIn = (module: Module) =>
+    module.uses.filter(({ binding }) => binding === undefined).flatMap((use) => {
+      const [first, ...path] = withoutGlobalObject([use.name, ...use.path]);
+      return first === name ? { module, use, path } : [];
+    });
+  return program.modulesMentioning(name).flatMap(mentionsIn);
+}
+
+/** The calls such as `object[name]()` on the variable that is declared with this method. */
+export function computedCallsOf(program: Program, { module, span }: Piece): Mention[] {
+  const owners = module.bindings.filter(({ spans, fn }) =>
+    module.spans[fn!]?.fn?.kind !== "function" &&
+    spans.some((index) => encloses(module.spans[index], span) && module.spans[index].host === span.host)
+  );
+  const isComputed = ({ use }: Mention) => use.effects[0]?.kind === "method" && use.effects[0].name === "";
+  return owners.flatMap((binding) => program.mentionsOf({ module, binding })).filter(isComputed);
+}

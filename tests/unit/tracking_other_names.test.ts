@@ -1,0 +1,112 @@
+// Changes that reach a variable by another way than its name. `f` reads `k`, and `go` may run between two calls.
+import { expect, test } from "bun:test";
+import { reachOfF } from "../support/tracking.ts";
+
+const STATE = "export const k = { n: 1 }, other = { n: 1 };";
+const SETTER = "export let k = 1; export function set(n) { k = n; } export function show() {}";
+const CLASS = "export class k { static c = { n: 1 }; static set(n) { this.c.n = n; } static show() {} }";
+const INSTANCE = "class A { #n = 1; get() { return this.#n; } tune(n) { this.#n = n; } } class B extends A {}";
+const LOAD = 'import("./state.ts")';
+const WHOLE = 'import * as m from "./state.ts";';
+const NAMED = 'import { k } from "./state.ts";';
+
+/** `change` is the body of `go`, `head` stands above it, and `call` is the place of its call in main.ts. */
+function reachWith([state, head, change], call) {
+  return reachOfF({
+    "state.ts": state,
+    "barrel.ts": 'export * as inner from "./state.ts";',
+    "list.ts": "export const list = [], table = {}; export function register(item) { list.push(item); }",
+    "far.ts": `${head}\nexport async function go() { ${change}; }`,
+    "main.ts": `${NAMED} import { go } from "./far.ts"; const f = () => k; ${call}`,
+  });
+}
+
+const CHANGES = {
+  "the `then` of a load": [STATE, "", `await ${LOAD}.then((m) => { m.k.n = 7; })`],
+  "a `then` that destructures": [STATE, "", `await ${LOAD}.then(({ k: mine }) => { mine.n = 7; })`],
+  "a `then` with a named callback": [STATE, "const tune = (m) => { m.k.n = 7; };", `await ${LOAD}.then(tune)`],
+  "a load that is awaited in place": [STATE, "", `(await ${LOAD}).k.n = 7`],
+  "a require in place": [STATE, "", 'require("./state.ts").k.n = 7'],
+  "a computed load": [STATE, "", 'const m = await import(`./${"st" + globalThis.rest}.ts`); m.k.n = 7'],
+  "loads in Promise.all": [STATE, "", `const [m] = await Promise.all([${LOAD}]); m.k.n = 7`],
+  "a function that loads": [STATE, `const load = () => ${LOAD};`, "const m = await load(); m.k.n = 7"],
+  "a namespace in a variable": [STATE, WHOLE, "const same = m; same.k.n = 7"],
+  "a namespace in an object": [STATE, WHOLE, "const all = { m }; all.m.k.n = 7"],
+  "a namespace as an argument": [STATE, `${WHOLE} function tune({ k }) { k.n = 7; }`, "tune(m)"],
+  "an export by a computed name": [STATE, WHOLE, "m[globalThis.which].n = 7"],
+  "a destructured `export * as`": [STATE, 'import * as b from "./barrel.ts";', "const { inner } = b; inner.k.n = 7"],
+  "a setter in a `then`": [SETTER, "", `await ${LOAD}.then((m) => m.set(7))`],
+  "a setter of a require": [SETTER, "", 'require("./state.ts").set(7)'],
+  "a setter by a computed name": [SETTER, WHOLE, "m[globalThis.which](7)"],
+  "each function of a module": [SETTER, WHOLE, "for (const each of Object.values(m)) each(7)"],
+  "a static method of a subclass": [CLASS, `${NAMED} class S extends k {} class T extends S {}`, "T.set(7)"],
+  "a static field of a subclass": [CLASS, `${NAMED} class S extends k {}`, "S.c.n = 7"],
+  "super": [CLASS, `${NAMED} class S extends k { static up(n) { super.set(n); } }`, "S.up(7)"],
+  "a computed method": [`${INSTANCE} export const k = new B();`, NAMED, "k[globalThis.which](7)"],
+  "a computed method of a closure": [
+    "export let k = 1; export const api = { set(n) { k = n; } };",
+    'import { api } from "./state.ts";',
+    "api[globalThis.which](7)",
+  ],
+  "globalThis": [`${STATE} globalThis.shared = k;`, "", "globalThis.shared.n = 7"],
+  "a bare global": [`${STATE} Object.assign(globalThis, { shared: k });`, "", "shared.n = 7"],
+  "a TypeScript alias": [
+    "export namespace k { export namespace In { export let n = 1; } }",
+    `${NAMED} import In = k.In;`,
+    "In.n = 7",
+  ],
+  "an imported list": [
+    `import { list } from "./list.ts"; ${STATE} list.push(k);`,
+    'import { list } from "./list.ts";',
+    "for (const item of list) item.n = 7",
+  ],
+  "an imported table": [
+    `import { table } from "./list.ts"; ${STATE} Object.assign(table, { a: k });`,
+    'import { table } from "./list.ts";',
+    "table.a.n = 7",
+  ],
+  "a registry": [
+    `import { register } from "./list.ts"; ${STATE} register(k);`,
+    'import { list } from "./list.ts";',
+    "list[0].n = 7",
+  ],
+};
+
+for (const [name, row] of Object.entries(CHANGES)) {
+  test(`a change between two calls through ${name} is a doubt`, () => {
+    const { unseen, doubts } = reachWith(row, "await L(f); await go(); await L(f);");
+    expect(unseen).toEqual([]);
+    expect(doubts).toMatchObject([{ name: "k", why: expect.stringContaining("may change between calls") }]);
+  });
+
+  test(`a change before the first call through ${name} is a doubt, or counts as code`, () => {
+    const edited = row.map((part) => part.replace("7", "8"));
+    const [before, after] = [row, edited].map((each) => reachWith(each, "await go(); await L(f);"));
+    expect(before.unseen).toEqual([]);
+    if (before.doubts.length === 0) expect(after.hash).not.toBe(before.hash);
+  });
+}
+
+const NO_CHANGES = {
+  "another export in a `then`": [STATE, "", `await ${LOAD}.then(({ other }) => { other.n = 7; })`],
+  "a read in a `then`": [STATE, "", `await ${LOAD}.then((m) => console.log(m.k.n))`],
+  "another function in a `then`": [SETTER, "", `await ${LOAD}.then(({ show }) => show())`],
+  "a new value for a copy": [STATE, "", `await ${LOAD}.then(({ k }) => { k = 7; })`],
+  "a cached call by a computed name": [SETTER, `${WHOLE} import { loadOrRun } from "$root/mod.ts";`, "loadOrRun(m[x])"],
+  "a subclass's own field": [CLASS, `${NAMED} class S extends k { static d = []; }`, "S.d.push(7); S.c = 7; S.show()"],
+  "a computed method that only reads": ["export const k = { a: () => 1, b() { return 2; } };", NAMED, "x = k[x]()"],
+  "another value for a global": [`${STATE} globalThis.shared = k;`, "", "globalThis.shared = 7"],
+  "another item in a list": [
+    `import { list } from "./list.ts"; ${STATE} list.push(k);`,
+    'import { list } from "./list.ts";',
+    "list.push(7); list.reverse()",
+  ],
+};
+
+for (const [name, row] of Object.entries(NO_CHANGES)) {
+  test(`${name} changes nothing`, () => {
+    const { unseen, doubts, hash } = reachWith(row, "await L(f); await go(); await L(f);");
+    expect([unseen, doubts]).toEqual([[], []]);
+    expect(hash).toBe(reachWith([row[0], "", ""], "await L(f);").hash);
+  });
+}
