@@ -1,7 +1,7 @@
 /** The exports of a CommonJS module are one object, which any importer may change. No variable stands for it. */
 import type { Use } from "../syntax/summary.ts";
+import type { Write } from "./change.ts";
 import type { Module, Program } from "./program.ts";
-import type { Write } from "./writes.ts";
 
 /** The export that a use of an import concerns. Nothing for the whole, and for a call, which may read any. */
 export function exportUsedBy({ bindings }: Module, { binding, path, effects }: Use): string | undefined {

@@ -11,6 +11,8 @@ const NO_VIEWERS: Viewers = { modules: [], sources: new Set() };
 export class MentionIndex {
   readonly #mentions = new Map<Binding, Mention[]>();
   readonly #namespaceMentions = new Map<Binding, Mention[]>();
+  readonly #memberUses = new Map<string, Mention[]>();
+  readonly #byMember = new Map<Module, Map<string | undefined, Mention[]>>();
   readonly #viewers = new Map<Binding, Viewers>();
   readonly #byNamespaces = new Map<Module, Map<Binding, Mention[]>>();
   readonly #usesByBinding = new Map<Module, Map<number | undefined, Use[]>>();
@@ -19,6 +21,12 @@ export class MentionIndex {
 
   of(variable: Variable): Mention[] {
     return getOrMake(this.#mentions, variable.binding, () => this.#find(variable));
+  }
+
+  ofMember(member: string): Mention[] {
+    const usesIn = (module: Module) =>
+      getOrMake(this.#byMember, module, () => mentionsByMember(module)).get(member) ?? [];
+    return getOrMake(this.#memberUses, member, () => this.program.modulesMentioning(member).flatMap(usesIn));
   }
 
   /** Those that go through a namespace as a value. */
@@ -73,6 +81,18 @@ export class MentionIndex {
       return link?.kind === "variable" && link.binding === binding ? { module, use, path: link.path } : [];
     });
   }
+}
+
+function mentionsByMember(module: Module): Map<string | undefined, Mention[]> {
+  const byMember = new Map<string | undefined, Mention[]>();
+  for (const use of module.uses.filter(({ binding }) => binding !== undefined)) {
+    const last = use.path.at(-1) ?? module.bindings[use.binding!].from?.name;
+    const methods = use.effects.filter(({ kind }) => kind === "method").map(({ name }) => name);
+    for (const member of new Set([last, ...methods])) {
+      getOrMake(byMember, member, () => []).push({ module, use, path: use.path });
+    }
+  }
+  return byMember;
 }
 
 const indexOf = ({ module, binding }: Variable) => module.bindings.indexOf(binding);

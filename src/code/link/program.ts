@@ -144,6 +144,11 @@ export class Program {
     return this.#mentions.of(variable);
   }
 
+  /** Every use that ends in a property of that name, or calls such a method. */
+  usesOfMember(member: string): Mention[] {
+    return this.#mentions.ofMember(member);
+  }
+
   namespaceMentionsOf(variable: Variable): Mention[] {
     return this.#mentions.throughNamespaces(variable);
   }

@@ -1,6 +1,7 @@
 /** Keeps what a walk has read, and judges each write to it: as setup, as a doubt, or as a reason to refuse the call. */
 import { getOrMake } from "../../base/collections.ts";
 import { type Binding, contains } from "../syntax/summary.ts";
+import type { Write } from "./change.ts";
 import { writesToExports } from "./common_js.ts";
 import { findingAbout, type Findings, type Reach, type Reason } from "./findings.ts";
 import { type Field, isFieldRead } from "./origins.ts";
@@ -9,7 +10,7 @@ import { isRepeated, type Mention, type Module, type Piece, type Program, type V
 import type { Mode, ReachOptions } from "./reach.ts";
 import { SetupTracer } from "./setup.ts";
 import type { WalkLog } from "./walk_log.ts";
-import { placeOf, type Write, writesTo } from "./writes.ts";
+import { placeOf, writesTo } from "./writes.ts";
 
 interface Walk {
   program: Program;
@@ -42,7 +43,7 @@ export class Reads {
   /** The variables that are read with the whole of their module. */
   readonly #readWhole = new Set<Binding>();
   /** Each round of the walk judges them again. */
-  readonly #writes = new Map<Binding, Write[]>();
+  readonly #exportWrites = new Map<Module, Write[]>();
 
   constructor(private readonly walk: Walk) {
     this.tracer = new SetupTracer(walk.program, walk.root, this.#isOwn, walk.options);
@@ -85,7 +86,7 @@ export class Reads {
     // An edit that removed a write would leave no trace of it.
     const mentions = [...program.mentionsOf(variable), ...looseMentionsOf(program, variable)];
     found.files.push(...mentions.map(({ module }) => module.path));
-    for (const write of getOrMake(this.#writes, variable.binding, () => writesTo(program, variable))) {
+    for (const write of writesTo(program, variable)) {
       if (!concerns(write, members)) continue;
       const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));
       const trace = changesCopy ? undefined : this.tracer.trace(variable, write);
@@ -101,7 +102,8 @@ export class Reads {
   #checkExports(): void {
     const { program, found, addSetup } = this.walk;
     for (const [exporter, members] of this.#readExports) {
-      for (const write of writesToExports(program, exporter).filter((each) => concerns(each, members))) {
+      const writes = getOrMake(this.#exportWrites, exporter, () => writesToExports(program, exporter));
+      for (const write of writes.filter((each) => concerns(each, members))) {
         const imported = { module: write.module, binding: write.module.bindings[write.use.binding!] };
         const trace = this.tracer.trace(imported, write);
         if (!trace) found.doubts.push(findingAbout(imported, mayChangeAt(write)));

@@ -4,10 +4,11 @@
  */
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
+import type { Write } from "./change.ts";
 import { withMentioned } from "./mentioned.ts";
 import { computedCallsOf } from "./other_names.ts";
 import { type Mention, type Module, type Piece, type Program, statementsOf, type Variable } from "./program.ts";
-import { effectsOf, type Write } from "./writes.ts";
+import { effectsOf } from "./writes.ts";
 
 export interface Trace {
   statements: Piece[];
@@ -21,7 +22,6 @@ type Trail = { seen: Set<Span>; hasDetour?: boolean };
 type Mentioned = { root: boolean; library: boolean };
 
 export class SetupTracer {
-  readonly #memberUses = new Map<string, Mention[]>();
   readonly #firstCalls = new Map<Scope, number>();
   readonly #mentioned = new Map<Span, Mentioned>();
 
@@ -68,7 +68,7 @@ export class SetupTracer {
     const byName = member ?? (module.commonJs ? name : undefined);
     trail.hasDetour ||= this.#hasDetour(callers, member);
     const statements: Piece[] = [];
-    for (const caller of [...callers, ...byName === undefined ? [] : this.#usesOfMember(byName)]) {
+    for (const caller of [...callers, ...byName === undefined ? [] : this.program.usesOfMember(byName)]) {
       const found = this.#fromCaller(variable, span, caller, trail);
       if (!found) return;
       statements.push(...found);
@@ -105,19 +105,11 @@ export class SetupTracer {
   /** `set.bind(null, 2)`, or `object.set.apply(object, list)`, in code other than the function's own. */
   #hasDetour(callers: Mention[], member: string | undefined): boolean {
     const bound = callers.filter(({ path }) => path[0] === "bind");
-    const borrowed = member === undefined ? [] : ["bind", "call", "apply"].flatMap((name) => this.#usesOfMember(name));
+    const borrowed = member === undefined
+      ? []
+      : ["bind", "call", "apply"].flatMap((name) => this.program.usesOfMember(name));
     return [...bound, ...borrowed.filter(({ path }) => path.at(-2) === member)]
       .some(({ module, use }) => !this.isOwn(module, use.at));
-  }
-
-  #usesOfMember(member: string): Mention[] {
-    const usesIn = (module: Module) =>
-      module.uses.filter(({ path, effects, binding }) =>
-        binding !== undefined &&
-        ((path.at(-1) ?? module.bindings[binding].from?.name) === member ||
-          effects.some(({ kind, name }) => kind === "method" && name === member))
-      ).map((use) => ({ module, use, path: use.path }));
-    return getOrMake(this.#memberUses, member, () => this.program.modulesMentioning(member).flatMap(usesIn));
   }
 
   #statement(module: Module, scope: number, at: number): Piece[] | undefined {

@@ -1,10 +1,11 @@
 /** `cached` reads `captures: { k }` once. This finds a later change to `k`, which would leave the key behind. */
 import { contains, encloses, type Use } from "../syntax/summary.ts";
+import type { Write } from "./change.ts";
 import { type Doubt, findingAbout } from "./findings.ts";
 import { withMentioned } from "./mentioned.ts";
 import type { Mention, Module, Piece, Program } from "./program.ts";
 import type { SetupTracer } from "./setup.ts";
-import { placeOf, type Write, writesTo } from "./writes.ts";
+import { placeOf, writesTo } from "./writes.ts";
 
 export function oldSnapshots(
   program: Program,

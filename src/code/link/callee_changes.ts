@@ -1,0 +1,160 @@
+/** Tells whether a call changes a value: a call of the value, of one of its methods, or with it as an argument. */
+import { MUTATING_METHODS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
+import { AS_THIS } from "../syntax/indirect.ts";
+import { contains, type Effect, encloses, type Use, useAt, within } from "../syntax/summary.ts";
+import { CERTAIN, type Change, type Holder, keyOf, LIKELY, POSSIBLE, strongest, type Write } from "./change.ts";
+import { withMentioned } from "./mentioned.ts";
+import {
+  functionsIn,
+  type Mention,
+  type Module,
+  type Piece,
+  piecesOf,
+  type Program,
+  type Variable,
+} from "./program.ts";
+import { RecursiveMemo } from "./recursive_memo.ts";
+import { Values } from "./values.ts";
+
+export class CalleeChanges {
+  #makers?: Piece[];
+  #isStateful?: boolean;
+  readonly #changes = new RecursiveMemo<Change>();
+
+  constructor(
+    private readonly program: Program,
+    private readonly original: Variable,
+    private readonly writesThrough: (parameter: Holder) => Write[],
+  ) {}
+
+  /** How many calls the search has gone into. */
+  get depth(): number {
+    return this.#changes.depth;
+  }
+
+  changeBy(mention: Mention, effect: Effect, layers: number): Change | undefined {
+    if (effect.kind === "argument") return this.#changeByCallee(mention, effect, layers);
+    return this.#changeByAnyMethod(mention, effect) ?? this.#changeByOwnCode(effect);
+  }
+
+  /** `object[name]()` may be a call of any of its methods. */
+  #changeByAnyMethod({ module, use }: Mention, effect: Effect): Change | undefined {
+    if (effect.kind !== "method" || effect.name !== "") return;
+    const names = new Values(this.program).memberNamesOf(module, use);
+    return strongest(names.map((name) => this.#changeByOwnCode({ ...effect, name }))) && LIKELY;
+  }
+
+  #changeByOwnCode({ kind, name, discarded }: Effect): Change | undefined {
+    if (kind === "call") {
+      this.#isStateful ??= this.original.binding.fn === undefined &&
+        this.#functions().some((fn) => this.#keepsState(fn));
+      return this.#isStateful ? CERTAIN : undefined;
+    }
+    const methods = this.#functions().filter(({ span }) => span.fn!.member === name);
+    if (methods.some((method) => this.#keepsState(method))) return CERTAIN;
+    if (methods.length > 0) return strongest(methods.map((method) => this.#changeToThis(method)));
+    if (MUTATING_METHODS.has(name!)) return CERTAIN;
+    return discarded && name !== "forEach" ? POSSIBLE : undefined;
+  }
+
+  /** The functions in the code that made the original value, among which are its methods. */
+  #functions(): Piece[] {
+    return this.#makers ??= piecesOf(this.original)
+      .flatMap((piece) => withMentioned(this.program, piece))
+      .flatMap(({ module, span }) => functionsIn(module, (_, inner) => encloses(span, inner)));
+  }
+
+  /** A closure that changes a variable of the function that made it, such as a seeded random generator. */
+  #keepsState({ module, span }: Piece): boolean {
+    return within(module.uses, span).some(({ binding, effects, host }) => {
+      const state = module.bindings[binding!];
+      if (!state || contains(span, state.at) || module.spans[host] !== span) return false;
+      const scope = module.scopes[state.scope];
+      const isPrivate = scope.repeated &&
+        !(module === this.original.module && contains(scope, this.original.binding.at));
+      return isPrivate &&
+        effects.some(({ kind, name, floor, lazy }) =>
+          !lazy && floor === 0 &&
+          (kind === "assign" || kind === "mutate" || (kind === "method" && MUTATING_METHODS.has(name!)))
+        );
+    });
+  }
+
+  /** Recursion counts as no change: whatever the function does, it does on the way in. */
+  #changedThrough(module: Module, index: number, layers: number, under?: string): Change | undefined {
+    const holder: Holder = { module, binding: module.bindings[index], role: "alias", layers, under };
+    return this.#changes.ask(keyOf(holder), () => {
+      const write = strongest(this.writesThrough(holder).filter(({ effect }) => !effect.lazy));
+      return write && (write.certain ? CERTAIN : LIKELY);
+    });
+  }
+
+  #changeToThis({ module, span }: Piece): Change | undefined {
+    const self = span.fn!.self ?? module.spans[span.host]?.fn?.self;
+    return self === undefined ? undefined : this.#changedThrough(module, self, 0);
+  }
+
+  /** A constructor is taken to keep a parameter in the field of the same name. */
+  #changeByKeeper({ module, span }: Piece, index: number, layers: number): Change | undefined {
+    const { name, parameters, binding } = span.fn!;
+    const field = name === "constructor" && module.bindings[parameters[index]?.[0]?.binding]?.name;
+    const type = field && module.spans.find(({ fn }) => fn?.kind === "class" && fn.binding === binding);
+    if (!type) return;
+    const methods = functionsIn(
+      module,
+      ({ self }, inner) => self !== undefined && inner !== type && encloses(type, inner),
+    );
+    const change = strongest(
+      methods.flatMap(({ span: { fn } }) =>
+        [field, `_${field}`, `#${field}`].map((under) => this.#changedThrough(module, fn!.self!, layers + 1, under))
+      ),
+    );
+    return change && { ...change, isDeferred: true };
+  }
+
+  #changeToParameter({ module, span }: Piece, index: number, layers: number): Change | undefined {
+    if (index === AS_THIS) return layers === 0 ? this.#changeToThis({ module, span }) : undefined;
+    const { parameters } = span.fn!;
+    const targets = parameters[index] ?? parameters.at(-1)?.filter(({ depth }) => depth < 0) ?? [];
+    return strongest(
+      targets.map(({ binding, depth }) => this.#changedThrough(module, binding, Math.max(layers - depth, 0))),
+    );
+  }
+
+  #changeByCallee({ module }: Mention, effect: Effect, layers: number): Change | undefined {
+    const { calleeAt, index, name, discarded } = effect;
+    const callee = useAt(module, calleeAt!);
+    const link = callee && this.program.tryLink(module, callee);
+    const byUnseenCode = layers === 0 && discarded ? POSSIBLE : undefined;
+    if (link?.kind === "global" || link?.kind === "library") return;
+    if (link?.kind === "package" || link?.kind === "builtin") {
+      if (layers === 0 && index === 0 && MUTATING_NAME.test(link.path.at(-1) ?? "")) return CERTAIN;
+      return link.kind === "package" ? byUnseenCode : undefined;
+    }
+    const targets = link?.kind === "variable" && link.path.length === 0
+      ? functionsIn(link.module, (fn) => link.module.bindings[fn.binding!] === link.binding)
+      : this.program.functionsNamed(name ?? callee?.name);
+    if (targets.length === 0) return (callee && this.#changeByWrapped(module, callee, index!, layers)) ?? byUnseenCode;
+    return strongestAmong(
+      targets,
+      (target) =>
+        strongest([this.#changeByKeeper(target, index!, layers), this.#changeToParameter(target, index!, layers)]),
+    );
+  }
+
+  /** The callee is a variable that got a function from `cached`, `bind` or a factory. */
+  #changeByWrapped(module: Module, callee: Use, index: number, layers: number): Change | undefined {
+    const values = new Values(this.program).of(module, callee).filter((value) => value.kind === "function");
+    return strongest(values.map(({ piece }) => this.#changeToParameter(piece, index, layers))) && LIKELY;
+  }
+}
+
+/** It stops at the first that is certain, since a name such as `get` may stand for hundreds of methods. */
+function strongestAmong(callees: Piece[], changeBy: (callee: Piece) => Change | undefined): Change | undefined {
+  let found: Change | undefined;
+  for (const callee of callees) {
+    found = strongest([found, changeBy(callee)]);
+    if (found?.certain) break;
+  }
+  return found;
+}
