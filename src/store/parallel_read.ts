@@ -2,10 +2,10 @@
  * Reads a large entry on the runtime's threads, and checks each block while the later ones arrive. Most of a read goes
  * to touching new memory, which several cores do side by side.
  */
-import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
 import { checksum } from "../base/hash.ts";
 import { bun } from "../base/runtime.ts";
+import { bufferForPart } from "../format/margins.ts";
 import type { Entry } from "./entry.ts";
 
 const BLOCK_BYTES = 4 * 2 ** 20;
@@ -22,7 +22,7 @@ export function suitsParallelRead({ length }: Entry): boolean {
 /** Gives the parts of the body, or nothing if they do not have its checksum. */
 export async function readBodyInParallel(fd: number, entry: Entry): Promise<Uint8Array[] | undefined> {
   const { offset, stamp, header } = entry;
-  const parts = (header.parts ?? [stamp.bodyLength]).map((size) => Buffer.allocUnsafeSlow(size));
+  const parts = (header.parts ?? [stamp.bodyLength]).map((size) => bufferForPart(size, header.layout));
   const reads = [];
   let position = offset + stamp.headLength;
   for (const block of parts.flatMap(blocksOf)) {

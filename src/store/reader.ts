@@ -5,6 +5,7 @@ import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
 import type { Stored } from "../format/codec.ts";
+import { bufferForPart } from "../format/margins.ts";
 import { beginsLikeEntry, type Entry, hasIntactBody, idOf, isIntactHead, storedOf } from "./entry.ts";
 import { readBodyInParallel } from "./parallel_read.ts";
 import { type Source, type Walk, walk } from "./walk.ts";
@@ -139,7 +140,7 @@ export class FileReader implements Source {
     const head = this.peek(offset, stamp.headLength);
     let at = offset + stamp.headLength;
     const parts = (header.parts ?? [stamp.bodyLength]).map((size) => {
-      const part = readAt(this.fd, Buffer.allocUnsafeSlow(size), at);
+      const part = readAt(this.fd, bufferForPart(size, header.layout), at);
       at += size;
       return part;
     });

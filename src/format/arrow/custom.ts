@@ -1,5 +1,5 @@
 /** A result that is of one of the call's `types`: the stream holds what the type encodes it as. */
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { loadArrow } from "../../../deps.ts";
 import { asBuffer, concat, decodeText, encodeText } from "../../base/bytes.ts";
 import { type Custom, decodeAs, encodeAs, typeFor, type ValueType } from "../../value/custom.ts";
@@ -7,15 +7,14 @@ import { isFrameType } from "../../value/frame.ts";
 import { isObject, isPlainObject } from "../../value/properties.ts";
 import type { Packed, Stored } from "../codec.ts";
 import { json } from "../json.ts";
+import { type Margins, withMargins } from "../margins.ts";
 import { writeStream } from "./stream.ts";
 
-export interface CustomLayout {
+export interface CustomLayout extends Margins {
   type: string;
   inner?: unknown;
   /** For a frame: the fields beside its table, in the JSON format. */
   rest?: string;
-  /** For a frame that writes an IPC file: what that has before and after the batches, in base64. */
-  around?: string[];
 }
 
 const FILE_HEAD_BYTES = 8;
@@ -61,8 +60,7 @@ export function refuseCustom(value: unknown, custom: Custom): void {
 
 export function unpackCustom(stored: Stored, custom: Custom, unpackPlain: (stored: Stored) => unknown): unknown {
   const { type, inner, rest, around } = stored.layout as CustomLayout;
-  const [before, after] = around?.map((text) => Buffer.from(text, "base64")) ?? [];
-  const table = around ? concat([before, ...stored.parts, after]) : unpackPlain({ ...stored, layout: inner });
+  const table = around ? withMargins(stored.parts, { around }) : unpackPlain({ ...stored, layout: inner });
   const encoded = rest === undefined ? table : { table, ...json.decode(encodeText(rest)) as object };
   return decodeAs(type, encoded, custom);
 }
