@@ -65,6 +65,46 @@ const CHANGES = {
     'import { table } from "./list.ts";',
     "table.a.n = 7",
   ],
+  "a table of commands": [STATE, `${NAMED} const run = { tune(c) { c.n = 7; } };`, "run[globalThis.which](k)"],
+  "a list of hooks": [
+    STATE,
+    `${NAMED} const hooks = []; function on(hook) { hooks.push(hook); } on((c) => { c.n = 7; });`,
+    "hooks.forEach((hook) => hook(k))",
+  ],
+  "a callback": [STATE, `${NAMED} const give = (take) => take(k);`, "give((c) => { c.n = 7; })"],
+  "a deep merge": [
+    STATE,
+    `${NAMED} function merge(a, b) { for (const p in b) if (a[p]?.n) merge(a[p], b[p]); else a[p] = b[p]; }`,
+    "merge(k, { n: 7 })",
+  ],
+  "a setter that checks its value": [
+    "class A { set(n) { if (n < 0) throw new Error(); this.n = n; } } export const k = new A();",
+    NAMED,
+    "k.set(7)",
+  ],
+  "a setter by key": [
+    "class A { all = {}; put(p, n) { this.all[p] = n; } } export const k = new A();",
+    NAMED,
+    "k.put(1, 7)",
+  ],
+  "a method of a wrapper": [STATE, `${NAMED} const app = { k, tune() { this.k.n = 7; } };`, "app.tune()"],
+  "a method of a container": [
+    STATE,
+    `${NAMED} class Q { all = []; add(c) { this.all.push(c); } tune() { for (const c of this.all) c.n = 7; } }
+    const q = new Q(); q.add(k);`,
+    "q.tune()",
+  ],
+  "a field": [STATE, `${NAMED} class A { c = k; } class B extends A { tune() { this.c.n = 7; } }`, "new B().tune()"],
+  "a field that a constructor sets": [
+    STATE,
+    `${NAMED} class A { constructor() { this.c = k; } tune() { this.c.n = 7; } } const a = new A();`,
+    "a.tune()",
+  ],
+  "a shallow copy": [STATE, NAMED, "const copy = Object.assign({}, k); copy.inner.n = 7"],
+  "reduce": [STATE, NAMED, "[].reduce((owner, key) => owner[key], k).n = 7"],
+  "a generator": [STATE, `${NAMED} function* all() { yield k; }`, "for (const c of all()) c.n = 7"],
+  "Promise.allSettled": [STATE, NAMED, "for (const { value } of await Promise.allSettled([k])) value.n = 7"],
+  "a load that is kept": [STATE, `let kept; const load = () => kept ??= ${LOAD};`, "(await load()).k.n = 7"],
   "a registry": [
     `import { register } from "./list.ts"; ${STATE} register(k);`,
     'import { list } from "./list.ts";',
@@ -96,6 +136,21 @@ const NO_CHANGES = {
   "a subclass's own field": [CLASS, `${NAMED} class S extends k { static d = []; }`, "S.d.push(7); S.c = 7; S.show()"],
   "a computed method that only reads": ["export const k = { a: () => 1, b() { return 2; } };", NAMED, "x = k[x]()"],
   "another value for a global": [`${STATE} globalThis.shared = k;`, "", "globalThis.shared = 7"],
+  "another item of Promise.all": [STATE, NAMED, "const [, rows] = await Promise.all([k, []]); rows.sort()"],
+  "a computed method from a list": [`${INSTANCE} export const k = new B();`, NAMED, 'for (const m of ["get"]) k[m]()'],
+  "a static field that hides another": [CLASS, `${NAMED} class S extends k { static c = {}; }`, "S.c.n = 7"],
+  "a step that changes the rest of its context": [
+    STATE,
+    `${NAMED} const steps = [(c) => { c.rows.push(c.k.n); }];`,
+    "const context = { k, rows: [] }; for (const step of steps) step(context)",
+  ],
+  "another field": [STATE, `${NAMED} class A { c = k; all = []; add() { this.all.push(7); } }`, "new A().add()"],
+  "a memo that the function shares": [
+    `class A { memo = new Map(); get(p) { if (!this.memo.has(p)) this.memo.set(p, 1); return this.memo.get(p); } }
+    export const k = new A();`,
+    NAMED,
+    "console.log(k.get(7))",
+  ],
   "another item in a list": [
     `import { list } from "./list.ts"; ${STATE} list.push(k);`,
     'import { list } from "./list.ts";',

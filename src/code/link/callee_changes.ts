@@ -1,8 +1,20 @@
 /** Tells whether a call changes a value: a call of the value, of one of its methods, or with it as an argument. */
 import { MUTATING_METHODS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
 import { AS_THIS } from "../syntax/indirect.ts";
-import { contains, type Effect, encloses, type Use, useAt, within } from "../syntax/summary.ts";
-import { CERTAIN, type Change, type Holder, keyOf, LIKELY, POSSIBLE, strongest, type Write } from "./change.ts";
+import { contains, type Effect, encloses, type Target, type Use, useAt, within } from "../syntax/summary.ts";
+import { functionsHeldBy } from "./callbacks.ts";
+import {
+  atMostLikely,
+  CERTAIN,
+  type Change,
+  type Holder,
+  isEvident,
+  keyOf,
+  LIKELY,
+  POSSIBLE,
+  strongest,
+  type Write,
+} from "./change.ts";
 import { withMentioned } from "./mentioned.ts";
 import {
   functionsIn,
@@ -16,10 +28,15 @@ import {
 import { RecursiveMemo } from "./recursive_memo.ts";
 import { Values } from "./values.ts";
 
+type Wrapping = Pick<Holder, "layers" | "under">;
+
+/** More calls down than this, the search takes only the direct ways. */
+export const MAX_DEPTH = 2;
+
 export class CalleeChanges {
   #makers?: Piece[];
   #isStateful?: boolean;
-  readonly #changes = new RecursiveMemo<Change>();
+  readonly #changes = new RecursiveMemo<Change>(isEvident);
 
   constructor(
     private readonly program: Program,
@@ -32,16 +49,27 @@ export class CalleeChanges {
     return this.#changes.depth;
   }
 
-  changeBy(mention: Mention, effect: Effect, layers: number): Change | undefined {
-    if (effect.kind === "argument") return this.#changeByCallee(mention, effect, layers);
+  changeBy(mention: Mention, effect: Effect, wrapping: Wrapping): Change | undefined {
+    if (effect.kind === "argument") return this.#changeByCallee(mention, effect, wrapping);
     return this.#changeByAnyMethod(mention, effect) ?? this.#changeByOwnCode(effect);
+  }
+
+  /** A call of a method of the user's on something that holds the value: `app.tune()`, after `app = { settings }`. */
+  changeByContainer({ module, use }: Mention, { layers, under }: Wrapping): Change | undefined {
+    const methods = new Values(this.program).of(module, use).filter((value) => value.kind === "function");
+    // What has been added to an object lies in a list or a map of that object's.
+    const inside = under === undefined ? layers + 1 : layers;
+    const changes = methods.map(({ piece: { module, span: { fn } } }) =>
+      fn!.self === undefined ? undefined : this.#changedThrough(module, fn!.self, inside, under)
+    );
+    return atMostLikely(strongest(changes));
   }
 
   /** `object[name]()` may be a call of any of its methods. */
   #changeByAnyMethod({ module, use }: Mention, effect: Effect): Change | undefined {
     if (effect.kind !== "method" || effect.name !== "") return;
-    const names = new Values(this.program).memberNamesOf(module, use);
-    return strongest(names.map((name) => this.#changeByOwnCode({ ...effect, name }))) && LIKELY;
+    const names = effect.names ?? new Values(this.program).memberNamesOf(module, use);
+    return atMostLikely(strongest(names.map((name) => this.#changeByOwnCode({ ...effect, name }))));
   }
 
   #changeByOwnCode({ kind, name, discarded }: Effect): Change | undefined {
@@ -73,8 +101,8 @@ export class CalleeChanges {
       const isPrivate = scope.repeated &&
         !(module === this.original.module && contains(scope, this.original.binding.at));
       return isPrivate &&
-        effects.some(({ kind, name, floor, lazy }) =>
-          !lazy && floor === 0 &&
+        effects.some(({ kind, name, floor, lazy, isGuarded }) =>
+          !lazy && !isGuarded && floor === 0 &&
           (kind === "assign" || kind === "mutate" || (kind === "method" && MUTATING_METHODS.has(name!)))
         );
     });
@@ -83,10 +111,7 @@ export class CalleeChanges {
   /** Recursion counts as no change: whatever the function does, it does on the way in. */
   #changedThrough(module: Module, index: number, layers: number, under?: string): Change | undefined {
     const holder: Holder = { module, binding: module.bindings[index], role: "alias", layers, under };
-    return this.#changes.ask(keyOf(holder), () => {
-      const write = strongest(this.writesThrough(holder).filter(({ effect }) => !effect.lazy));
-      return write && (write.certain ? CERTAIN : LIKELY);
-    });
+    return this.#changes.ask(keyOf(holder), () => strongest(this.writesThrough(holder).map(seenFromCaller)));
   }
 
   #changeToThis({ module, span }: Piece): Change | undefined {
@@ -109,19 +134,20 @@ export class CalleeChanges {
         [field, `_${field}`, `#${field}`].map((under) => this.#changedThrough(module, fn!.self!, layers + 1, under))
       ),
     );
-    return change && { ...change, isDeferred: true };
+    return isEvident(change) ? { ...change!, isDeferred: true } : undefined;
   }
 
-  #changeToParameter({ module, span }: Piece, index: number, layers: number): Change | undefined {
+  #changeToParameter({ module, span }: Piece, index: number, { layers, under }: Wrapping): Change | undefined {
     if (index === AS_THIS) return layers === 0 ? this.#changeToThis({ module, span }) : undefined;
     const { parameters } = span.fn!;
     const targets = parameters[index] ?? parameters.at(-1)?.filter(({ depth }) => depth < 0) ?? [];
-    return strongest(
-      targets.map(({ binding, depth }) => this.#changedThrough(module, binding, Math.max(layers - depth, 0))),
-    );
+    const changeTo = ({ binding, depth }: Target) =>
+      this.#changedThrough(module, binding, Math.max(layers - depth, 0), depth === 0 ? under : undefined);
+    return strongest(targets.map(changeTo));
   }
 
-  #changeByCallee({ module }: Mention, effect: Effect, layers: number): Change | undefined {
+  #changeByCallee({ module }: Mention, effect: Effect, wrapping: Wrapping): Change | undefined {
+    const { layers } = wrapping;
     const { calleeAt, index, name, discarded } = effect;
     const callee = useAt(module, calleeAt!);
     const link = callee && this.program.tryLink(module, callee);
@@ -134,19 +160,28 @@ export class CalleeChanges {
     const targets = link?.kind === "variable" && link.path.length === 0
       ? functionsIn(link.module, (fn) => link.module.bindings[fn.binding!] === link.binding)
       : this.program.functionsNamed(name ?? callee?.name);
-    if (targets.length === 0) return (callee && this.#changeByWrapped(module, callee, index!, layers)) ?? byUnseenCode;
+    if (targets.length === 0) return (callee && this.#changeByValue(module, callee, effect, wrapping)) ?? byUnseenCode;
     return strongestAmong(
       targets,
       (target) =>
-        strongest([this.#changeByKeeper(target, index!, layers), this.#changeToParameter(target, index!, layers)]),
+        strongest([this.#changeByKeeper(target, index!, layers), this.#changeToParameter(target, index!, { layers })]),
     );
   }
 
-  /** The callee is a variable that got a function from `cached`, `bind` or a factory. */
-  #changeByWrapped(module: Module, callee: Use, index: number, layers: number): Change | undefined {
-    const values = new Values(this.program).of(module, callee).filter((value) => value.kind === "function");
-    return strongest(values.map(({ piece }) => this.#changeToParameter(piece, index, layers))) && LIKELY;
+  /** The callee is a variable that got a function: from `cached`, `bind` or a factory, from a table, or as a callback. */
+  #changeByValue(module: Module, callee: Use, { index, name }: Effect, wrapping: Wrapping): Change | undefined {
+    const made = new Values(this.program).of(module, callee).filter((value) => value.kind === "function");
+    const link = this.program.tryLink(module, callee);
+    const isOpen = made.length === 0 && name === undefined && link?.kind === "variable" && this.depth <= MAX_DEPTH;
+    const functions = isOpen ? functionsHeldBy(this.program, link) : made.map(({ piece }) => piece);
+    return atMostLikely(strongestAmong(functions, (piece) => this.#changeToParameter(piece, index!, wrapping)));
   }
+}
+
+function seenFromCaller(write: Write): Change {
+  if (!isEvident(write)) return { ...POSSIBLE, fillsInAt: write.fillsInAt };
+  if (write.effect.lazy) return { ...POSSIBLE, fillsInAt: write };
+  return write.certain ? CERTAIN : LIKELY;
 }
 
 /** It stops at the first that is certain, since a name such as `get` may stand for hundreds of methods. */

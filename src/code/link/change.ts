@@ -9,6 +9,8 @@ export interface Change {
   likely?: boolean;
   /** It hands the value to an object whose methods change it, at a time that is not known. */
   isDeferred?: boolean;
+  /** The function that it calls only fills in what is missing, at this place. */
+  fillsInAt?: Mention;
 }
 
 export interface Write extends Mention, Change {
@@ -32,6 +34,13 @@ export const CERTAIN: Change = { certain: true };
 export const LIKELY: Change = { certain: false, likely: true };
 export const POSSIBLE: Change = { certain: false };
 
-export function strongest(changes: (Change | undefined)[]): Change | undefined {
-  return changes.find((change) => change?.certain) ?? changes.find((change) => change?.likely);
+/** It is more than a possibility, and more than filling in. */
+export const isEvident = (change: Change | undefined): boolean => Boolean(change?.certain || change?.likely);
+
+/** A mere possibility does not count. */
+export function strongest<Each extends Change>(changes: (Each | undefined)[]): Each | undefined {
+  return changes.find((change) => change?.certain) ?? changes.find(isEvident) ??
+    changes.find((change) => change?.fillsInAt);
 }
+
+export const atMostLikely = (change: Change | undefined): Change | undefined => change?.certain ? LIKELY : change;

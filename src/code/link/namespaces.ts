@@ -74,7 +74,7 @@ class NamespaceFollower {
   #addToEveryExport(mention: Mention, effect: Effect, namespace: Module): void {
     const kind = effect.kind === "mutate" ? "mutate" : "call";
     const use: Use = { ...mention.use, effects: [{ ...effect, kind }], indirectEffects: undefined };
-    for (const [name] of namespace.exports) {
+    for (const name of effect.names ?? namespace.exports.map(([name]) => name)) {
       const link = this.#exported(namespace, [name]);
       const isFunction = link?.kind === "variable" && link.binding.fn !== undefined;
       if (link?.kind === "variable" && isFunction === (kind === "call")) this.#add(link, { ...mention, use });

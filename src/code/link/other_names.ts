@@ -1,7 +1,7 @@
 /** The ways to a value that do not go through its own name. Each only may be one, so a change by it is a doubt. */
-import { contains, encloses } from "../syntax/summary.ts";
+import { contains, type Effect, encloses } from "../syntax/summary.ts";
 import { withoutGlobalObject } from "./platform.ts";
-import type { Mention, Module, Piece, Program, Variable } from "./program.ts";
+import { functionsIn, type Mention, type Module, type Piece, type Program, type Variable } from "./program.ts";
 
 export function looseMentionsOf(program: Program, variable: Variable): Mention[] {
   return [...program.namespaceMentionsOf(variable), ...throughSubclasses(program, variable)];
@@ -12,10 +12,10 @@ function throughSubclasses(program: Program, variable: Variable): Mention[] {
   const statics = variable.module.spans[variable.binding.fn!]?.fn?.statics;
   if (!statics) return [];
   const mentions = subclassesOf(program, variable).flatMap(({ module, span }) => {
-    const isInside = (at: number) => contains(span, at);
-    const selves = module.bindings.filter(({ name, at }) => name === "this" && isInside(at));
-    const names = span.fn!.binding === undefined ? selves : [module.bindings[span.fn!.binding], ...selves];
-    return names.flatMap((binding) => program.mentionsOf({ module, binding }));
+    const name = module.bindings[span.fn!.binding!];
+    const byName = name ? program.mentionsOf({ module, binding: name }) : [];
+    const inherited = byName.filter(({ path }) => !span.fn!.statics?.includes(path[0]));
+    return [...inherited, ...selvesIn({ module, span }).flatMap((self) => program.mentionsOf(self))];
   });
   // To assign to a member gives the subclass one of its own.
   const isShadowing = ({ use: { effects: [effect] } }: Mention) => effect?.kind === "mutate" && effect.gain === 0;
@@ -53,6 +53,25 @@ export function computedCallsOf(program: Program, { module, span }: Piece): Ment
     module.spans[fn!]?.fn?.kind !== "function" &&
     spans.some((index) => encloses(module.spans[index], span) && module.spans[index].host === span.host)
   );
-  const isComputed = ({ use }: Mention) => use.effects[0]?.kind === "method" && use.effects[0].name === "";
+  const isComputed = ({ use }: Mention) => mayCallByComputedName(use.effects[0], span.fn!.member!);
   return owners.flatMap((binding) => program.mentionsOf({ module, binding })).filter(isComputed);
+}
+
+export function mayCallByComputedName(effect: Effect | undefined, member: string): boolean {
+  return effect?.kind === "method" && effect.name === "" && (effect.names?.includes(member) ?? true);
+}
+
+/** The names that have the fields of the class around a place: its own, and each `this` in it and its subclasses. */
+export function selvesAround(program: Program, module: Module, at: number): Variable[] {
+  const classes = functionsIn(module, ({ kind }, span) => kind === "class" && contains(span, at));
+  const [innermost] = classes.toSorted((a, b) => b.span.start - a.span.start);
+  if (!innermost) return [];
+  const binding = module.bindings[innermost.span.fn!.binding!];
+  if (!binding) return selvesIn(innermost);
+  return [{ module, binding }, ...[innermost, ...subclassesOf(program, { module, binding })].flatMap(selvesIn)];
+}
+
+function selvesIn({ module, span }: Piece): Variable[] {
+  const selves = module.bindings.filter(({ name, at }) => name === "this" && contains(span, at));
+  return selves.map((binding) => ({ module, binding }));
 }

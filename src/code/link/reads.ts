@@ -91,7 +91,9 @@ export class Reads {
       const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));
       const trace = changesCopy ? undefined : this.tracer.trace(variable, write);
       const reason = mayChangeAt(write);
-      const incidental = !write.certain && !write.likely;
+      // Filling in gives the same whoever asks first, if the cached function would do so itself.
+      const fillsOtherwise = write.fillsInAt && !this.#isOwn(write.fillsInAt.module, write.fillsInAt.use.at);
+      const incidental = !write.certain && !write.likely && !fillsOtherwise;
       const isState = options.countsOwnWrites && trace?.statements.length === 0 && !write.effect.lazy;
       if ((!trace || isState) && write.certain) found.unseen.push(findingAbout(variable, reason));
       else if (!incidental && (!trace || trace.hasDetour)) found.doubts.push(findingAbout(variable, reason));

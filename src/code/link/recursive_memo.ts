@@ -10,6 +10,9 @@ export class RecursiveMemo<Answer> {
   readonly #askers = new Map<string, Set<string>>();
   readonly #open: string[] = [];
 
+  /** An answer that is not final counts as none. */
+  constructor(private readonly isFinal: (answer: Answer | undefined) => boolean) {}
+
   /** How many questions are open. */
   get depth(): number {
     return this.#open.length;
@@ -18,7 +21,9 @@ export class RecursiveMemo<Answer> {
   ask(question: string, search: () => Answer | undefined): Answer | undefined {
     if (!this.#answers.has(question)) this.#answer(question, search);
     const answer = this.#answers.get(question);
-    if (!answer && this.depth > 0) getOrMake(this.#askers, question, () => new Set()).add(this.#open.at(-1)!);
+    if (!this.isFinal(answer) && this.depth > 0) {
+      getOrMake(this.#askers, question, () => new Set()).add(this.#open.at(-1)!);
+    }
     return answer;
   }
 
@@ -27,9 +32,8 @@ export class RecursiveMemo<Answer> {
     this.#open.push(question);
     const answer = search();
     this.#open.pop();
-    if (!answer) return;
     this.#answers.set(question, answer);
-    this.#forgetAskersOf(question);
+    if (this.isFinal(answer)) this.#forgetAskersOf(question);
   }
 
   #forgetAskersOf(question: string): void {
@@ -37,7 +41,7 @@ export class RecursiveMemo<Answer> {
     // The set grows while it is walked.
     for (const each of outdated) {
       for (const asker of this.#askers.get(each) ?? []) {
-        if (this.#answers.get(asker) || this.#open.includes(asker)) continue;
+        if (this.isFinal(this.#answers.get(asker)) || this.#open.includes(asker)) continue;
         this.#answers.delete(asker);
         outdated.add(asker);
       }

@@ -1,22 +1,21 @@
 /** Finds the places in a program that may change a variable's value, also through aliases, arguments and methods. */
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import type { Binding, Effect } from "../syntax/summary.ts";
-import { CalleeChanges } from "./callee_changes.ts";
-import { CERTAIN, type Holder, keyOf, LIKELY, strongest, type Write } from "./change.ts";
-import { looseMentionsOf, mentionsOfGlobal } from "./other_names.ts";
+import { CalleeChanges, MAX_DEPTH } from "./callee_changes.ts";
+import { atMostLikely, CERTAIN, type Change, type Holder, keyOf, LIKELY, strongest, type Write } from "./change.ts";
+import { looseMentionsOf, mentionsOfGlobal, selvesAround } from "./other_names.ts";
 import { isRepeated, type Mention, type Module, type Program, type Variable } from "./program.ts";
 import { NoSource, orNoSource } from "./sources.ts";
 
 function byDetour(write: Write, { isDeferred }: Pick<Effect, "isDeferred"> = {}): Write[] {
-  return strongest([write]) ? [{ ...write, ...LIKELY, isDeferred: write.isDeferred || isDeferred }] : [];
+  const change = atMostLikely(strongest([write]));
+  return change ? [{ ...write, ...change, isDeferred: write.isDeferred || isDeferred }] : [];
 }
 
 /** Aliases wrapped in more new layers than this are not followed. */
 const MAX_LAYERS = 4;
 /** A value that is handed on more often than this counts as changed. To follow it further might overflow the stack. */
 const MAX_HANDOVERS = 150;
-/** A variable that gets the value more calls down than this is judged by the outermost call alone. */
-const MAX_KEEPER_DEPTH = 2;
 
 const known = new WeakMap<Program, Map<Binding, Write[]>>();
 
@@ -64,7 +63,7 @@ class WriteFinder {
       const found = this.#writesAt(mention, holder, seen);
       writes.push(...found);
       // So far inside other functions, all that counts is whether there is a change.
-      if (this.#callees.depth > MAX_KEEPER_DEPTH && found.some(({ certain, effect }) => certain && !effect.lazy)) break;
+      if (this.#callees.depth > MAX_DEPTH && found.some(({ certain, effect }) => certain && !effect.lazy)) break;
     }
     const loose = looseMentionsOf(this.program, holder).flatMap((mention) => this.#writesAt(mention, holder, seen));
     this.#handovers--;
@@ -90,18 +89,29 @@ class WriteFinder {
     return [...indirect, ...effectsOf(mention).flatMap((effect) => this.#writesBy(effect, mention, holder, seen))];
   }
 
-  #writesBy(effect: Effect, mention: Mention, { binding, role, layers: outer }: Holder, seen: Set<string>): Write[] {
+  #writesBy(effect: Effect, mention: Mention, holder: Holder, seen: Set<string>): Write[] {
+    const { binding, role, layers: outer } = holder;
     if (effect.kind === "assign") return role === "itself" ? [{ ...mention, ...CERTAIN, effect }] : [];
     if (Boolean(effect.onResult) !== (role === "getter")) return [];
     if (this.#handovers > MAX_HANDOVERS) return [{ ...mention, ...LIKELY, effect }];
     const { path } = mention;
     const layers = Math.max(outer + effect.gain, effect.floor);
     if (effect.global) return this.#writesToGlobal(effect, layers, seen);
+    if (effect.isField) return this.#keepInField(mention, effect, layers);
     if (effect.kind === "alias") return this.#writesToAlias(mention.module, effect, layers, seen);
-    if (effect.kind !== "argument" && layers > 0) return [];
-    const change = effect.kind === "mutate" ? CERTAIN : this.#callees.changeBy(mention, effect, layers);
+    const under = effect.under ?? (effect.gain === 0 ? holder.under : undefined);
+    const change = this.#changeBy(effect, mention, { ...holder, layers, under });
     const isOneMember = role === "itself" && !binding.hasGetters && (effect.kind === "mutate" || path.length > 1);
     return change ? [{ ...mention, ...change, effect, member: isOneMember ? path[0] : undefined }] : [];
+  }
+
+  #changeBy(effect: Effect, mention: Mention, holder: Holder): Change | undefined {
+    if (effect.kind === "argument" || holder.layers === 0) {
+      const change = effect.kind === "mutate" ? CERTAIN : this.#callees.changeBy(mention, effect, holder);
+      return effect.isGuarded ? atMostLikely(change) : change;
+    }
+    const isOwnMethod = effect.kind === "method" && effect.gain === 0 && this.#callees.depth <= MAX_DEPTH;
+    return isOwnMethod ? this.#callees.changeByContainer(mention, holder) : undefined;
   }
 
   #writesToAlias(module: Module, { to, under, returned }: Effect, layers: number, seen: Set<string>): Write[] {
@@ -112,8 +122,15 @@ class WriteFinder {
     const alias: Holder = { ...variable, layers, under, role: returned ? "getter" : "alias" };
     const { depth } = this.#callees;
     const isKept = isImported || (depth > 0 && !returned && !isRepeated(alias));
-    if (isKept && depth <= MAX_KEEPER_DEPTH) this.#keepers.push(alias);
+    if (isKept && depth <= MAX_DEPTH) this.#keepers.push(alias);
     return isImported ? [] : this.find(alias, seen);
+  }
+
+  /** A parameter that is put into a field is another object in each instance, so the call that passes it is judged. */
+  #keepInField({ module, use }: Mention, { under }: Effect, layers: number): Write[] {
+    const selves = this.#callees.depth === 0 ? selvesAround(this.program, module, use.at) : [];
+    this.#keepers.push(...selves.map((self): Holder => ({ ...self, role: "alias", layers, under })));
+    return [];
   }
 
   #writesToGlobal({ global, under }: Effect, layers: number, seen: Set<string>): Write[] {

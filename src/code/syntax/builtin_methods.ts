@@ -40,8 +40,5 @@ export const ELEMENT_METHODS = names("get at find findLast pop shift");
 /** They give the same object, or a view on it. */
 export const SAME_OBJECT = names("sort reverse fill subarray Object.freeze Object.seal");
 
-/** They give a promise of what they are given. */
-export const PROMISING = names("Promise.all Promise.resolve");
-
 /** They only build a path from their arguments. */
 export const PATH_FUNCTIONS = names("join resolve dirname normalize fileURLToPath fromFileUrl URL");

@@ -2,9 +2,11 @@
 import * as ast from "./ast.ts";
 import { type Call, dottedName, hasRole, is, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import * as builtins from "./builtin_methods.ts";
-import { AS_THIS, type Handover, handoverOf, makesView } from "./indirect.ts";
+import { fillingBy } from "./filling.ts";
+import { AS_THIS, type Handover, handoverOf, makesView, patternForItem, patternForResult } from "./indirect.ts";
 import { libraryCall } from "./library_calls.ts";
 import { declaredName, patternTargets, type Scopes } from "./scopes.ts";
+import { possibleTexts } from "./static_text.ts";
 import type { Effect } from "./summary.ts";
 
 type Level = Pick<Effect, "gain" | "floor" | "under" | "onResult" | "isIndirect" | "isDeferred">;
@@ -23,7 +25,7 @@ const GLOBAL_OBJECT = /^(globalThis|global|self|window)$/;
 
 export function effectsOf(use: Node, scopes: Scopes): Effect[] {
   const flow = new Flow(use, scopes);
-  if (isAssigned(use)) flow.add("assign", { gain: 0, floor: 0 }, { lazy: isLazy(use, use) });
+  if (isAssigned(use)) flow.add("assign", { gain: 0, floor: 0 }, fillingBy(use, use));
   else flow.follow(use, { gain: 0, floor: 0 });
   return flow.effects;
 }
@@ -35,27 +37,6 @@ export function isAssigned(node: Node): boolean {
   if (is(parent, "ObjectProperty")) return parent.value === node && is(parent.parent, "ObjectPattern");
   const assigns = is(parent, "AssignmentExpression", "AssignmentPattern", "ForInStatement", "ForOfStatement");
   return hasRole(node, assigns ? "left" : "id");
-}
-
-/** `x ??= ...`, or a write in a function that first asks whether the value is there. */
-function isLazy(use: Node, target: Node): boolean {
-  const operator = ast.operatorOf(target.parent);
-  if (operator === "??=" || operator === "||=") return true;
-  if (is(target.parent, "UpdateExpression") || /^[-+*/%]=$/.test(operator)) return false;
-  let asks = false;
-  ast.walk(ast.closest(use, (outer) => isFunction(outer) || !outer.parent)!, (node) => {
-    const isEarlier = node.parent && node !== use && node.start <= use.start;
-    if (isEarlier && nameOf(node) === nameOf(use)) asks ||= asksIfPresent(node);
-  });
-  return asks;
-}
-
-function asksIfPresent(node: Node): boolean {
-  const chain = ast.chainFrom(node);
-  const looksUp = hasRole(chain, "callee") ? /^(has|get)$/.test(keyName(chain)!) : ast.isComputed(chain);
-  const isCompared = chain.parent.children.some((other) => is(other, "NullLiteral") || nameOf(other) === "undefined");
-  const isTested = hasRole(chain, "test") || /^(!|in)$/.test(ast.operatorOf(chain.parent));
-  return (chain !== node && looksUp) || isCompared || isTested;
 }
 
 /** `calls++`, `seen.push(x)` or `total = total + x` as a statement: the variable gives nothing to the result. */
@@ -98,6 +79,8 @@ class Flow {
     if (passesOn && !hasRole(node, "test")) return this.follow(parent, level);
     switch (parent.type) {
       case "ArrayExpression":
+        this.#alias(patternForItem(node), indirectly(level));
+        return this.follow(parent, wrapped(level));
       case "ObjectExpression":
         return this.follow(parent, wrapped(level));
       case "SpreadElement":
@@ -108,8 +91,13 @@ class Flow {
       case "VariableDeclarator":
         return this.#alias(parent.id, level);
       case "AssignmentExpression":
+        if (!ast.isDiscarded(parent)) this.follow(parent, indirectly(level));
+        return this.#alias(parent.left, level);
       case "AssignmentPattern":
         return this.#alias(parent.left, level);
+      case "ClassProperty":
+      case "ClassPrivateProperty":
+        return this.#keepInField(parent, level);
       case "TSQualifiedName":
         return this.follow(parent, deeper(level));
       case "TSImportEqualsDeclaration":
@@ -118,6 +106,8 @@ class Flow {
         return this.#alias(parent.left, deeper(level));
       case "ExportDefaultDeclaration":
         return this.add("alias", level, { to: this.scopes.resolve("default", node)?.index });
+      case "YieldExpression":
+        return this.#returned(parent, indirectly(parent.delegate ? level : wrapped(level)));
       case "ReturnStatement":
       case "ArrowFunctionExpression":
         return this.#returned(parent, level);
@@ -125,13 +115,14 @@ class Flow {
   }
 
   #member(member: Node, level: Level): void {
-    if (isAssigned(member)) return this.add("mutate", level, { lazy: isLazy(this.use, member) });
+    if (isAssigned(member)) return this.add("mutate", level, fillingBy(this.use, member));
     const call = member.parent;
     if (!ast.isCall(call) || call.callee !== member) return this.follow(member, deeper(level));
     const name = keyName(member) ?? "";
     if (name === "call" || name === "apply") return this.#called(call, level);
-    const lazy = builtins.MUTATING_METHODS.has(name) && isLazy(this.use, member);
-    this.add("method", level, { name, lazy, discarded: ast.isDiscarded(call), awaited: isAwaited(call) });
+    const filling = builtins.MUTATING_METHODS.has(name) ? fillingBy(this.use, member) : undefined;
+    const names = name === "" && isMember(member) ? possibleTexts(member.property, this.scopes) : undefined;
+    this.add("method", level, { name, names, ...filling, discarded: ast.isDiscarded(call), awaited: isAwaited(call) });
     const [callback] = call.arguments;
     if (builtins.ITERATING_METHODS.has(name) && callback) {
       this.#passTo(callback, name.startsWith("reduce") ? 1 : 0, deeper(level));
@@ -160,9 +151,7 @@ class Flow {
   #argument(call: Call, node: Node, level: Level): void {
     const index = call.arguments.findIndex((argument) => argument === node);
     const callee = dottedName(call.callee);
-    if (index === 0 && makesView(call, this.scopes)) this.follow(call, indirectly(level));
-    if (builtins.PROMISING.has(callee)) this.follow(call, indirectly(level));
-    if (index > 0 && callee === "Object.assign") this.#assignTo(call.arguments[0], indirectly(level));
+    this.#passThrough(call, index, indirectly(level));
     const library = libraryCall(call, this.scopes);
     if (library) return index === 0 && library.role === "runs" ? this.add("call", level, { cached: true }) : undefined;
     if (index === 0 && builtins.MUTATING_FUNCTIONS.has(callee)) return this.add("mutate", level);
@@ -187,6 +176,24 @@ class Flow {
     else this.add("argument", level, { index, name, calleeAt: ast.rootOf(callee).start });
   }
 
+  /** The built-in calls that give an argument back, or put it into another. */
+  #passThrough(call: Call, index: number, level: Level): void {
+    const callee = dottedName(call.callee);
+    const [first] = call.arguments;
+    if (index === 0 && (makesView(call, this.scopes) || callee === "Promise.resolve")) this.follow(call, level);
+    const isTakenApart = is(first, "ArrayExpression") && is(patternForResult(call), "ArrayPattern");
+    if (callee === "Promise.all" && !isTakenApart) this.follow(call, level);
+    if (callee === "Promise.allSettled") this.follow(call, wrapped(level));
+    if (index > 0 && callee === "Object.assign") {
+      this.#assignTo(first, level);
+      this.follow(call, { ...copied(level), under: level.under });
+    }
+    if (index === 1 && /\.reduce(Right)?$/.test(callee)) {
+      this.#passTo(first, 0, level);
+      this.follow(call, level);
+    }
+  }
+
   /** The target gets the value's properties. */
   #assignTo(target: Node, level: Level): void {
     if (!this.#isGlobalObject(target)) return this.#alias(target, { ...copied(level), under: level.under });
@@ -200,9 +207,16 @@ class Flow {
       for (; isMember(root); root = root.object) layers++;
       const to = root.type === "Identifier" ? this.scopes.resolve(root.name, root)?.index : undefined;
       if (to !== undefined) this.add("alias", deeper(deeper(level, depth), -layers), { to });
+      if (layers > 0 && is(root, "ThisExpression")) this.#keepInField(root.parent, deeper(level, depth + 1 - layers));
       const global = layers > 0 && this.#isGlobalObject(root) && keyName(root.parent);
       if (global) this.add("alias", indirectly(deeper(deeper(level, depth), 1 - layers)), { global });
     }
+  }
+
+  /** `field` is `this.name`, or a class's field. */
+  #keepInField(field: Node, level: Level): void {
+    const under = keyName(field);
+    if (under !== undefined) this.add("alias", { ...indirectly(wrapped(level)), under }, { isField: true });
   }
 
   #isGlobalObject(node: Node): boolean {

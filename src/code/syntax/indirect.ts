@@ -1,5 +1,5 @@
 /** Sees through the forms that hand a value on by a detour: `call`, `apply`, `bind`, the cache, views and proxies. */
-import { type Call, dottedName, is, isCall, isMember, keyName, nameOf, type Node } from "./ast.ts";
+import { type Call, dottedName, is, isCall, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { libraryCall } from "./library_calls.ts";
 import type { Scopes } from "./scopes.ts";
 import type { Use } from "./summary.ts";
@@ -47,6 +47,24 @@ function isBuffer(node: Node, scopes: Scopes): boolean {
   const value = scopes.constantOf(node)?.init ?? node;
   if (isCall(value)) return /^(Shared)?ArrayBuffer$/.test(nameOf(value.callee));
   return /buf(fer)?$/i.test(keyName(value) ?? nameOf(value));
+}
+
+/** The pattern that takes what a call promises: after `await`, or in the callback of `then`. */
+export function patternForResult({ parent }: Node): Node | undefined {
+  if (is(parent, "AwaitExpression") && is(parent.parent, "VariableDeclarator")) return parent.parent.id;
+  const callback = keyName(parent) === "then" && isCall(parent.parent) ? parent.parent.arguments[0] : undefined;
+  return isFunction(callback) ? callback.params[0] : undefined;
+}
+
+/** The `b` of `const [a, b] = await Promise.all([x, item])`. */
+export function patternForItem(item: Node): Node | undefined {
+  const list = item.parent;
+  const call = list.parent;
+  const pattern = isCall(call) && dottedName(call.callee) === "Promise.all" ? patternForResult(call) : undefined;
+  if (!is(pattern, "ArrayPattern") || !is(list, "ArrayExpression")) return;
+  const isInOrder = !list.children.some((each) => is(each, "SpreadElement"));
+  const own = isInOrder ? pattern.elements[list.elements.findIndex((each) => each === item)] : pattern;
+  return own ?? pattern.children.find((each) => is(each, "RestElement"));
 }
 
 export function snapshotOf(node: Node, scopes: Scopes): Use["snapshot"] {

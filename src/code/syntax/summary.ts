@@ -101,11 +101,14 @@ export interface Effect {
   onResult?: boolean;
   /** The method that is called, or that takes the argument. */
   name?: string;
+  /** `name` is empty for a computed method. These are the names that it may have, if the source lists them. */
+  names?: string[];
   /** For an alias: the other binding, and whether it is a function that returns the value. */
   to?: number;
   returned?: boolean;
-  /** In place of `to`, for `globalThis.name = value`. */
+  /** In place of `to`: for `globalThis.name = value`, and for `this.name = value`. */
   global?: string;
+  isField?: boolean;
   /** For an argument: its position, and where the use of the callee's first name is. */
   index?: number;
   calleeAt?: number;
@@ -115,6 +118,8 @@ export interface Effect {
   cached?: boolean;
   /** The write only fills in what is missing. */
   lazy?: boolean;
+  /** A write to `this` after a question about something else. Release 1 cached beside it, so it refuses no call. */
+  isGuarded?: boolean;
   /** It happens by a detour, such as `apply` or a second view on a buffer, and maybe at another time. */
   isIndirect?: boolean;
   isDeferred?: boolean;
