@@ -129,7 +129,7 @@ function* prepareAfter(obstacle: unknown, request: Request, bodies: Bodies): Tas
 function prepareNow(request: Request, { canWait, bodies }: { canWait: boolean; bodies: Bodies }): Call {
   const { settings } = request;
   const { location: { storage, folder }, custom, codec, identity, project } = subjectOf(request, { canWait });
-  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, project);
+  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, { project, hashesTables: true });
   const known = knownSecrets(request);
   const remover = new SecretRemover(known);
   const { key, uid } = keyArguments(request, writer, remover);
@@ -162,7 +162,7 @@ function prepareNow(request: Request, { canWait, bodies }: { canWait: boolean; b
     captures,
     hasProjectPath: writer.hasProjectPath,
     secrets,
-    hasFormerKey: writer.hasProjectPath || remover.found.length > 0,
+    hasFormerKey: writer.hasProjectPath || (writer.hasTable && folder !== undefined) || remover.found.length > 0,
     present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),

@@ -16,7 +16,8 @@ import { type Parts, propertiesOf } from "../value/types/type_row.ts";
 import { hashedNode, INLINE_LENGTH } from "./hashed.ts";
 import { IGNORE } from "./ignore.ts";
 import type { ProjectRoot } from "./project_path.ts";
-import { MIN_PLAIN_ITEMS, PlainItems } from "./plain_items.ts";
+import { MIN_PLAIN_ITEMS, PlainItems, type PlainRules } from "./plain_items.ts";
+import { hashTable } from "./table_hash.ts";
 
 /** Any function or class. */
 export type Callable = (...args: never[]) => unknown;
@@ -37,6 +38,12 @@ export function shortened(text: string, description: string): string {
   return text.length > INLINE_LENGTH ? hashed(sha256(text), description) : text;
 }
 
+/** What release 1 did not do. Without these, the text is the one that it wrote. */
+interface KeyRules {
+  project?: ProjectRoot;
+  hashesTables?: boolean;
+}
+
 export class KeyWriter {
   /** Every string met that is short enough to name a file. */
   readonly strings: string[] = [];
@@ -47,6 +54,7 @@ export class KeyWriter {
   /** They are no part of a key. */
   signals?: AbortSignal[];
   hasProjectPath = false;
+  hasTable = false;
   #root = "";
   #path: PropertyKey[] = [];
   #ancestors: object[] = [];
@@ -58,12 +66,12 @@ export class KeyWriter {
   constructor(
     private readonly nameFunction: FunctionNamer,
     readonly custom: Custom = NO_CUSTOM,
-    private readonly project?: ProjectRoot,
+    private readonly rules: KeyRules = {},
   ) {}
 
   /** Writes the same text, but what it meets does not count for the call. */
   forDefaults(): KeyWriter {
-    return new KeyWriter((fn) => fn.name, this.custom, this.project);
+    return new KeyWriter((fn) => fn.name, this.custom, this.rules);
   }
 
   /** The text of each item. `mask` is `defaultArgs`: what it marks `IGNORE` is left out. */
@@ -124,7 +132,7 @@ export class KeyWriter {
   #string(text: string): string {
     if (text.length > INLINE_LENGTH) return shortened(quote(text), `string(${text.length})`);
     this.strings.push(text);
-    const inProject = this.project?.keyOf(text);
+    const inProject = this.rules.project?.keyOf(text);
     if (inProject) this.hasProjectPath = true;
     return inProject ?? quote(text);
   }
@@ -253,9 +261,15 @@ export class KeyWriter {
     if (items.length > INLINE_LENGTH && mask === undefined && items.every(Number.isFinite)) {
       return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
     }
+    const plainRules = holds !== "pairs" && mask === undefined ? this.#plainRulesFor(items) : undefined;
+    const table = plainRules && this.rules.hashesTables && items.length > INLINE_LENGTH && hashTable(items, plainRules);
+    if (table) {
+      this.hasTable = true;
+      return hashed(table, description);
+    }
+    const fastPath = plainRules && (this.#plainItems ??= new PlainItems(plainRules));
     let text = "[";
     let hasher: Hasher | undefined;
-    const fastPath = holds !== "pairs" && mask === undefined ? this.#fastPathFor(items) : undefined;
     for (let i = 0; i < items.length;) {
       if (i > 0) text += ",";
       const run = fastPath?.run(items, i);
@@ -270,12 +284,13 @@ export class KeyWriter {
     return hasher ? hashed(hasher.update(`${text}]`).digest("hex"), description) : shortened(`${text}]`, description);
   }
 
-  #fastPathFor(items: readonly unknown[]): PlainItems | undefined {
+  /** Nothing where no fast path may be taken. */
+  #plainRulesFor(items: readonly unknown[]): PlainRules | undefined {
     if (items.length < MIN_PLAIN_ITEMS || this.#numbered || this.#ancestors.length > MAX_DEPTH / 2) return;
     const hasType = (object: object) => typeFor(object, this.custom) !== undefined;
     const isSpecialObject = this.custom.types.length > 0 ? hasType : undefined;
-    const isSpecialText = (text: string) => this.project?.keyOf(text) !== undefined;
-    return this.#plainItems ??= new PlainItems({ strings: this.strings, isSpecialObject, isSpecialText });
+    const isSpecialText = (text: string) => this.rules.project?.keyOf(text) !== undefined;
+    return { strings: this.strings, isSpecialObject, isSpecialText };
   }
 
   /** A pair is no level of nesting of its own. */

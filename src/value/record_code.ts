@@ -69,13 +69,14 @@ export function copierOf(keys: readonly string[]): Copier {
     for (const key of keys) setField(copy, key, convert(Reflect.get(record, key)));
     return copy;
   };
+  if (keys.length > MAX_KEYS) return byLoop;
+  const body = `return ${literalOf(keys, (key) => `convert(record[${key}])`)};`;
+  if (compiled.get(body)) return compiled.get(body) as Copier;
   let copy = byLoop;
   let count = 0;
   return (record, convert) => {
     count++;
-    if (count === MIN_RECORDS && keys.length <= MAX_KEYS) {
-      copy = compile("record, convert", `return ${literalOf(keys, (key) => `convert(record[${key}])`)};`) ?? byLoop;
-    }
+    if (count === MIN_RECORDS) copy = compile("record, convert", body) ?? byLoop;
     return copy(record, convert);
   };
 }

@@ -2,53 +2,63 @@
  * Finds an object that occurs twice among very many, at a third of the cost of a `Set`. An object has the same content
  * wherever it occurs, so a hash of that says where to look for it. A poor hash costs time and nothing else.
  */
-const PROBES = 8;
-const MAX_SLOTS = 2 ** 24;
+import { bun } from "../base/runtime.ts";
+
+const MAX_CHAIN = 12;
+const MAX_CAPACITY = 2 ** 24;
 
 export class RepeatFinder {
-  /** Positions in `#objects`, which are quicker to store than the objects. A free slot holds 0. */
-  readonly #slots: Int32Array;
+  /** By hash: the position of the latest object with it. Position 0 stands for none. */
+  readonly #latest: Int32Array;
+  /** By position: an object, and the position of the one before it with the same hash. */
   readonly #objects: (object | undefined)[] = [undefined];
-  /** The objects that found no free slot, as many with equal content do. */
-  readonly #overflow = new Set<object>();
-  /** Most found none. The slots then only cost time, so all objects are in `#overflow`. */
+  readonly #earlier: Int32Array;
+  /** The objects whose chain was full, as that of many with equal content is. Each engine is quicker at one kind. */
+  readonly #overflow = bun ? new WeakSet<object>() : new Set<object>();
+  #overflowCount = 0;
+  /** Most chains were full. They then only cost time, so all objects are in `#overflow`. */
   #isCrowded = false;
 
   constructor(expected: number) {
-    this.#slots = new Int32Array(Math.min(2 ** Math.ceil(Math.log2(2 * expected)), MAX_SLOTS));
+    const capacity = Math.min(2 ** Math.ceil(Math.log2(expected + 1)), MAX_CAPACITY);
+    this.#latest = new Int32Array(capacity);
+    this.#earlier = new Int32Array(capacity);
   }
 
   /** Adds the objects, up to the first that it holds already. */
   addAll(objects: readonly object[], hashesOf: () => Int32Array): "all new" | "repeat" {
+    let i = 0;
     const hashes = this.#isCrowded ? undefined : hashesOf();
-    for (let i = 0; i < objects.length; i++) {
-      const isNew = hashes ? this.#add(objects[i], hashes[i]) : this.#addToOverflow(objects[i]);
-      if (!isNew) return "repeat";
-    }
-    if (hashes && this.#overflow.size > this.#objects.length) this.#giveUpSlots();
+    for (; i < objects.length && !this.#isCrowded; i++) if (!this.#add(objects[i], hashes![i])) return "repeat";
+    for (; i < objects.length; i++) if (!this.#addToOverflow(objects[i])) return "repeat";
     return "all new";
   }
 
-  #giveUpSlots(): void {
-    for (const object of this.#objects) if (object) this.#overflow.add(object);
-    this.#isCrowded = true;
+  #add(object: object, hash: number): boolean {
+    const chain = hash & (this.#latest.length - 1);
+    let length = 0;
+    for (let at = this.#latest[chain]; at !== 0; at = this.#earlier[at]) {
+      if (this.#objects[at] === object) return false;
+      length++;
+    }
+    if (length === MAX_CHAIN || this.#objects.length === this.#earlier.length) return this.#addWithoutChain(object);
+    const position = this.#objects.push(object) - 1;
+    this.#earlier[position] = this.#latest[chain];
+    this.#latest[chain] = position;
+    return true;
   }
 
-  #add(object: object, hash: number): boolean {
-    const slots = this.#slots;
-    for (let probe = 0; probe < PROBES; probe++) {
-      const slot = (hash + probe) & (slots.length - 1);
-      if (this.#objects[slots[slot]] === object) return false;
-      if (slots[slot] !== 0) continue;
-      slots[slot] = this.#objects.push(object) - 1;
-      return true;
-    }
+  #addWithoutChain(object: object): boolean {
+    this.#overflowCount++;
+    this.#isCrowded = this.#overflowCount > this.#objects.length;
+    if (this.#isCrowded) this.#objects.forEach((chained) => chained && this.#overflow.add(chained));
     return this.#addToOverflow(object);
   }
 
   #addToOverflow(object: object): boolean {
-    const before = this.#overflow.size;
-    return this.#overflow.add(object).size > before;
+    if (this.#overflow.has(object)) return false;
+    this.#overflow.add(object);
+    return true;
   }
 }
 
@@ -72,12 +82,14 @@ export function hashLists(lists: readonly unknown[][]): Int32Array {
   return hashes;
 }
 
+/** Rows that differ only in a running number get neighbouring hashes, which keeps the search in the processor's cache. */
 function mixed(hash: number, cell: unknown): number {
-  let bits = 0;
-  if (typeof cell === "number") bits = cell ^ (cell * 1_000_003);
+  let bits;
+  if (typeof cell === "number") bits = (cell | 0) === cell ? cell | 0 : cell * 1_000_003 | 0;
   else if (typeof cell === "string") bits = bitsOfText(cell);
-  const product = Math.imul(hash + bits, 0x9e3779b1);
-  return product ^ (product >>> 15);
+  else return hash;
+  const product = Math.imul(hash, 0x9e3779b1);
+  return (product ^ (product >>> 15)) + (bits ^ (bits >>> 12)) | 0;
 }
 
 /** Names and codes differ mostly at their ends. */

@@ -2,10 +2,11 @@
  * The fast path for storing a long list of plain data: it is taken apart into columns, each of one kind of value.
  * `from_columns.ts` puts them together again.
  */
+import { keepSpecimen } from "../base/specimens.ts";
 import { type Column, dictionaryColumn, textColumn } from "./column.ts";
-import type { Numbering } from "./numbering.ts";
+import { Numbering } from "./numbering.ts";
 import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from "./plain.ts";
-import { hashLists, hashRecords } from "./repeats.ts";
+import { hashLists, hashRecords, RepeatFinder } from "./repeats.ts";
 import { asNumbers, narrowed } from "./typed_array.ts";
 
 /** Items are taken apart this many at a time, which bounds the memory that it takes. */
@@ -28,6 +29,8 @@ export function toColumns(
   numbering: Numbering,
   isCustom?: (object: object) => boolean,
 ): Column[] | undefined {
+  keepSpecimen(Splitter, new Numbering(), 0);
+  keepSpecimen(RepeatFinder, 0);
   const splitter = new Splitter(numbering, Math.ceil(items.length / BATCH), isCustom);
   const countBefore = numbering.count;
   const columns = [];

@@ -106,3 +106,17 @@ test("an entry of release 1 runs again if a call under it reads a file that no a
   project.write({ "part.txt": "new" });
   expect((await project.run("main.ts")).value).toBe("part.txt new");
 });
+
+test("release 1's entry of a call with a table as its argument hits, and moves to the table's new key", async () => {
+  const project = await projectWithRelease1();
+  const body = `const rows = Array.from({ length: 2000 }, (_, id) => ({ id, tags: ["a"], at: new Date(id) }));
+    const events = [], onEvent = ({ type }) => events.push(type), count = (list) => list.length;
+    for (const format of ["cbor", "json"]) {
+      await cache.loadOrRun(count, [rows], { format, name: format, onEvent });
+      await cache.loadOrRun(echo, [1], { format, name: format, onEvent, captures: { inner: { rows: new Set(rows) } } });
+    }
+    console.log(events.filter((type) => type === "miss").length, (await cache.list()).length);`;
+  project.write({ "old.ts": script("./old", body), "new.ts": script("$root", body) });
+  expect((await project.run("old.ts")).value).toBe("4 4");
+  for (const _round of [1, 2]) expect((await project.run("new.ts")).value).toBe("0 4");
+});

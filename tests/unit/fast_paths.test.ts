@@ -104,6 +104,61 @@ test("for any long list, the fast path writes the key of the general walk", () =
   expect(globalThis.injected).toBeUndefined();
 });
 
+const TABLE_LENGTH = 1025;
+
+function keysOf(list) {
+  const writer = new KeyWriter((fn) => fn.name, undefined, { hashesTables: true });
+  const table = writer.write("list", list);
+  return { table, text: new KeyWriter((fn) => fn.name).write("list", list), hasTable: writer.hasTable };
+}
+
+/** An equal value with no object twice, and each record's keys in the other order. */
+function rebuilt(value) {
+  if (Array.isArray(value)) return value.map(rebuilt);
+  if (value instanceof Date) return new Date(value);
+  if (typeof value !== "object" || value === null) return value;
+  return Object.fromEntries(Object.entries(value).reverse().map(([key, inner]) => [key, rebuilt(inner)]));
+}
+
+test("two tables have one hash exactly when the general walk gives them one key", () => {
+  let tables = 0;
+  fc.assert(
+    fc.property(longList(TABLE_LENGTH), longList(8), fc.nat(TABLE_LENGTH - 1), (list, others, at) => {
+      const keys = keysOf(list);
+      for (const other of [others[0], others[7], list[at - 1]].map((row) => keysOf(list.with(at, row)))) {
+        expect(other.table === keys.table).toBe(other.text === keys.text);
+      }
+      if (!keys.hasTable) return expect(keys.table).toBe(keys.text);
+      tables++;
+      expect(keysOf(list.map((row, i) => i % 2 ? rebuilt(row) : row)).table).toBe(keys.table);
+    }),
+    { seed: 7, numRuns: 80 },
+  );
+  expect(tables).toBeGreaterThan(25);
+});
+
+test("rows that are nearly alike give a table hashes of their own", () => {
+  const alike = [
+    ...[0, -0, NaN, "0", "", null, undefined, false, true, [], {}, [[]], [{}], new Date(0), new Date(NaN), [0], 0n],
+    ...[["ab", "c"], ["a", "bc"], ["abc"], ["\ud800"], ["\ud801"], ["\ufffd"], ["\\ud800"], [[1], 2], [[1, 2]], [1, [
+      2,
+    ]]],
+    ...[{ a: "b" }, { ab: "" }, { b: "a" }, { a: undefined }, ["a", "b"], { 0: 0 }, JSON.parse('{"__proto__":0}')],
+    ...[{ $type: "undefined" }, { a: { b: 1 } }, { a: {}, b: 1 }],
+  ];
+  const lists = [...alike.map((row) => () => row), ...Object.values(ODD_ROWS)]
+    .map((makeRow) => keysOf(withOddRow(TABLE_LENGTH, makeRow)));
+  const countOf = (kind) => new Set(lists.map((keys) => keys[kind])).size;
+  expect(new Set(lists.slice(0, alike.length).map(({ table }) => table)).size).toBe(alike.length);
+  expect(countOf("table")).toBe(countOf("text"));
+});
+
+test("any NaN gives a table one hash", () => {
+  const [odd] = new Float64Array(BigUint64Array.of(0xfff8000000000123n).buffer);
+  const [first, second] = [NaN, odd].map((cell) => keysOf(withOddRow(TABLE_LENGTH, () => [0.5, cell])));
+  expect([first.hasTable, second.table]).toEqual([true, first.table]);
+});
+
 test("a part that many rows share is read once for a key", () => {
   let reads = 0;
   const shared = {
@@ -114,6 +169,18 @@ test("a part that many rows share is read once for a key", () => {
   };
   new KeyWriter(String).write("list", rowsOf(100, (i) => ({ i, shared })));
   expect(reads).toBe(1);
+});
+
+test("a large part that the rows of a table share is not walked for each row", () => {
+  let reads = 0;
+  const shared = {
+    get first() {
+      return ++reads && 0;
+    },
+    ...Object.fromEntries(rowsOf(600, (i) => [`key ${i}`, i])),
+  };
+  keysOf(rowsOf(TABLE_LENGTH, (i) => ({ i, shared })));
+  expect(reads).toBeLessThan(5);
 });
 
 test("the fast paths work where code may not be made from text", () => {
