@@ -289,8 +289,7 @@ export class KeyWriter {
     if (items.length < MIN_PLAIN_ITEMS || this.#numbered || this.#ancestors.length > MAX_DEPTH / 2) return;
     const hasType = (object: object) => typeFor(object, this.custom) !== undefined;
     const isSpecialObject = this.custom.types.length > 0 ? hasType : undefined;
-    const isSpecialText = (text: string) => this.rules.project?.keyOf(text) !== undefined;
-    return { strings: this.strings, isSpecialObject, isSpecialText };
+    return { strings: this.strings, isSpecialObject, project: this.rules.project };
   }
 
   /** A pair is no level of nesting of its own. */

@@ -8,6 +8,7 @@ import { isIndex } from "../value/properties.ts";
 import { type Copier, copierOf } from "../value/record_code.ts";
 import { isJsonNumber } from "../value/typed_array.ts";
 import { type HashedNode, hashedNode, INLINE_LENGTH } from "./hashed.ts";
+import type { ProjectRoot } from "./project_path.ts";
 
 /** A shorter list does not repay the setting up. */
 export const MIN_PLAIN_ITEMS = 32;
@@ -31,9 +32,9 @@ interface RecordShape {
 export interface PlainRules {
   /** Gets every string that may name a file. */
   strings: string[];
-  /** Knows the objects and strings that the general walk has rules of its own for. */
+  /** The general walk has rules of its own for such objects, and for the paths in the project. */
   isSpecialObject?(object: object): boolean;
-  isSpecialText?(text: string): boolean;
+  project?: ProjectRoot;
 }
 
 export class PlainItems {
@@ -82,7 +83,7 @@ export class PlainItems {
 
   #string(text: string): unknown {
     if (text.length > INLINE_LENGTH) return this.#hashed(JSON.stringify(text), `string(${text.length})`);
-    if (this.rules.isSpecialText?.(text)) return this.#giveUp();
+    if (this.rules.project?.keyOf(text)) return this.#giveUp();
     this.rules.strings.push(text);
     this.#length += ESCAPE_LENGTH * text.length + 2;
     return text;

@@ -102,7 +102,7 @@ class TableHasher {
   }
 
   #string(text: string): void {
-    if (this.rules.isSpecialText?.(text)) throw NOT_PLAIN;
+    if (this.rules.project?.keyOf(text)) throw NOT_PLAIN;
     this.#text(text);
     this.rules.strings.push(text);
   }

@@ -14,7 +14,8 @@ export class MentionIndex {
   readonly #memberUses = new Map<string, Mention[]>();
   readonly #byMember = new Map<Module, Map<string | undefined, Mention[]>>();
   readonly #viewers = new Map<Binding, Viewers>();
-  readonly #byNamespaces = new Map<Module, Map<Binding, Mention[]>>();
+  /** By the exporting module, and then by the one that uses its namespace. */
+  readonly #byNamespaces = new Map<Module, Map<Module, Map<Binding, Mention[]>>>();
   readonly #usesByBinding = new Map<Module, Map<number | undefined, Use[]>>();
 
   constructor(private readonly program: Program) {}
@@ -31,10 +32,14 @@ export class MentionIndex {
 
   /** Those that go through a namespace as a value. */
   throughNamespaces(variable: Variable): Mention[] {
-    const { binding } = variable;
-    const mentionsFrom = (module: Module) =>
-      getOrMake(this.#byNamespaces, module, () => namespaceMentionsFrom(this.program, module)).get(binding) ?? [];
-    return getOrMake(this.#namespaceMentions, binding, () => this.#viewersOf(variable).modules.flatMap(mentionsFrom));
+    const { module: home, binding } = variable;
+    return getOrMake(this.#namespaceMentions, binding, () => {
+      const { modules, sources } = this.#viewersOf(variable);
+      const byViewer = getOrMake(this.#byNamespaces, home, () => new Map());
+      return modules.flatMap((module) =>
+        getOrMake(byViewer, module, () => namespaceMentionsFrom(this.program, module, sources)).get(binding) ?? []
+      );
+    });
   }
 
   #find(variable: Variable): Mention[] {

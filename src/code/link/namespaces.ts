@@ -13,16 +13,22 @@ interface Carrier extends Variable {
   isGetter?: boolean;
 }
 
-/** The mentions, by what they lead to, of all the namespaces that one module imports or loads. */
-export function namespaceMentionsFrom(program: Program, module: Module): Map<Binding, Mention[]> {
+/** The mentions, by what they lead to, of the namespaces that a module takes from the modules with these paths. */
+export function namespaceMentionsFrom(
+  program: Program,
+  module: Module,
+  sources: ReadonlySet<string>,
+): Map<Binding, Mention[]> {
   const follower = new NamespaceFollower(program);
-  for (const use of module.uses.filter(({ binding }) => module.bindings[binding!]?.from)) {
+  const pathOf = (specifier: string) => program.resolve(specifier, module).id;
+  const imports = new Set(module.bindings.filter(({ from }) => from && sources.has(pathOf(from.specifier))));
+  for (const use of module.uses.filter(({ binding }) => imports.has(module.bindings[binding!]))) {
     const link = program.tryLink(module, use);
     if (link?.kind === "module") follower.followWhole(module, use, link.module);
   }
   for (const load of module.loads.filter(({ use, asData }) => use && !asData)) {
-    for (const specifier of program.specifiersOf(load, module) ?? []) {
-      const namespace = program.find(program.resolve(specifier, module).id);
+    for (const path of program.specifiersOf(load, module)?.map(pathOf) ?? []) {
+      const namespace = sources.has(path) ? program.find(path) : undefined;
       if (namespace) follower.follow(module, load.use!, namespace, load.use!.path);
     }
   }
