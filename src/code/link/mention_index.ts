@@ -64,7 +64,7 @@ export class MentionIndex {
       const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
       names.push(...reexporters.flatMap(newNamesIn));
       const mayUse = (module: Module) =>
-        module === home || module.outline.mayLoad || module.outline.mayPassNamespace ||
+        module === home || module.loadTargets.length > 0 || module.outline.mayPassNamespace ||
         names.some((name) => module.mayMention(name));
       return { modules: importers.filter(mayUse), sources: new Set([home, ...reexporters].map(({ path }) => path)) };
     });

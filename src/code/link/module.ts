@@ -1,7 +1,7 @@
 import { once } from "../../base/collections.ts";
 import { nameFilterOf } from "../syntax/name_filter.ts";
 import { type Outline, outlineOfSummary } from "../syntax/outline.ts";
-import type { Expressions, Summary } from "../syntax/summary.ts";
+import type { Expressions, LoadTarget, Summary } from "../syntax/summary.ts";
 
 export interface ModuleSource {
   outline: Outline;
@@ -35,8 +35,13 @@ export class Module implements Summary {
     return this.outline.imports;
   }
 
+  /** Unlike `loads`, it seldom needs the summary. */
+  get loadTargets(): LoadTarget[] {
+    return this.outline.lazyLoads ?? this.loads;
+  }
+
   get loads(): Summary["loads"] {
-    return this.outline.mayLoad ? this.#summary().loads : [];
+    return this.outline.lazyLoads?.length === 0 ? [] : this.#summary().loads;
   }
 
   get spans(): Summary["spans"] {

@@ -8,7 +8,7 @@ import {
   type Binding,
   encloses,
   type FunctionFacts,
-  type LoadFact,
+  type LoadTarget,
   type Range,
   type Reexport,
   type Span,
@@ -72,8 +72,9 @@ export class Program {
   /** Whether some module can load a file that the source does not name, or the same file twice. */
   get isOpen(): boolean {
     const usesCache = ({ uses }: Module) => uses.some(({ name, path }) => name === "require" && path[0] === "cache");
-    const hasOpenImport = ({ loads, imports }: Module) =>
-      loads.some(({ specifier }) => specifier?.includes("?") ?? true) || imports.some((name) => name.includes("?"));
+    const hasOpenImport = ({ loadTargets, imports }: Module) =>
+      loadTargets.some(({ specifier }) => specifier?.includes("?") ?? true) ||
+      imports.some((name) => name.includes("?"));
     return this.modules.some(hasOpenImport) || this.modulesMentioning("require").some(usesCache);
   }
 
@@ -86,16 +87,16 @@ export class Program {
     return this.#byPath.get(path);
   }
 
-  resolve(specifier: string, { path: from, imports, loads }: Module): Resolution {
+  resolve(specifier: string, { path: from, imports, loadTargets }: Module): Resolution {
     const isRequire = !imports.includes(specifier) &&
-      loads.some((load) => load.specifier === specifier && load.isRequire);
+      loadTargets.some((load) => load.specifier === specifier && load.isRequire);
     const key = `${specifier}\0${dirname(from)}\0${isRequire}`;
     const find = () => ({ ...resolveImport(specifier, from, { isRequire }), specifier, from, isRequire });
     return getOrMake(this.resolutions, key, find);
   }
 
   /** The specifiers that a load may have. One that is built at run time may be any module of its folder. */
-  specifiersOf({ specifier, prefix }: LoadFact, from: Module): string[] | undefined {
+  specifiersOf({ specifier, prefix }: LoadTarget, from: Module): string[] | undefined {
     if (specifier !== undefined) return [specifier];
     if (!prefix?.startsWith(".") || !prefix.includes("/")) return;
     const head = prefix.replace(/\?.*/, "");
@@ -162,9 +163,8 @@ export class Program {
 
   /** The modules that have run by the time this one does. */
   importedBy(module: Module, found = new Set<Module>()): Set<Module> {
-    const required = module.loads.flatMap(({ specifier, host, bound }) =>
-      host === -1 && bound && specifier ? specifier : []
-    );
+    const loads = module.outline.lazyLoads ? [] : module.loads;
+    const required = loads.flatMap(({ specifier, host, bound }) => host === -1 && bound && specifier ? specifier : []);
     for (const specifier of [...module.imports, ...required]) {
       const next = this.#byPath.get(this.resolve(specifier, module).id);
       if (next && isFirstVisit(found, next)) this.importedBy(next, found);
@@ -201,7 +201,7 @@ export class Program {
 
   /** Takes in a module, with the files that it imports. */
   add(module: Module): void {
-    const loaded = module.loads.filter(({ asData }) => !asData).flatMap((load) =>
+    const loaded = module.loadTargets.filter(({ asData }) => !asData).flatMap((load) =>
       this.specifiersOf(load, module) ?? []
     );
     this.#byPath.set(module.path, module);

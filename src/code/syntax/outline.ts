@@ -5,11 +5,12 @@
 import * as ast from "./ast.ts";
 import { is, type Node } from "./ast.ts";
 import { MUTATING_FUNCTIONS } from "./builtin_methods.ts";
+import { importsData } from "./data_imports.ts";
 import { isAssigned } from "./flow.ts";
 import { importsOf } from "./scopes.ts";
 import { functionAround } from "./spans.ts";
 import { hasSourceMap } from "./summarize.ts";
-import type { Summary } from "./summary.ts";
+import type { LoadTarget, Summary } from "./summary.ts";
 
 export interface Outline {
   imports: string[];
@@ -17,8 +18,8 @@ export interface Outline {
   isBundle?: boolean;
   /** It may export something that it has imported. */
   mayReexport: boolean;
-  /** It calls `import()` or `require()`. */
-  mayLoad: boolean;
+  /** All its calls of `import()` and `require()`. Absent unless each stands in a function, and spells its module out. */
+  lazyLoads?: LoadTarget[];
   /** It may use a namespace that it imports in another way than `name.member`. */
   mayPassNamespace: boolean;
   /** Its top level changes a property of some object. */
@@ -33,23 +34,30 @@ const runsOnlyWhenCalled = (node: Node, parent: Node) => ast.isFunction(node) &&
 /** Throws if the text cannot be parsed. */
 export function outlineOfText(text: string, extension: string): Outline {
   const program = ast.parse(text, extension, LOOKS_LIKE_LOAD.test(text) ? undefined : runsOnlyWhenCalled);
-  let mayLoad = false;
+  const loads: ast.Call[] = [];
   let mayChangeAtLoad = false;
   ast.walk(program, (node) => {
-    mayLoad ||= ast.isCall(node) && ast.isModuleLoad(node);
+    if (ast.isCall(node) && ast.isModuleLoad(node)) loads.push(node);
     mayChangeAtLoad ||= changesProperty(node) && !functionAround(node);
   });
-  const mayReexport = mayLoad || program.children.some(exportsWithoutDeclaring);
+  const lazyLoads = loads.every(isLazyAndLiteral) ? loads.map(targetOf) : undefined;
+  const mayReexport = !lazyLoads || program.children.some(exportsWithoutDeclaring);
   const mayPassNamespace = program.children.flatMap(namespacesIn).some((name) => standsAloneTwice(name, text));
-  const possibilities = { mayReexport, mayLoad, mayPassNamespace, mayChangeAtLoad };
-  return { imports: importsOf(program), hasSourceMap: hasSourceMap(text), ...possibilities };
+  const possibilities = { mayReexport, mayPassNamespace, mayChangeAtLoad };
+  return { imports: importsOf(program), lazyLoads, hasSourceMap: hasSourceMap(text), ...possibilities };
 }
 
 /** For a module that is summed up in any case. It rules nothing out. */
 export function outlineOfSummary({ imports, hasSourceMap, bundledCalls }: Summary): Outline {
   const isBundle = bundledCalls !== undefined;
-  const possibilities = { mayReexport: true, mayLoad: true, mayPassNamespace: true, mayChangeAtLoad: true };
+  const possibilities = { mayReexport: true, mayPassNamespace: true, mayChangeAtLoad: true };
   return { imports, hasSourceMap, isBundle, ...possibilities };
+}
+
+const isLazyAndLiteral = (load: ast.Call) => Boolean(ast.loadedSpecifier(load) && functionAround(load));
+
+function targetOf(load: ast.Call): LoadTarget {
+  return { specifier: ast.loadedSpecifier(load), isRequire: !is(load.callee, "Import"), asData: importsData(load) };
 }
 
 function namespacesIn(statement: Node): string[] {

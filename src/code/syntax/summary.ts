@@ -180,18 +180,21 @@ export interface PathFact extends Fact {
   text: string;
 }
 
-/** `import()` or `require()`. */
-export interface LoadFact extends Fact {
-  line: number;
+/** What an `import()` or a `require()` asks for. */
+export interface LoadTarget {
   specifier?: string;
   /** For a specifier that is built at run time: the fixed text that it begins with. */
   prefix?: string;
+  isRequire?: boolean;
+  asData?: boolean;
+}
+
+export interface LoadFact extends Fact, LoadTarget {
+  line: number;
   /** Its value goes straight into bindings, which stand for it. */
   bound?: boolean;
   /** Otherwise, what happens to its value. */
   use?: Use;
-  isRequire?: boolean;
-  asData?: boolean;
 }
 
 export interface CallSite extends Range {
