@@ -80,3 +80,21 @@ test("a module that neither the function nor its variables have to do with is no
   const summedUp = keys.filter((key) => key.startsWith("module ")).map((key) => /\w+\.ts$/.exec(key)[0]);
   expect(summedUp.sort()).toEqual(["main.ts", "reader.ts", "state.ts"]);
 });
+
+const HANDLINGS = [
+  ['import { scale } from "./state.ts";', "scale.by = scale(1)"],
+  ['import { scale as other } from "./state.ts";', "other.by = 2"],
+  ['import * as all from "./state.ts";', "all.scale.by = all.scale(1)"],
+  ['import { scale } from "./state.ts"; const tune = (g) => { g.by = 2; };', "tune(scale)"],
+];
+
+for (const [imports, change] of HANDLINGS) {
+  test(`a change to a function's property is found in ${change}`, () => {
+    const { unseen } = reachOfF({
+      "state.ts": "export function scale(x) { return x * scale.by; }",
+      "far.ts": `${imports} ${later(change)}`,
+      "main.ts": 'import { scale } from "./state.ts"; import "./far.ts"; const f = () => scale(1); await L(f);',
+    });
+    expect(unseen).toMatchObject([{ name: "scale" }]);
+  });
+}

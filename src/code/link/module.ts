@@ -1,5 +1,5 @@
 import { once } from "../../base/collections.ts";
-import { nameFilterOf } from "../syntax/name_filter.ts";
+import { type NameFilter, nameFilterOf } from "../syntax/name_filter.ts";
 import { type Outline, outlineOfSummary } from "../syntax/outline.ts";
 import type { Expressions, LoadTarget, Summary } from "../syntax/summary.ts";
 
@@ -14,7 +14,7 @@ export interface ModuleSource {
 export class Module implements Summary {
   readonly outline: Outline;
   readonly #summary: () => Summary;
-  readonly #nameFilter?: () => (name: string) => boolean;
+  readonly #nameFilter?: () => NameFilter;
 
   constructor(readonly path: string, { outline, summary, text }: ModuleSource) {
     this.outline = outline;
@@ -28,7 +28,12 @@ export class Module implements Summary {
 
   /** False only if no identifier or property of the module has that name. */
   mayMention(name: string): boolean {
-    return this.#nameFilter?.()(name) ?? true;
+    return this.#nameFilter?.().mayMention(name) ?? true;
+  }
+
+  /** False only if the module does nothing with that name but import it and call it. */
+  mayHandle(name: string): boolean {
+    return this.#nameFilter?.().mayHandle(name) ?? true;
   }
 
   get imports(): Summary["imports"] {

@@ -1,10 +1,11 @@
 /** The ways to a value that do not go through its own name. Each only may be one, so a change by it is a doubt. */
 import { contains, type Effect, encloses } from "../syntax/summary.ts";
+import type { Among } from "./mention_index.ts";
 import { withoutGlobalObject } from "./platform.ts";
 import { functionsIn, type Mention, type Module, type Piece, type Program, type Variable } from "./program.ts";
 
-export function looseMentionsOf(program: Program, variable: Variable): Mention[] {
-  return [...program.namespaceMentionsOf(variable), ...throughSubclasses(program, variable)];
+export function looseMentionsOf(program: Program, variable: Variable, among: Among): Mention[] {
+  return [...program.namespaceMentionsOf(variable, among), ...throughSubclasses(program, variable)];
 }
 
 /** A subclass, and `this` or `super` in it, has the static members of the class. */

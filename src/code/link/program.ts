@@ -14,7 +14,7 @@ import {
   type Span,
   type Use,
 } from "../syntax/summary.ts";
-import { MentionIndex } from "./mention_index.ts";
+import { type Among, MentionIndex } from "./mention_index.ts";
 import type { Module } from "./module.ts";
 import { type Resolution, resolveImport } from "./resolve.ts";
 import { moduleAt, NoSource, orNoSource, rawModuleAt } from "./sources.ts";
@@ -140,9 +140,14 @@ export class Program {
     }
   }
 
-  /** Every use of a variable, in any module and under any name. */
-  mentionsOf(variable: Variable): Mention[] {
-    return this.#mentions.of(variable);
+  /** Every use of a variable, in any module and under any name. Among `handlers`, calls of a function may be missing. */
+  mentionsOf(variable: Variable, among: Among = "all"): Mention[] {
+    return this.#mentions.of(variable, among);
+  }
+
+  /** The modules that may only call a function, which a search among `handlers` passes over. */
+  mereCallersOf(variable: Variable): Module[] {
+    return this.#mentions.viewersOf(variable)?.mereCallers ?? [];
   }
 
   /** Every use that ends in a property of that name, or calls such a method. */
@@ -150,8 +155,8 @@ export class Program {
     return this.#mentions.ofMember(member);
   }
 
-  namespaceMentionsOf(variable: Variable): Mention[] {
-    return this.#mentions.throughNamespaces(variable);
+  namespaceMentionsOf(variable: Variable, among: Among = "all"): Mention[] {
+    return this.#mentions.throughNamespaces(variable, among);
   }
 
   /** Every function or method of that name, for a call whose target the source does not fix. */

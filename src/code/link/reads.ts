@@ -84,8 +84,9 @@ export class Reads {
     const { program, options, found, addSetup } = this.walk;
     if (options.hasUnseenCallers) found.exposed.push(...exportedObject(variable));
     // An edit that removed a write would leave no trace of it.
-    const mentions = [...program.mentionsOf(variable), ...looseMentionsOf(program, variable)];
-    found.files.push(...mentions.map(({ module }) => module.path));
+    const mentions = [...program.mentionsOf(variable, "handlers"), ...looseMentionsOf(program, variable, "handlers")];
+    const modules = [...mentions.map(({ module }) => module), ...program.mereCallersOf(variable)];
+    found.files.push(...modules.map(({ path }) => path));
     for (const write of writesTo(program, variable)) {
       if (!concerns(write, members)) continue;
       const changesCopy = [...copies].some((copy) => this.#changesCopy(write, variable, copy));

@@ -55,7 +55,9 @@ class WriteFinder {
   find(holder: Holder, seen: Set<string>): Write[] {
     const { binding, layers } = holder;
     if (layers > MAX_LAYERS || !isFirstVisit(seen, keyOf(holder))) return [];
-    const mentions = this.program.mentionsOf(holder);
+    // A call does not change a function, unless that returns the value.
+    const among = holder.role === "itself" ? "handlers" : "all";
+    const mentions = this.program.mentionsOf(holder, among);
     if (binding.primitive && !mentions.some(({ use }) => use.effects[0]?.kind === "assign")) return [];
     const writes: Write[] = [];
     this.#handovers++;
@@ -65,7 +67,9 @@ class WriteFinder {
       // So far inside other functions, all that counts is whether there is a change.
       if (this.#callees.depth > MAX_DEPTH && found.some(({ certain, effect }) => certain && !effect.lazy)) break;
     }
-    const loose = looseMentionsOf(this.program, holder).flatMap((mention) => this.#writesAt(mention, holder, seen));
+    const loose = looseMentionsOf(this.program, holder, among).flatMap((mention) =>
+      this.#writesAt(mention, holder, seen)
+    );
     this.#handovers--;
     return [...writes, ...loose.flatMap((write) => byDetour(write))];
   }

@@ -13,8 +13,21 @@ function withoutEscapes(text: string): string {
 /** `import x from` does not spell `default`, and a number has many spellings. */
 const isAlwaysSpelled = (name: string) => name !== "default" && /^[a-z_]\w*$/i.test(name);
 
-/** The test that it gives also passes for a word in a comment or a string. */
-export function nameFilterOf(text: string): (name: string) => boolean {
+/** A list of imports, none of which gets another name. */
+const PLAIN_IMPORTS = /\bimport\s*\{(?![^}]*\bas\b)[\w\s,]*\}/g;
+
+/** Both tests also pass for a word in a comment or a string. */
+export interface NameFilter {
+  mayMention(name: string): boolean;
+  /** It may do more with the name than import it and call it. */
+  mayHandle(name: string): boolean;
+}
+
+export function nameFilterOf(text: string): NameFilter {
   const plain = withoutEscapes(text);
-  return (name) => !isAlwaysSpelled(name) || (plain.includes(name) && new RegExp(`\\b${name}\\b`).test(plain));
+  return {
+    mayMention: (name) => !isAlwaysSpelled(name) || (plain.includes(name) && new RegExp(`\\b${name}\\b`).test(plain)),
+    mayHandle: (name) =>
+      !isAlwaysSpelled(name) || new RegExp(`\\b${name}\\b(?!\\()`).test(plain.replace(PLAIN_IMPORTS, "")),
+  };
 }

@@ -1,0 +1,51 @@
+/** Which modules may use an export. It reads their outlines and their text, so that no other has to be summed up. */
+import type { Reexport } from "../syntax/summary.ts";
+import type { Module, Program, Variable } from "./program.ts";
+
+export interface Viewers {
+  all: Module[];
+  /** Those that may do more with a function than call it. For anything else, all. */
+  handlers: Module[];
+  mereCallers: Module[];
+  /** The paths of the modules that it can be imported from. */
+  sources: ReadonlySet<string>;
+}
+
+/** Nothing for a variable that is not exported. */
+export function viewersOf(program: Program, { module: home, binding }: Variable): Viewers | undefined {
+  const names = home.exports.filter(([, target]) => home.bindings[target as number] === binding).map(([name]) => name);
+  if (names.length === 0) return;
+  // There is no record of who imports a file as text or bytes.
+  const importers = program.find(home.path) === home ? program.dependentsOf(home, exportsAnImport) : program.modules;
+  const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
+  names.push(...reexporters.flatMap(newNamesIn));
+
+  const needsNoName = (module: Module) =>
+    module === home || module.loadTargets.length > 0 || module.outline.mayPassNamespace;
+  const all = importers.filter((module) => needsNoName(module) || names.some((name) => module.mayMention(name)));
+  const isFunction = home.spans[binding.fn!]?.fn?.kind === "function";
+  const mayHandle = (module: Module) =>
+    !isFunction || needsNoName(module) || names.some((name) => module.mayHandle(name));
+  const { handlers = [], mereCallers = [] } = Object.groupBy(
+    all,
+    (each) => mayHandle(each) ? "handlers" : "mereCallers",
+  );
+  const sources = new Set([home, ...reexporters].map(({ path }) => path));
+  return { all, handlers, mereCallers, sources };
+}
+
+/** Where an export comes from, if that is another module. */
+function sourceOf(module: Module, target: number | Reexport): Reexport | undefined {
+  return typeof target === "number" ? module.bindings[target].from : target;
+}
+
+function exportsAnImport(module: Module): boolean {
+  if (!module.outline.mayReexport) return false;
+  return module.starExports.length > 0 || module.exports.some(([, target]) => sourceOf(module, target));
+}
+
+/** The names under which a module exports an import that has another name. */
+function newNamesIn(module: Module): string[] {
+  const isRenamed = ([name, target]: Module["exports"][number]) => (sourceOf(module, target)?.name ?? name) !== name;
+  return module.exports.filter(isRenamed).map(([name]) => name);
+}
