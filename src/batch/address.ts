@@ -2,11 +2,11 @@
 import { LoadOrRunError } from "../base/errors.ts";
 import type { Notes } from "../base/notes.ts";
 import { analyse } from "../code/analysis.ts";
-import { shortPath } from "../code/fingerprint.ts";
+import { shortPath } from "../base/short_path.ts";
 import { type Module, Program } from "../code/link/program.ts";
 import { realPath } from "../code/link/resolve.ts";
 import type { CallSite, Frame } from "../code/locate/call_site.ts";
-import type { Located } from "../code/locate/locate.ts";
+import type { Located } from "../code/locate/located.ts";
 import { contains, encloses, type Span } from "../code/syntax/summary.ts";
 import { wrapped } from "../code/wrappers.ts";
 import type { Callable } from "../key/key_writer.ts";

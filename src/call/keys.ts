@@ -1,6 +1,7 @@
 /** What a call's arguments and captures come to in its entry: a key, and a readable label. */
 import { replaceSecrets, standInFor } from "../base/secrets.ts";
-import { type KeyWriter, shortened } from "../key/key_writer.ts";
+import { shortened } from "../key/hashed.ts";
+import type { KeyWriter } from "../key/key_writer.ts";
 import { labelOf } from "../key/label.ts";
 import { maskOfArgument, type SecretRemover } from "../key/secrets.ts";
 import { keyOf } from "../store/entry.ts";

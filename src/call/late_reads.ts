@@ -1,5 +1,5 @@
 /** A getter in a result runs while the result is stored. The run's record is closed by then. */
-import { shortPath } from "../code/fingerprint.ts";
+import { shortPath } from "../base/short_path.ts";
 import type { Recording } from "../dependencies/dependencies.ts";
 import { isLoadingCode, isSystemPath } from "../dependencies/files/own_files.ts";
 import { CHANGES, countRun } from "../watch/access.ts";

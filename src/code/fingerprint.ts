@@ -1,8 +1,8 @@
 /** The fingerprint of one call: the code of its function and of the functions in its arguments, and their variables. */
-import { relative, resolve, SEPARATOR } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
+import { shortPath } from "../base/short_path.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
 import type { Custom } from "../value/custom.ts";
 import { unwatched } from "../watch/access.ts";
@@ -11,14 +11,15 @@ import { builtInOwner } from "./built_ins.ts";
 import { noteGlobals, refuseChangedGlobals } from "./closures/delay.ts";
 import { followRoutes } from "./closures/follow.ts";
 import { isInspectorBusy, type Occasion } from "./closures/inspector.ts";
-import { describeMissing, type Missing } from "./closures/missing.ts";
+import { asMissing, describeDoubts } from "./closures/missing.ts";
 import { isOfPackage, readTextValues } from "./closures/text_values.ts";
 import { unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
 import { ambiguousNames, type Captures, withoutVouched } from "./closures/vouched.ts";
 import type { Item, Unseen } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportedValuesOf, globalValuesOf, impliedValuesOf, isUsers, type LiveValue } from "./live_values.ts";
-import type { Located, Outcome, Request } from "./locate/locate.ts";
+import type { Outcome, Request } from "./locate/locate.ts";
+import type { Located } from "./locate/located.ts";
 import { areInPlace, type Patches, patchesUsedBy } from "./patches.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 import { libraryValues, wrapped } from "./wrappers.ts";
@@ -281,30 +282,11 @@ export class Fingerprinter {
   #refuseCode(fn: Callable, unseen: Unseen[]): void {
     const code = unseen.find(({ name }) => !name);
     if (!code || this.policy.trusts !== "nothing") return;
+    const place = `${shortPath(code.file)}:${code.line}`;
     throw new LoadOrRunError(
       "UNSEEN_CODE",
-      `Cannot cache ${fn.name || "an anonymous function"}: ${code.why} (${
-        shortPath(code.file)
-      }:${code.line}), so edits ` +
-        "to that code would go unseen. Name the module in the source, or set `version` and change it when the code changes.",
+      `Cannot cache ${fn.name || "an anonymous function"}: ${code.why} (${place}), so edits to that code would go ` +
+        "unseen. Name the module in the source, or set `version` and change it when the code changes.",
     );
   }
-}
-
-/** A doubt with a fix of its own is not mended by `captures`. */
-function describeDoubts(doubts: Code["doubts"]): string {
-  const special = doubts.find(({ fix }) => fix);
-  if (!special) return describeMissing(doubts.map(asMissing));
-  const { name, place, why } = asMissing(special);
-  return `it reads \`${name}\` (${place}), which ${why}. ${special.fix}`;
-}
-
-function asMissing({ name, file, line, why, mayChange }: Unseen): Missing {
-  return { name: name!, place: `${shortPath(file)}:${line}`, why: why.replace(resolve() + SEPARATOR, ""), mayChange };
-}
-
-/** A path as the user would type it from the working folder. */
-export function shortPath(path: string): string {
-  const near = relative(resolve(), path);
-  return (near.length < path.length ? near : path).replaceAll(SEPARATOR, "/");
 }

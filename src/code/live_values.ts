@@ -7,7 +7,7 @@ import { isNative } from "../value/shape.ts";
 import type { Global } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportsOf } from "./locate/loaded.ts";
-import type { Located } from "./locate/locate.ts";
+import type { Located } from "./locate/located.ts";
 import { libraryValues } from "./wrappers.ts";
 
 /** `name` is what the user would put in `captures`. A value without one is passed over if it cannot be read. */

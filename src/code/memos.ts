@@ -3,7 +3,8 @@ import type { Callable } from "../key/key_writer.ts";
 import type { Finding } from "./analysis.ts";
 import type { Forwarding } from "./closures/recorder.ts";
 import type { Piece } from "./link/program.ts";
-import type { Located, Outcome } from "./locate/locate.ts";
+import type { Outcome } from "./locate/locate.ts";
+import type { Located } from "./locate/located.ts";
 import type { Patches } from "./patches.ts";
 
 /** The inner maps are by the names in `captures`. */

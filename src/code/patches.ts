@@ -11,7 +11,8 @@ import { TYPED_ARRAYS } from "../value/typed_array.ts";
 import { unwatched } from "../watch/access.ts";
 import { analyse } from "./analysis.ts";
 import type { LiveValue } from "./live_values.ts";
-import type { Located, Request } from "./locate/locate.ts";
+import type { Request } from "./locate/locate.ts";
+import type { Located } from "./locate/located.ts";
 import { memos } from "./memos.ts";
 
 /** Their functions are native in each runtime, but for the `__proto__` of Deno. */

@@ -14,7 +14,7 @@ import { reachOf } from "./link/reach.ts";
 import { NoSource, orNoSource } from "./link/sources.ts";
 import { parseFunctionText } from "./locate/function_text.ts";
 import { globalNames } from "./locate/loaded.ts";
-import { type Located, opaqueCode, unlessEdited } from "./locate/locate.ts";
+import { type Located, opaqueCode, unlessEdited } from "./locate/located.ts";
 import { memos } from "./memos.ts";
 import { wrapped } from "./wrappers.ts";
 

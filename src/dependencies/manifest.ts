@@ -2,7 +2,7 @@
 import { libraryUrl } from "../base/runtime.ts";
 import type { Code } from "../code/fingerprint.ts";
 import type { Item } from "../code/link/findings.ts";
-import type { Anchor } from "../code/locate/locate.ts";
+import type { Anchor } from "../code/locate/located.ts";
 import type { Present } from "./kind.ts";
 import type { Place } from "./place.ts";
 

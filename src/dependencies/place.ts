@@ -1,7 +1,7 @@
 import { dirname, isAbsolute, join, relative, resolve, SEPARATOR } from "../../deps.ts";
 import type { Notes } from "../base/notes.ts";
 import { isBelow, isSamePath, plainPath } from "../base/system.ts";
-import { shortPath } from "../code/fingerprint.ts";
+import { shortPath } from "../base/short_path.ts";
 import type { ProjectRoot } from "../key/project_path.ts";
 import { contentDigest } from "./files/content.ts";
 import type { CachePaths } from "./files/own_files.ts";

@@ -11,9 +11,9 @@ import { type Custom, encodeAs, NO_CUSTOM, typeFor, type ValueType } from "../va
 import { isFrameType } from "../value/frame.ts";
 import { formatPath, isObject } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
-import { toJsonNode, type TypedArray, typedArrayName } from "../value/typed_array.ts";
+import type { TypedArray } from "../value/typed_array.ts";
 import { type Parts, propertiesOf } from "../value/types/type_row.ts";
-import { hashedNode, INLINE_LENGTH } from "./hashed.ts";
+import { binary, hashed, INLINE_LENGTH, shortened } from "./hashed.ts";
 import { IGNORE } from "./ignore.ts";
 import type { ProjectRoot } from "./project_path.ts";
 import { MIN_PLAIN_ITEMS, PlainItems, type PlainRules } from "./plain_items.ts";
@@ -29,14 +29,6 @@ const IGNORED = '{"$type":"ignored"}';
 const HASHED = '{"$type":"hashed"';
 const CYCLE = Symbol("cycle");
 const quote = JSON.stringify;
-
-function hashed(hex: string, description: string): string {
-  return quote(hashedNode(hex, description));
-}
-
-export function shortened(text: string, description: string): string {
-  return text.length > INLINE_LENGTH ? hashed(sha256(text), description) : text;
-}
 
 /** What release 1 did not do. Without these, the text is the one that it wrote. */
 interface KeyRules {
@@ -313,11 +305,6 @@ export class KeyWriter {
         "data instead, mark it IGNORE if it has no effect on the result, or identify the call with `key` or `uid`.",
     );
   }
-}
-
-function binary(array: TypedArray): string {
-  if (array.byteLength <= 512) return quote(toJsonNode(array));
-  return hashed(sha256(bytesOf(array)), `${typedArrayName(array)}(${array.length})`);
 }
 
 /** In strict code, reading `arguments.callee` throws. */

@@ -81,6 +81,16 @@ for (const [name, options] of KEEPINGS) {
   });
 }
 
+for (const rows of [5000, 2_200_000]) {
+  test(`a Polars frame of ${rows} rows comes back from Arrow as it was`, async () => {
+    const frame = pl.DataFrame({ n: Float64Array.from({ length: rows }, (_, i) => i / 2) });
+    const cache = freshCache({ types, format: "arrow" });
+    const give = () => cache.loadOrRun((value) => value, [frame], { uid: "frame" });
+    await give();
+    expect([(await give()).frameEqual(frame), cache.runs(), await formatsOf(cache)]).toEqual([true, 1, ["arrow"]]);
+  });
+}
+
 test("frames are stored at any depth", async () => {
   const value = { frames: new Map([["a", frameOf(ROWS)]]), tables: [aq.from(ROWS)] };
   for (const format of FORMATS) {

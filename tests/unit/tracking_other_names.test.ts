@@ -100,6 +100,12 @@ const CHANGES = {
     `${NAMED} class A { constructor() { this.c = k; } tune() { this.c.n = 7; } } const a = new A();`,
     "a.tune()",
   ],
+  "a method that returns it": [STATE, `${NAMED} const app = { settings: () => k };`, "app.settings().n = 7"],
+  "a method that returns a part of it": [
+    "class A { #rows = []; rows() { return this.#rows; } } export const k = new A();",
+    NAMED,
+    "const rows = k.rows(); rows.push(7)",
+  ],
   "a shallow copy": [STATE, NAMED, "const copy = Object.assign({}, k); copy.inner.n = 7"],
   "reduce": [STATE, NAMED, "[].reduce((owner, key) => owner[key], k).n = 7"],
   "a generator": [STATE, `${NAMED} function* all() { yield k; }`, "for (const c of all()) c.n = 7"],
@@ -143,6 +149,11 @@ const NO_CHANGES = {
     STATE,
     `${NAMED} const steps = [(c) => { c.rows.push(c.k.n); }];`,
     "const context = { k, rows: [] }; for (const step of steps) step(context)",
+  ],
+  "a copy that a method returns": [
+    "class A { #rows = []; rows() { return [...this.#rows]; } } export const k = new A();",
+    NAMED,
+    "x = k.rows().sort()",
   ],
   "another field": [STATE, `${NAMED} class A { c = k; all = []; add() { this.all.push(7); } }`, "new A().add()"],
   "a memo that the function shares": [

@@ -1,5 +1,8 @@
 /** One message for all the variables that cannot be keyed, with the one line that covers them. */
+import { resolve, SEPARATOR } from "../../../deps.ts";
 import { groupBy } from "../../base/collections.ts";
+import { shortPath } from "../../base/short_path.ts";
+import type { Doubt, Unseen } from "../link/findings.ts";
 
 export interface Missing {
   name: string;
@@ -45,4 +48,16 @@ function adviceOn(variables: Missing[]): string[] {
   if (changing) advice.push(`With \`cached\`, capture a getter: \`{ get ${changing}() { return ${changing}; } }\``);
   if (variables.some(({ place }) => !place)) advice.push("A `version` stands in for code, and not for variables");
   return advice;
+}
+
+/** A doubt with a fix of its own is not mended by `captures`. */
+export function describeDoubts(doubts: Doubt[]): string {
+  const special = doubts.find(({ fix }) => fix);
+  if (!special) return describeMissing(doubts.map(asMissing));
+  const { name, place, why } = asMissing(special);
+  return `it reads \`${name}\` (${place}), which ${why}. ${special.fix}`;
+}
+
+export function asMissing({ name, file, line, why, mayChange }: Unseen): Missing {
+  return { name: name!, place: `${shortPath(file)}:${line}`, why: why.replace(resolve() + SEPARATOR, ""), mayChange };
 }

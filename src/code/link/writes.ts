@@ -31,7 +31,7 @@ function findWrites(program: Program, variable: Variable): Write[] {
   const siblings = module.bindings.filter((other) => other !== binding && binding.spans.includes(other.spans[0]));
   const direct = finder.find({ module, binding, role: "itself", layers: 0 }, seen);
   const shared = siblings.flatMap((binding) => finder.find({ module, binding, role: "alias", layers: 0 }, seen));
-  return [...direct, ...shared.filter(({ effect }) => effect.kind === "call"), ...finder.findInKeepers(seen)];
+  return [...direct, ...shared.filter(({ effect }) => effect.kind === "call"), ...finder.findPostponed(seen)];
 }
 
 export const placeOf = ({ module, use }: Write): string => `${module.path}:${use.line}`;
@@ -42,11 +42,13 @@ export function effectsOf({ use, path }: Mention): Effect[] {
   return use.effects.map((effect, i) => i === 0 && effect.kind === "method" ? { ...effect, kind: "call" } : effect);
 }
 
+type Search = (seen: Set<string>) => Write[];
+
 class WriteFinder {
   readonly #callees: CalleeChanges;
   #handovers = 0;
-  /** The lasting variables that other modules have, or that a called function puts the value in. */
-  readonly #keepers: Holder[] = [];
+  /** The searches that begin where the value has been put away: in a registry, a field, a global or a method's result. */
+  readonly #postponed: Search[] = [];
 
   constructor(private readonly program: Program, private readonly original: Variable) {
     this.#callees = new CalleeChanges(program, original, (holder) => this.find(holder, new Set()));
@@ -75,10 +77,10 @@ class WriteFinder {
   }
 
   /** After `register(value)`, a change through the registry happens where it is written, and not in that call. */
-  findInKeepers(seen: Set<string>): Write[] {
+  findPostponed(seen: Set<string>): Write[] {
     const writes: Write[] = [];
     // The list grows while it is walked.
-    for (const keeper of this.#keepers) writes.push(...this.find(keeper, seen));
+    for (const search of this.#postponed) writes.push(...search(seen));
     return writes.flatMap((write) => byDetour(write));
   }
 
@@ -100,9 +102,13 @@ class WriteFinder {
     if (this.#handovers > MAX_HANDOVERS) return [{ ...mention, ...LIKELY, effect }];
     const { path } = mention;
     const layers = Math.max(outer + effect.gain, effect.floor);
-    if (effect.global) return this.#writesToGlobal(effect, layers, seen);
-    if (effect.isField) return this.#keepInField(mention, effect, layers);
-    if (effect.kind === "alias") return this.#writesToAlias(mention.module, effect, layers, seen);
+    if (effect.kind === "alias" && effect.to !== undefined) {
+      return this.#writesToAlias(mention.module, effect, layers, seen);
+    }
+    if (effect.kind === "alias") {
+      this.#postponed.push(...this.#searchesAfter(effect, mention, layers));
+      return [];
+    }
     const under = effect.under ?? (effect.gain === 0 ? holder.under : undefined);
     const change = this.#changeBy(effect, mention, { ...holder, layers, under });
     const isOneMember = role === "itself" && !binding.hasGetters && (effect.kind === "mutate" || path.length > 1);
@@ -126,23 +132,44 @@ class WriteFinder {
     const alias: Holder = { ...variable, layers, under, role: returned ? "getter" : "alias" };
     const { depth } = this.#callees;
     const isKept = isImported || (depth > 0 && !returned && !isRepeated(alias));
-    if (isKept && depth <= MAX_DEPTH) this.#keepers.push(alias);
+    if (isKept && depth <= MAX_DEPTH) this.#postponed.push((seen) => this.find(alias, seen));
     return isImported ? [] : this.find(alias, seen);
   }
 
-  /** A parameter that is put into a field is another object in each instance, so the call that passes it is judged. */
-  #keepInField({ module, use }: Mention, { under }: Effect, layers: number): Write[] {
-    const selves = this.#callees.depth === 0 ? selvesAround(this.program, module, use.at) : [];
-    this.#keepers.push(...selves.map((self): Holder => ({ ...self, role: "alias", layers, under })));
-    return [];
+  /** For an alias that is no variable. */
+  #searchesAfter({ global, isField, name, under }: Effect, { module, use }: Mention, layers: number): Search[] {
+    const { program, original } = this;
+    const { depth } = this.#callees;
+    const holder: Holder = { ...original, role: "alias", layers, under };
+    if (global) return depth <= MAX_DEPTH ? [(seen) => this.#writesToGlobal(global, holder, seen)] : [];
+    // A parameter in a field is another object in each instance, so the call that passes it is judged instead.
+    if (isField && depth === 0) {
+      return selvesAround(program, module, use.at).map((self) => (seen) => this.find({ ...holder, ...self }, seen));
+    }
+    if (!name || depth > 1 || original.binding.fn !== undefined) return [];
+    // A method is known by its name alone, which says little if several have it.
+    if (depth === 0 && program.functionsNamed(name).length > 1) return [];
+    // One that returns a part of its `this` gives the value only where it is called on the value.
+    const calls = depth === 0 ? program.usesOfMember(name) : program.mentionsOf(original);
+    return [(seen) => this.#writesToResults(name, calls, { ...holder, under: undefined }, seen)];
   }
 
-  #writesToGlobal({ global, under }: Effect, layers: number, seen: Set<string>): Write[] {
-    if (!isFirstVisit(seen, `${global} ${layers}`)) return [];
-    return mentionsOfGlobal(this.program, global!).flatMap((mention) => {
+  #writesToResults(method: string, calls: Mention[], holder: Holder, seen: Set<string>): Write[] {
+    const isNew = ({ module, use }: Mention) =>
+      isFirstVisit(seen, `${module.path} ${use.at} ${method}() ${holder.layers}`);
+    if (holder.layers > MAX_LAYERS) return [];
+    return calls.filter(isNew).flatMap((call) => {
+      const effects = call.use.resultEffects?.filter(({ resultOf }) => resultOf === method) ?? [];
+      return effects.flatMap((effect) => this.#writesBy(effect, call, holder, seen));
+    });
+  }
+
+  #writesToGlobal(name: string, holder: Holder, seen: Set<string>): Write[] {
+    if (holder.layers > MAX_LAYERS || !isFirstVisit(seen, `${name} ${holder.layers}`)) return [];
+    return mentionsOfGlobal(this.program, name).flatMap((mention) => {
       // Each `globalThis.` before the name is a layer more.
       const outer = mention.use.path.length - mention.path.length;
-      return this.#writesAt(mention, { ...this.original, role: "alias", layers: layers + outer, under }, seen);
+      return this.#writesAt(mention, { ...holder, layers: holder.layers + outer }, seen);
     });
   }
 }

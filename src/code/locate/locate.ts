@@ -1,20 +1,21 @@
 /** From a function object to what it reaches in source files. */
-import { digest, randomToken } from "../../base/hash.ts";
+import { digest } from "../../base/hash.ts";
 import { keptFromBefore } from "../../base/hot_reload.ts";
 import type { Notes } from "../../base/notes.ts";
 import { bun, deno } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
-import { findingsFrom, type Reach } from "../link/findings.ts";
+import type { Reach } from "../link/findings.ts";
 import { doubtsAbout, findMocks, type Mock } from "../link/mocks.ts";
 import { type Module, type Piece, Program } from "../link/program.ts";
 import { reachOf } from "../link/reach.ts";
 import { isUnsure, realPath, withoutVersion } from "../link/resolve.ts";
 import { NoSource, orNoSource, refreshSnapshots, snapshotOf } from "../link/sources.ts";
-import { encloses, type Span, type Use, within } from "../syntax/summary.ts";
+import { encloses, type Use, within } from "../syntax/summary.ts";
 import { bundledFunctions, callsAt, isBundleModule, withoutPackageState } from "./bundled.ts";
 import type { CallSite } from "./call_site.ts";
 import { startOf } from "./entries.ts";
 import { couldBe, parseFunctionText } from "./function_text.ts";
+import { forThisProcessOnly, type Located, opaqueCode, unionOf, unlessEdited } from "./located.ts";
 import { exportsFunction, homeOf } from "./loaded.ts";
 import { callAt, candidatesFor, firstArgument, passedFunction, passedOn, type SourceCall } from "./search.ts";
 import { beforeRewriting, hiddenSetting, isUnderVite, noticeVite, withSurePositions } from "./vite.ts";
@@ -27,29 +28,6 @@ export interface Request {
   notes: Notes;
   canWait: boolean;
   countsOwnWrites?: boolean;
-}
-
-/** What it takes to work a fingerprint out again without the function. */
-export interface Anchor {
-  file: string;
-  own: string;
-  entries: string[];
-  captured: readonly string[];
-}
-
-export interface Located extends Reach {
-  /** The hash of the function's own text. */
-  own: string;
-  file?: string;
-  /** Its name in the source, where a bundler may have given it another. */
-  name?: string;
-  /** Its name within the file, or its package. */
-  origin: string;
-  anchor?: Anchor;
-  /** The code of the functions in the globals that it reads. */
-  parts?: Located[];
-  /** Why the hash is one that no other process can have. */
-  whyProcessOnly?: string;
 }
 
 export interface Outcome {
@@ -276,46 +254,6 @@ function holdsClosure(made: Located, candidates: Piece[]): boolean {
   return candidates.some(({ module, span }) =>
     module.spans.some((outer) => outer !== span && encloses(outer, span) && hashes.has(outer.hash))
   );
-}
-
-function unionOf(reaches: Located[], own: string): Located {
-  const lists = findingsFrom((list) => reaches.flatMap((reach): unknown[] => reach[list]));
-  const items = reaches.flatMap(({ items }) => items);
-  const hash = digest(`${reaches.map(({ hash }) => hash)} ${own}`);
-  const union = { ...reaches[0], ...lists, items, hash, own, origin: `${reaches[0].origin} ${own}`, anchor: undefined };
-  const twin = reaches.find((a) => reaches.some((b) => a.own === b.own && a.hash !== b.hash));
-  if (!twin) return union;
-  return forThisProcessOnly(
-    union,
-    `several functions have its text, one in ${twin.file}, and it is not clear which this is`,
-  );
-}
-
-/** Code that is known by a name and no more. */
-export function opaqueCode(what: string, identity: string): Located {
-  const hash = digest(identity);
-  return { ...findingsFrom(() => []), hash, own: hash, origin: what, items: [{ what, hash }] };
-}
-
-function forThisProcessOnly(located: Located, why: string): Located {
-  return { ...located, hash: digest(randomToken()), anchor: undefined, whyProcessOnly: why };
-}
-
-/** The code as it is, or for this process only if one of the files has been edited since it started. */
-export function unlessEdited(located: Located, files: string[]): Located {
-  const edited = files.find((path) => snapshotOf(path).late);
-  if (!edited) return located;
-  return forThisProcessOnly(located, `${edited} changed after this process started, which may be running older code`);
-}
-
-/** The fingerprints that the anchored function has on disk now: none if it is gone, several if it has twins. */
-export function reachesAt({ file, own, entries, captured }: Anchor, notes: Notes): Reach[] {
-  const program = new Program([...entries, file], notes);
-  const module = program.find(file);
-  if (!module) return [];
-  const reachOfSpan = (span: Span) => reachOf(program, { module, span }, { captured, hasUnseenCallers: false });
-  const reaches = orNoSource(() => module.spans.filter(({ hash }) => hash === own).map(reachOfSpan));
-  return reaches instanceof NoSource ? [] : reaches;
 }
 
 /** Older packages write a class as a function with methods on its prototype. */

@@ -9,7 +9,7 @@ import { declaredName, patternTargets, type Scopes } from "./scopes.ts";
 import { possibleTexts } from "./static_text.ts";
 import type { Effect } from "./summary.ts";
 
-type Level = Pick<Effect, "gain" | "floor" | "under" | "onResult" | "isIndirect" | "isDeferred">;
+type Level = Pick<Effect, "gain" | "floor" | "under" | "onResult" | "resultOf" | "isIndirect" | "isDeferred">;
 
 const deeper = (level: Level, by = 1): Level => ({
   ...level,
@@ -136,6 +136,7 @@ class Flow {
       const makesNew = name === "entries" || (name === "map" && is(body, "ObjectExpression", "ArrayExpression"));
       this.follow(call, makesNew ? wrapped(copied(level)) : copied(level));
     } else if (builtins.ELEMENT_METHODS.has(name)) this.follow(call, deeper(level));
+    else if (name && !level.resultOf) this.follow(call, { gain: 0, floor: 0, resultOf: name });
   }
 
   #passTo(callback: Node, index: number, level: Level): void {
@@ -227,6 +228,8 @@ class Flow {
     const fn = ast.closest(from, isFunction);
     const to = fn && bindingOfFunction(fn, this.scopes);
     if (to !== undefined) this.add("alias", wrapped(level), { to, returned: true });
+    const name = fn && to === undefined ? keyName(ast.isMethod(fn) ? fn : fn.parent) : undefined;
+    if (name) this.add("alias", indirectly(level), { name, returned: true });
   }
 }
 

@@ -15,6 +15,7 @@ import { staticText, textsOf } from "./static_text.ts";
 import { Influence, stepOf } from "./steps.ts";
 import {
   type Binding,
+  type Effect,
   type Expressions,
   GAP,
   isWorthFilling,
@@ -170,15 +171,10 @@ class Summarizer {
 
   /** Where the node is, and what happens to its value. */
   #valueAt(node: Node): Omit<Use, "name" | "path"> {
-    const effects = effectsOf(node, this.#scopes);
-    const indirectEffects = effects.filter(({ isIndirect }) => isIndirect);
-    return {
-      at: node.start,
-      line: node.line,
-      host: this.#spans.hostOf(node),
-      effects: effects.filter(({ isIndirect }) => !isIndirect),
-      indirectEffects: indirectEffects.length > 0 ? indirectEffects : undefined,
-    };
+    const listOf = ({ resultOf, isIndirect }: Effect) =>
+      resultOf ? "resultEffects" : isIndirect ? "indirectEffects" : "effects";
+    const lists = Object.groupBy(effectsOf(node, this.#scopes), listOf);
+    return { at: node.start, line: node.line, host: this.#spans.hostOf(node), effects: [], ...lists };
   }
 
   #markIdleUses(): void {

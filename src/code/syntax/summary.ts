@@ -99,7 +99,9 @@ export interface Effect {
   under?: string;
   /** It happens to what a call of the value returns. */
   onResult?: boolean;
-  /** The method that is called, or that takes the argument. */
+  /** It happens to what the method of this name returns. */
+  resultOf?: string;
+  /** The method that is called, that takes the argument, or that returns the value. */
   name?: string;
   /** `name` is empty for a computed method. These are the names that it may have, if the source lists them. */
   names?: string[];
@@ -142,6 +144,8 @@ export interface Use extends Fact {
   argument?: string | null;
   effects: Effect[];
   indirectEffects?: Effect[];
+  /** Those with `resultOf`. */
+  resultEffects?: Effect[];
   step?: Step;
   /** Its variable has a step somewhere, but what it reads here cannot reach a result. */
   isIdle?: boolean;

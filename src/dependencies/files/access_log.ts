@@ -5,7 +5,7 @@ import { isSettled, statOf } from "../../base/file_state.ts";
 import { ifPossible } from "../../base/io.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { pathKey, plainPath } from "../../base/system.ts";
-import { shortPath } from "../../code/fingerprint.ts";
+import { shortPath } from "../../base/short_path.ts";
 import { type Access, type Action, CHANGES, type ContentTakers, type Glob, type Question } from "../../watch/access.ts";
 import type { Place } from "../place.ts";
 import { type Answer, answerTo } from "./answers.ts";

@@ -1,7 +1,7 @@
 /** At the end of a run: looks at each path again, and says what the entry has to record of it. */
 import { dirname } from "../../../deps.ts";
 import { statOf } from "../../base/file_state.ts";
-import { shortPath } from "../../code/fingerprint.ts";
+import { shortPath } from "../../base/short_path.ts";
 import type { Dependencies } from "../kind.ts";
 import type { AccessLog, PathRecord } from "./access_log.ts";
 import { answerTo, isSameAnswer } from "./answers.ts";

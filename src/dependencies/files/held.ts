@@ -4,7 +4,7 @@ import { ifPossible } from "../../base/io.ts";
 import { bun, importsKeepOriginals } from "../../base/runtime.ts";
 import { type FileFacts, type FileUse, isBesideModule, type PackageUse } from "../../code/files/facts.ts";
 import { functionsOfPackage, type PackageFunction } from "../../code/files/packages.ts";
-import { shortPath } from "../../code/fingerprint.ts";
+import { shortPath } from "../../base/short_path.ts";
 import { readGlobal } from "../../code/link/platform.ts";
 import { withoutVersion } from "../../code/link/resolve.ts";
 import { type Access, type Observer, pathOf, see, shared, unwatched } from "../../watch/access.ts";

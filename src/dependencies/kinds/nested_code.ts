@@ -1,9 +1,10 @@
 /** The code of cached calls under this one that its own source does not lead to, such as one passed in a variable. */
 import { getOrMake } from "../../base/collections.ts";
-import { type Code, shortPath } from "../../code/fingerprint.ts";
+import { shortPath } from "../../base/short_path.ts";
+import type { Code } from "../../code/fingerprint.ts";
 import type { Reach } from "../../code/link/findings.ts";
 import { generation, snapshotOf } from "../../code/link/sources.ts";
-import { reachesAt } from "../../code/locate/locate.ts";
+import { reachesAt } from "../../code/locate/located.ts";
 import { type DependencyKind, type Present, type Recorder, unlessEmpty } from "../kind.ts";
 import { mapPaths, type NestedCode, nestedCodeOf } from "../manifest.ts";
 import type { Place } from "../place.ts";
