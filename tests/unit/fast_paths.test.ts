@@ -153,6 +153,13 @@ test("rows that are nearly alike give a table hashes of their own", () => {
   expect(countOf("table")).toBe(countOf("text"));
 });
 
+test("a table has the same hash in every runtime and release", () => {
+  const rows = rowsOf(5000, (i) => ({ i, x: i / 3, at: new Date(i), tags: ["é", i ? null : "\ud800"] }));
+  expect(JSON.parse(keysOf(rows).table).sha256).toBe(
+    "ef7088e93deeb56b47fc02436abb80525980fccdf9345fc5437894165e8a6003",
+  );
+});
+
 test("any NaN gives a table one hash", () => {
   const [odd] = new Float64Array(BigUint64Array.of(0xfff8000000000123n).buffer);
   const [first, second] = [NaN, odd].map((cell) => keysOf(withOddRow(TABLE_LENGTH, () => [0.5, cell])));

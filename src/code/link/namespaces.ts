@@ -4,7 +4,7 @@
  */
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { type Binding, type Effect, type Use, useAt } from "../syntax/summary.ts";
-import type { Mention, Module, Program, Variable } from "./program.ts";
+import type { Link, Mention, Module, Program, Variable } from "./program.ts";
 import { NoSource, orNoSource } from "./sources.ts";
 
 /** A name whose value holds a namespace, at any depth. A getter is a function that returns it. */
@@ -93,7 +93,7 @@ class NamespaceFollower {
     getOrMake(this.mentions, binding, () => []).push(mention);
   }
 
-  #exported(namespace: Module, path: string[]) {
+  #exported(namespace: Module, path: string[]): Link | undefined {
     const link = orNoSource(() => this.program.exported(namespace, path));
     return link instanceof NoSource ? undefined : link;
   }

@@ -58,7 +58,7 @@ export function computedCallsOf(program: Program, { module, span }: Piece): Ment
   return owners.flatMap((binding) => program.mentionsOf({ module, binding })).filter(isComputed);
 }
 
-export function mayCallByComputedName(effect: Effect | undefined, member: string): boolean {
+function mayCallByComputedName(effect: Effect | undefined, member: string): boolean {
   return effect?.kind === "method" && effect.name === "" && (effect.names?.includes(member) ?? true);
 }
 

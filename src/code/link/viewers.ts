@@ -26,12 +26,10 @@ export function viewersOf(program: Program, { module: home, binding }: Variable)
   const isFunction = home.spans[binding.fn!]?.fn?.kind === "function";
   const mayHandle = (module: Module) =>
     !isFunction || needsNoName(module) || names.some((name) => module.mayHandle(name));
-  const { handlers = [], mereCallers = [] } = Object.groupBy(
-    all,
-    (each) => mayHandle(each) ? "handlers" : "mereCallers",
-  );
+  const handlers = new Set(all.filter(mayHandle));
+  const mereCallers = all.filter((module) => !handlers.has(module));
   const sources = new Set([home, ...reexporters].map(({ path }) => path));
-  return { all, handlers, mereCallers, sources };
+  return { all, handlers: [...handlers], mereCallers, sources };
 }
 
 /** Where an export comes from, if that is another module. */

@@ -1,5 +1,5 @@
 /** Turns a module's text into its summary. */
-import { getOrMake, once } from "../../base/collections.ts";
+import { getOrMake, groupBy, once } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import * as ast from "./ast.ts";
 import { hasRole, is, nameOf, type Node } from "./ast.ts";
@@ -173,7 +173,7 @@ class Summarizer {
   #valueAt(node: Node): Omit<Use, "name" | "path"> {
     const listOf = ({ resultOf, isIndirect }: Effect) =>
       resultOf ? "resultEffects" : isIndirect ? "indirectEffects" : "effects";
-    const lists = Object.groupBy(effectsOf(node, this.#scopes), listOf);
+    const lists = Object.fromEntries(groupBy(effectsOf(node, this.#scopes), listOf));
     return { at: node.start, line: node.line, host: this.#spans.hostOf(node), effects: [], ...lists };
   }
 
