@@ -254,7 +254,8 @@ export class KeyWriter {
       return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
     }
     const plainRules = holds !== "pairs" && mask === undefined ? this.#plainRulesFor(items) : undefined;
-    const table = plainRules && this.rules.hashesTables && items.length > INLINE_LENGTH && hashTable(items, plainRules);
+    const mayBeTable = this.rules.hashesTables && items.length > INLINE_LENGTH;
+    const table = plainRules && mayBeTable ? hashTable(items, plainRules) : undefined;
     if (table) {
       this.hasTable = true;
       return hashed(table, description);

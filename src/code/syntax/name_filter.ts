@@ -25,9 +25,10 @@ export interface NameFilter {
 
 export function nameFilterOf(text: string): NameFilter {
   const plain = withoutEscapes(text);
+  let stripped: string | undefined;
+  const withoutImports = () => stripped ??= plain.replace(PLAIN_IMPORTS, "");
   return {
     mayMention: (name) => !isAlwaysSpelled(name) || (plain.includes(name) && new RegExp(`\\b${name}\\b`).test(plain)),
-    mayHandle: (name) =>
-      !isAlwaysSpelled(name) || new RegExp(`\\b${name}\\b(?!\\()`).test(plain.replace(PLAIN_IMPORTS, "")),
+    mayHandle: (name) => !isAlwaysSpelled(name) || new RegExp(`\\b${name}\\b(?!\\()`).test(withoutImports()),
   };
 }
