@@ -1,0 +1,15 @@
+// The fingerprints that release 2 gave. One that changes turns users' entries into misses, so never write them again.
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { ROOT } from "../support/project.ts";
+import { reachOfF } from "../support/tracking.ts";
+
+const lines = readFileSync(`${ROOT}/tests/fixtures/fingerprints.jsonl`, "utf8").trim().split("\n");
+
+test("each source has the fingerprint that release 2 gave it", () => {
+  const changed = lines.map((line) => JSON.parse(line)).filter(({ files, options, hash }) =>
+    reachOfF(files, options).hash !== hash
+  );
+  expect(changed).toEqual([]);
+  expect(lines.length).toBeGreaterThan(300);
+});
