@@ -43,10 +43,11 @@ export async function until(condition, what = String(condition), patienceMs = 60
   }
 }
 
-/** The command that runs a script. */
-export function commandFor(script, { runtime = RUNTIME, permissions = ["--allow-all"], args = [] } = {}) {
+/** The command that runs a script. `permissions` are for Deno, and `preload` is for Bun. */
+export function commandFor(script, { runtime = RUNTIME, permissions = ["--allow-all"], preload, args = [] } = {}) {
   runtime = ONLY_RUNTIME ?? runtime;
   const flags = runtime === "deno" ? ["run", "--quiet", "--no-prompt", ...permissions] : [];
+  if (runtime === "bun" && preload) flags.push("--preload", preload);
   return [binary(runtime), ...flags, script, ...args];
 }
 
