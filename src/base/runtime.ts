@@ -11,6 +11,20 @@ interface Permission {
   kind?: string;
 }
 
+/** What a plug-in of Bun answers for a module. */
+export interface Loaded {
+  contents: string;
+  loader?: string;
+}
+
+interface PluginBuilder {
+  onResolve(
+    options: { filter: RegExp },
+    callback: (request: Record<"path" | "importer" | "kind", string>) => void,
+  ): void;
+  onLoad(options: { filter: RegExp }, callback: (request: { path: string }) => Loaded | undefined): void;
+}
+
 interface Hosts {
   Deno?: {
     version: { deno: string };
@@ -22,6 +36,7 @@ interface Hosts {
     main: string;
     resolveSync(specifier: string, from: string): string;
     TOML: { parse(text: string): { define?: object } };
+    plugin(plugin: { name: string; setup(builder: PluginBuilder): void }): void;
   };
 }
 

@@ -5,6 +5,7 @@ import { LoadOrRunError } from "../base/errors.ts";
 import { statOf } from "../base/file_state.ts";
 import { bun, deno, isGranted, libraryModule, mainModule, scriptArguments } from "../base/runtime.ts";
 import { readProc } from "../base/system.ts";
+import { showsValues } from "../code/closures/shown.ts";
 import { ancestors } from "../code/link/resolve.ts";
 
 const NEEDED = ["read", "write", "run", "env"];
@@ -20,7 +21,7 @@ export function workerCommand(): string[] {
   const worker = libraryModule("src/batch/worker");
   const args = process.argv.slice(2);
   if (!deno) {
-    const flags = bun ? [] : process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
+    const flags = bun ? preloadFlags() : process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
     return [process.execPath, ...flags, fromFileUrl(worker), ...args];
   }
 
@@ -35,6 +36,11 @@ export function workerCommand(): string[] {
   // Started from a data URL, Deno takes the user's config and node_modules, and not those of the library's folder.
   const entry = `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(worker)}`)}`;
   return [process.execPath, "run", "--quiet", "--no-prompt", ...flags, ...projectFlags(), entry, ...args];
+}
+
+/** The preload may have come from the command line, or from a bunfig.toml that the worker will not read. */
+function preloadFlags(): string[] {
+  return showsValues() ? ["--preload", fromFileUrl(libraryModule("preload"))] : [];
 }
 
 /** What Deno would have found by itself, had it been started from the user's script. */

@@ -5,40 +5,14 @@
 import { fs } from "../../../deps.ts";
 import { ifPossible } from "../../base/io.ts";
 import { bun } from "../../base/runtime.ts";
-import type { Callable } from "../../key/key_writer.ts";
 import { CallSite } from "../locate/call_site.ts";
-import { libraryValues } from "../wrappers.ts";
-import { annotate, NOTE } from "./annotate.ts";
-import { globalSight, sightOf, type View } from "./view.ts";
-
-type Readers = Record<string, () => unknown>;
+import { annotate, insertionsFor } from "./annotate.ts";
+import { openRegistry } from "./registry.ts";
 
 const MAX_HOST_BYTES = 64 * 1024;
 const INDIRECT_EVAL = /\(0,\s*eval\)|=\s*eval\s*;|globalThis\.eval\b/;
 const DIRECT_EVAL = /(?<![.\w$])eval\s*\(/;
 const CELL = /^\s*\(\s*async\s*(\(\)\s*=>|function\s*\(\))\s*\{/;
-
-/** For the whole process. */
-const readersByFunction = new WeakMap<object, Readers>();
-
-export function cellView(fn: Callable): View | undefined {
-  const readers = readersByFunction.get(fn);
-  return readers && ((name) => Object.hasOwn(readers, name) ? sightOf(readers[name]) : globalSight(name));
-}
-
-/** What an annotated cell calls. `value` is a function, or an object with the methods that `methods` names. */
-function note<Value extends object>(value: Value, readers: Readers, name: string, methods: string[]): Value {
-  if (typeof value === "function") readersByFunction.set(value, readers);
-  // An argument gets no name from the variable that it ends up in.
-  if (typeof value === "function" && Reflect.get(value, "name") === "") {
-    Object.defineProperty(value, "name", { value: name });
-  }
-  for (const key of methods) {
-    const { value: method, get, set } = Object.getOwnPropertyDescriptor(value, key)!;
-    for (const each of [method, get, set].filter(Boolean)) readersByFunction.set(each, readers);
-  }
-  return value;
-}
 
 function isHost(main: string): boolean {
   const text = fs.statSync(main).size < MAX_HOST_BYTES ? fs.readFileSync(main, "utf8") : "";
@@ -49,7 +23,8 @@ function isHost(main: string): boolean {
 function annotateCellsOf(main: string): void {
   const real = globalThis.eval;
   function evaluate(code: unknown): unknown {
-    const annotated = typeof code === "string" && CELL.test(code) ? ifPossible(() => annotate(code)) : undefined;
+    const isCell = typeof code === "string" && CELL.test(code);
+    const annotated = isCell ? ifPossible(() => annotate(code, insertionsFor(code, ".js"))) : undefined;
     return real(annotated ?? code as string);
   }
   function get(): unknown {
@@ -58,9 +33,10 @@ function annotateCellsOf(main: string): void {
     return caller.includes(`${main}:`) && !caller.includes("file://") ? evaluate : real;
   }
   const set = (value: unknown) => Object.defineProperty(globalThis, "eval", { value, writable: true });
-  libraryValues.add(note);
-  Object.defineProperty(globalThis, NOTE, { value: note });
+  openRegistry();
   Object.defineProperty(globalThis, "eval", { get, set });
 }
 
-if (bun && !(NOTE in globalThis) && ifPossible(() => isHost(bun!.main))) annotateCellsOf(bun.main);
+const isEvalReplaced = () => Object.getOwnPropertyDescriptor(globalThis, "eval")?.get !== undefined;
+
+if (bun && !isEvalReplaced() && ifPossible(() => isHost(bun!.main))) annotateCellsOf(bun.main);

@@ -11,8 +11,10 @@ import type { Located } from "../locate/located.ts";
 import { memos } from "../memos.ts";
 import { outsideNamesOf } from "../sourceless.ts";
 import { ANALYSIS_VERSION } from "../syntax/summary.ts";
-import { hasInspector, inspectorView, type Occasion } from "./inspector.ts";
+import { hasInspector, type Occasion } from "./inspector.ts";
+import { readersOf } from "./registry.ts";
 import type { Route } from "./routes.ts";
+import { showsValues, viewOf } from "./shown.ts";
 import type { Watched } from "./variables.ts";
 import type { View } from "./view.ts";
 
@@ -56,12 +58,12 @@ function routeReader(root: Callable, notes: Notes, occasion: Occasion): (route: 
   return ({ steps, capture }) => {
     let value: unknown = root;
     for (const [name, ...members] of steps) {
-      if (!hasInspector || typeof value !== "function") return;
+      if (!showsValues() || typeof value !== "function") return;
       const fn = value as Callable;
       // A compiler may have given the variable another name, and its own to another variable.
       const names = runningNames(fn, notes);
       if (!names.includes(name)) return;
-      const sight = getOrMake(views, fn, () => inspectorView(fn, names, occasion))?.(name);
+      const sight = getOrMake(views, fn, () => viewOf(fn, names, occasion))?.(name);
       const found = sight?.kind === "seen" && ifPossible(() => [members.reduce(memberOf, sight.value)]);
       if (!found) return;
       [value] = found;
@@ -74,6 +76,7 @@ const memberOf = (owner: unknown, member: string) => Reflect.get(owner as object
 
 /** Kept in a note, so that a warm start loads no parser. */
 function runningNames(fn: Callable, notes: Notes): string[] {
+  if (!hasInspector) return Object.keys(readersOf(fn) ?? {});
   return getOrMake(memos.runningNames, String(fn), () => {
     const key = `names ${ANALYSIS_VERSION} ${fn}`;
     const known = notes.read<string[]>(key);

@@ -8,10 +8,12 @@ import type { CallSite } from "../locate/call_site.ts";
 import { isInteractive } from "../locate/loaded.ts";
 import { memos } from "../memos.ts";
 import { outsideNamesOf } from "../sourceless.ts";
-import { cellView } from "./cells.ts";
+import "./cells.ts";
 import { heapView, isSurelyNoLocalObject } from "./heap.ts";
-import { hasInspector, inspectorView, isInspectorBusy, type Occasion } from "./inspector.ts";
+import { hasInspector, isInspectorBusy, type Occasion } from "./inspector.ts";
 import { forwardingOf, record } from "./recorder.ts";
+import { readersOf } from "./registry.ts";
+import { viewOf } from "./shown.ts";
 import { globalSight, UNKNOWN, type View } from "./view.ts";
 
 export interface Question extends Occasion {
@@ -34,7 +36,7 @@ const mayBeTaken = (name: string) =>
 
 /** A class that no module was found for, though it uses names that no cell has. Deno's notebooks find every package's. */
 export function isOfPackage(fn: Callable, globals: Global[]): boolean {
-  if (!/^class\b/.test(String(fn)) || cellView(fn) || (isInteractive && hasInspector)) return false;
+  if (!/^class\b/.test(String(fn)) || readersOf(fn) || (isInteractive && hasInspector)) return false;
   return globals.some(([name]) => !readGlobal(name));
 }
 
@@ -44,10 +46,10 @@ export function readTextValues(fn: Callable, question: Question): Reading {
   const standard = outside.filter((name) => mayBeTaken(name) && !captured.includes(name));
   const names = [...globals.map(([name]) => name), ...standard];
   if (names.length === 0) return { values: [], unseen: [] };
-  const recorded = bun && !cellView(fn) && !question.isTopLevel ? readByRecorder(fn, question) : undefined;
+  const recorded = bun && !readersOf(fn) && !question.isTopLevel ? readByRecorder(fn, question) : undefined;
   if (recorded) return { values: recorded, unseen: [] };
 
-  const view = viewOf(fn, names, question) ?? (() => UNKNOWN);
+  const view = bestViewOf(fn, names, question) ?? (() => UNKNOWN);
   const reading: Reading = { values: [], unseen: [] };
   for (const [name, member] of globals) {
     // The name may follow `globalThis.`, here or elsewhere in the text.
@@ -68,9 +70,9 @@ export function readTextValues(fn: Callable, question: Question): Reading {
   return reading;
 }
 
-function viewOf(fn: Callable, names: string[], question: Question): View | undefined {
-  if (bun) return cellView(fn) ?? (names.some(readGlobal) ? heapView(fn) : undefined);
-  const view = inspectorView(fn, names, question);
+function bestViewOf(fn: Callable, names: string[], question: Question): View | undefined {
+  const view = viewOf(fn, names, question);
+  if (bun) return view ?? (names.some(readGlobal) ? heapView(fn) : undefined);
   // A synchronous call in Deno's notebooks cannot wait for the inspector.
   return view ?? (question.isTopLevel && isInspectorBusy() ? globalSight : undefined);
 }

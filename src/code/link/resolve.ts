@@ -46,7 +46,7 @@ export function isLibraryFile(location: string): boolean {
 
 /** Takes a path from the library's folder. */
 export const isLibraryModule = (path: string): boolean =>
-  /^(src|formats|types|dist)[/\\]|^(mod|deps|watch)\.[jt]s/.test(path);
+  /^(src|formats|types|dist)[/\\]|^(mod|deps|watch|preload)\.[jt]s/.test(path);
 
 /** Stands for the copy of the library that is cut out of a bundle. */
 export const BUNDLED_LIBRARY = "load-or-run:bundled";

@@ -4,6 +4,7 @@ import { fromFileUrl, isAbsolute } from "../../../deps.ts";
 import { ifPossible } from "../../base/io.ts";
 import { runtime } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
+import { sourceColumn } from "../closures/registry.ts";
 import { isLibraryFile } from "../link/resolve.ts";
 
 export interface Frame {
@@ -33,7 +34,8 @@ function parseFrames(stack: string): Frame[] {
     // Deno leaves a `%` in a path as it is.
     const url = location.replace(/%(?![\da-f]{2})/gi, "%25");
     const decoded = url.startsWith("file:") ? ifPossible(() => fromFileUrl(url)) : location;
-    const frame = { path: decoded ?? location.slice("file://".length), line: +line, column: +column };
+    const path = decoded ?? location.slice("file://".length);
+    const frame = { path, line: +line, column: sourceColumn(path, +line, +column) };
     return isEvaluated(location) ? { ...frame, isEvaluated: true } : frame;
   });
 }

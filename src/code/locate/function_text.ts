@@ -2,6 +2,7 @@
 import { join, loadParser, resolve } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
+import { withoutAnnotations } from "../closures/annotate.ts";
 import { Module } from "../link/module.ts";
 import { type Piece, wordsIn } from "../link/program.ts";
 import { memos } from "../memos.ts";
@@ -14,8 +15,8 @@ export function parseFunctionText(text: string): Piece | undefined {
   return getOrMake(memos.parsedTexts, text, () => {
     // Outside the attempts below, so that a missing parser is not taken for text that cannot be parsed.
     loadParser();
-    const summary = ifPossible(() => summarize(`(${text}\n)`, ".js")) ??
-      ifPossible(() => summarize(`({${text}\n})`, ".js"));
+    const summaryOf = (expression: string) => ifPossible(() => summarize(withoutAnnotations(expression), ".js"));
+    const summary = summaryOf(`(${text}\n)`) ?? summaryOf(`({${text}\n})`);
     const module = summary && Module.of(join(resolve(), "(no file)"), summary);
     const span = module?.spans.find(({ fn }) => fn);
     return module && span && { module, span };

@@ -10,6 +10,7 @@ import { statusOfCalls } from "../status.ts";
 import type { EntryInfo, Removal } from "../types.ts";
 import { removalOf } from "../upkeep.ts";
 import { entryData, explainEntry, exportEntry, removeEntry, showEntry } from "./entry_commands.ts";
+import { initCommand } from "./init.ts";
 import type { Invocation, Outcome } from "./invocation.ts";
 import { pullCommand, pushCommand, remoteEntries } from "./remote_commands.ts";
 import { type CommandName, parseAge, parseSize, UsageError } from "./usage.ts";
@@ -66,6 +67,7 @@ export const COMMANDS: Record<CommandName, (invocation: Invocation) => Outcome |
     return { data: listed.map(entryData), text: [entries, ...running].join("\n\n") };
   },
 
+  init: initCommand,
   show: showEntry,
   why: explainEntry,
   export: exportEntry,

@@ -30,7 +30,7 @@ export async function runCommandLine(args: string[]): Promise<number> {
     const isCache = fs.existsSync(folder.path) && fs.statSync(folder.path).isDirectory() &&
       (folder.isOwn() || fs.existsSync(join(folder.path, ".meta", "locks")) ||
         new EntryFiles(folder).names().length > 0);
-    const needsCache = command === "push" || !usesRemote(command, flags);
+    const needsCache = command === "push" || (command !== "init" && !usesRemote(command, flags));
     if (needsCache && !isCache) throw new UsageError(`${folder.path} is not a load-or-run cache. Name one with --dir.`);
 
     const cache = inspectionOf({ defaults, locate: createLocator(), tallies: [] });

@@ -32,6 +32,7 @@ export type Flags = { [Name in Flag]?: typeof FLAGS[Name] extends { value: strin
 const COMMON: Flag[] = ["dir", "meta", "json", "help", "version"];
 
 const COMMANDS = {
+  init: { operand: "", flags: [], help: "set Bun up to show variables, and print the flags for Deno" },
   ls: { operand: "[name]", flags: ["remote", "store"], help: "list the entries, and the calls that are running" },
   show: { operand: "<entry>", flags: [], help: "print an entry's arguments, dependencies and a preview" },
   why: { operand: "<entry>", flags: [], help: "say why a call last ran, and whether it would now" },
