@@ -23,6 +23,8 @@ if (targets.length === 0 || runtimes.length === 0 || !(Number(flags.runs) >= 1))
   throw new Error(`Usage: [--runtime=bun|deno] [--runs=N] [text of a row, or one of ${[...scenarios].join(", ")}]`);
 }
 
+const appliesTo = ({ onlyUnder }: Target, runtime: string) => onlyUnder === undefined || onlyUnder === runtime;
+
 function measure(scenario: string, runtime: string): Medians {
   const cwd = mkdtempSync(join(tmpdir(), "load-or-run-bench-"));
   const began = performance.now();
@@ -45,7 +47,8 @@ const runsOf = (scenario: string, runtime: string) => measured.get(`${scenario} 
 
 for (let run = 0; run < Number(flags.runs); run++) {
   for (const scenario of new Set(targets.map(({ scenario }) => scenario))) {
-    for (const runtime of runtimes) {
+    const target = targets.find((each) => each.scenario === scenario)!;
+    for (const runtime of runtimes.filter((each) => appliesTo(target, each))) {
       measured.set(`${scenario} ${runtime}`, [...runsOf(scenario, runtime), measure(scenario, runtime)]);
     }
   }
@@ -73,7 +76,7 @@ function printTable(head: string[], rows: string[][]): void {
 function targetRow(target: Target): string[] {
   const { work, against, atMost, timesFaster } = target;
   const goal = timesFaster ? `≥ ${timesFaster}× faster than ${against}` : `≤ ${atMost}× ${against}`;
-  return [work, goal, ...runtimes.map((runtime) => verdict(target, runtime))];
+  return [work, goal, ...runtimes.map((runtime) => appliesTo(target, runtime) ? verdict(target, runtime) : "")];
 }
 
 const PEERS = {

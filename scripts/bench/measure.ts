@@ -5,6 +5,7 @@ import * as analysis from "./analysis.ts";
 import * as closures from "./closures.ts";
 import type { Scenario } from "./harness.ts";
 import * as large from "./large.ts";
+import * as preload from "./preload.ts";
 import * as processes from "./processes.ts";
 import * as remote from "./remote.ts";
 import { gigabyte, tenfold } from "./sizes.ts";
@@ -22,6 +23,7 @@ const scenarios: Record<string, Scenario> = {
   ...frames,
   ...analysis,
   ...closures,
+  ...preload,
   ...remote,
   ...TABLE_SCENARIOS,
   tenfold,

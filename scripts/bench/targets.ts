@@ -11,6 +11,8 @@ export interface Target {
   timesFaster?: number;
   /** `ours` and `other` are not times. */
   isMemory?: boolean;
+  /** The one runtime that it applies to. */
+  onlyUnder?: string;
 }
 
 const FORMATS = [["cbor", "CBOR"], ["arrow", "Arrow"]];
@@ -21,6 +23,14 @@ const SHAPE_NAMES = {
   nested: "100,000 nested rows",
   embeddings: "2,500 lists of 384 numbers",
 };
+
+const PRELOAD_ROWS = [
+  ["preloadFlights", "the flights example", 1.05],
+  ["preloadSpectrogram", "the spectrogram example", 1.05],
+  ["preloadCallbacks", "a loop of callbacks", 1.05],
+  ["preloadFactory", "a loop that only makes closures", 1.05],
+  ["preloadStart", "warm start of 200 modules", 1.3],
+] as const;
 
 /** By scenario. */
 export const TABLE_NAMES: Record<string, string> = {
@@ -57,6 +67,10 @@ export const TARGETS: Target[] = [
   atMost("smallHit", "Small hit, first touch", "ours", "read", "read and parse", 2.5),
   faster("smallHit", "The same, new inline arrow", "inline", "memoizeFs", "memoize-fs", 1),
   atMost("closureHit", "Extra for two captured numbers", "extra", undefined, "1 ms", 1),
+  ...PRELOAD_ROWS.map(([scenario, work, limit]) => ({
+    ...atMost(scenario, `With the preload: ${work}`, "ours", "plain", "without it", limit),
+    onlyUnder: "Bun",
+  })),
   atMost("smallMiss", "Small miss", "ours", "memoizeFs", "memoize-fs", 1.5),
   faster("smallMiss", "Small miss", "ours", "cacache", "cacache", 1),
   faster("memoryHit", "Hit in memory", "ours", "read", "read and parse", 2),

@@ -34,6 +34,7 @@ interface Hosts {
   Bun?: {
     version: string;
     main: string;
+    hash(text: string): bigint;
     resolveSync(specifier: string, from: string): string;
     TOML: { parse(text: string): { define?: object } };
     plugin(plugin: { name: string; setup(builder: PluginBuilder): void }): void;

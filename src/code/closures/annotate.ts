@@ -2,7 +2,7 @@
 import { groupBy } from "../../base/collections.ts";
 import * as ast from "../syntax/ast.ts";
 import { hasRole, is, nameOf, type Node } from "../syntax/ast.ts";
-import { type Declared, Scopes } from "../syntax/scopes.ts";
+import { type Declared, declaredName, Scopes } from "../syntax/scopes.ts";
 import { encloses } from "../syntax/summary.ts";
 import { type Insertion, NOTE } from "./registry.ts";
 
@@ -76,7 +76,7 @@ class Annotator {
     if (wrapping) this.#insert(node, "start", wrapping.before);
     for (const child of node.children) this.visit(child);
     if (wrapping) this.#insert(node, "end", wrapping.after);
-    if (is(node, "ClassDeclaration")) this.#insert(node, "end", this.#statementFor(node));
+    if (is(node, "ClassDeclaration")) this.#noteClass(node);
     if (is(node, "ClassMethod") && node.decorators?.length) this.#noteDecorated(node, node.decorators.at(-1)!);
     // With no semicolon, the next line could continue the call that now ends this one.
     const last = this.insertions.at(-1);
@@ -88,20 +88,24 @@ class Annotator {
     if (text && !this.#snapshotLines.has(line)) this.insertions.push({ index: node[edge], line, column, text });
   }
 
-  /** A declared function can be used above its declaration. */
+  /** A declared function can be used above its declaration. Those of one block share their readers. */
   #noteHoisted(statements: Node[]): void {
     const declarations = statements.map((each) => ast.isExport(each) && each.declaration || each);
-    const functions = declarations.filter((each) => is(each, "FunctionDeclaration"));
-    const notes = functions.map((each) => this.#statementFor(each));
-    if (notes.length > 0) this.#insert(statements[0], "start", notes.join(""));
+    const functions = declarations.filter((each) => is(each, "FunctionDeclaration") && this.#isWorthNoting(each));
+    const readers = this.#readers(functions);
+    if (readers) this.#insert(statements[0], "start", `;${CALLEE}([${functions.map(declaredName)}], ${readers});`);
   }
 
-  #statementFor(node: ast.NodeOf<"FunctionDeclaration" | "ClassDeclaration">): string {
-    const declared = this.#scopes.resolve(nameOf(node.id), node);
+  #noteClass(node: Node): void {
+    const rest = this.#isWorthNoting(node) && this.#argumentsAfter(node);
+    if (rest) this.#insert(node, "end", `;${CALLEE}(${declaredName(node)}, ${rest});`);
+  }
+
+  #isWorthNoting(declaration: Node): boolean {
+    const declared = this.#scopes.resolve(declaredName(declaration), declaration);
     // Of two declarations only the last counts, and within a class its name stays the class.
-    if (declared?.declarations.length !== 1 || (ast.isClass(node) && this.#assigned.has(declared))) return "";
-    const rest = this.#mayBeAskedFor(declared) && this.#argumentsAfter(node);
-    return rest ? `;${CALLEE}(${declared.name}, ${rest});` : "";
+    if (declared?.declarations.length !== 1 || (ast.isClass(declaration) && this.#assigned.has(declared))) return false;
+    return this.#mayBeAskedFor(declared);
   }
 
   #wrapping(node: Node): { before: string; after: string } | undefined {

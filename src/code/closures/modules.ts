@@ -1,28 +1,44 @@
 /** Annotates the modules that Bun loads, and keeps what it inserted, so that a warm start loads no parser. */
 import { extname, fromFileUrl, fs, loadParser } from "../../../deps.ts";
-import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
-import { libraryModule } from "../../base/runtime.ts";
-import { sealedNotes } from "../sealed_notes.ts";
+import { atExit, builtin, bun, libraryModule } from "../../base/runtime.ts";
 import { annotate, insertionsFor } from "./annotate.ts";
 import { type Insertion, NOTE, openRegistry } from "./registry.ts";
 
 /** A bundle is matched by its exact text, a macro can only be called, and Bun reads invalid UTF-8 in its own way. */
 const LEFT_ALONE = new RegExp(`${NOTE}|^// @bun|type:\\s*["']macro["']|["']bun:bundle["']|\ufffd`, "m");
 
+/** An edit of one of these makes all notes stale. */
+const ANNOTATOR = ["closures/modules", "closures/annotate", "syntax/scopes", "syntax/ast"];
+
 const sourceOf = (module: string) => fs.readFileSync(fromFileUrl(libraryModule(`src/code/${module}`)), "utf8");
+
+/** By path. Insertions hold names and no values, so no secret of the source. */
+type Table = Record<string, { stamp: string; insertions: Insertion[] }>;
 
 /** The function gives nothing for a module that stays as it is. */
 export function moduleAnnotator(notes: Notes): (path: string, text: string) => string | undefined {
-  const version = digest(["closures/annotate", "syntax/scopes", "syntax/ast"].map(sourceOf).join());
+  const version = bun!.hash(ANNOTATOR.map(sourceOf).join());
+  // One note for a whole script, since one for each module would take as long as Bun does to load them.
+  const key = `${version} ${bun!.main}`;
+  const table = notes.read<Table>(key) ?? {};
+  let isSaved = true;
+  const save = () => {
+    if (!isSaved) notes.write(key, table);
+    isSaved = true;
+  };
+  atExit(save);
   const { byFile } = openRegistry();
   return (path, text) => {
-    // It takes the same text and the same annotator to read the note, so none is ever stale.
-    const sealed = sealedNotes(notes, version + text);
-    const known = sealed.read<{ insertions?: Insertion[] }>(path)?.insertions;
-    const insertions = known ?? insertionsIn(path, text);
-    if (!known) sealed.write(path, { insertions });
+    const stamp = String(bun!.hash(text));
+    if (table[path]?.stamp !== stamp) {
+      table[path] = { stamp, insertions: insertionsIn(path, text) };
+      isSaved = false;
+      // A server is ended by a signal, with no exit event.
+      builtin("node:timers").setImmediate(save);
+    }
+    const { insertions } = table[path];
     byFile.set(path, insertions);
     return insertions.length > 0 ? annotate(text, insertions) : undefined;
   };

@@ -41,9 +41,10 @@ class Noted extends Given {
   }
 }
 
-/** `value` is a function, a class or an object literal. */
+/** `value` is a function, a list of them, a class or an object literal. */
 function note(value: { prototype?: object }, makeReaders: () => Readers, methods?: Method[]): object {
-  Noted.add(value, makeReaders);
+  if (Array.isArray(value)) value.forEach((fn) => Noted.add(fn, makeReaders));
+  else Noted.add(value, makeReaders);
   if (!methods) return value;
   for (const [key, isOnPrototype] of methods) {
     const { value: method, get, set } = Object.getOwnPropertyDescriptor(isOnPrototype ? value.prototype : value, key)!;
