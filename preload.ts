@@ -19,12 +19,11 @@ import { canRewriteModules, preloadInWorkers, rewriteModules } from "./src/base/
 import { libraryUrl } from "./src/base/runtime.ts";
 import { moduleAnnotator } from "./src/code/closures/modules.ts";
 import { registry } from "./src/code/closures/registry.ts";
-import { isLibraryFile } from "./src/code/link/resolve.ts";
 import { CacheFolder } from "./src/store/folder.ts";
 
 if (canRewriteModules && !isBundled && !registry()) {
   // These notes are run as code. Others may write to a cache, but whoever can write here can edit the library too.
   const folder = fromFileUrl(new URL(".cache/preload", libraryUrl));
-  rewriteModules({ takes: (path) => !isLibraryFile(path), rewrite: moduleAnnotator(new CacheFolder(folder, folder)) });
+  rewriteModules(moduleAnnotator(new CacheFolder(folder, folder)));
   preloadInWorkers(fromFileUrl(import.meta.url));
 }

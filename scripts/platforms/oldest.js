@@ -13,6 +13,7 @@ const PATHS = testFiles(
   "unit/watching",
   "unit/tracking_edits",
   "unit/batch",
+  "unit/preload",
   "unit/concurrency",
   "integration/edits",
 );
@@ -25,6 +26,16 @@ const WITHOUT_IN_BOTH = [
   "follows (scopes|--config|--import-map|deno.jsonc|a prefix|a remapped path|a member's export)",
   // Bun 1.2 has no REPL of its own, and would download one.
   "bun repl",
+  // In Bun 1.2 the preload only watches, since a plug-in cannot decline a module.
+  "Bun keys variables as Deno does",
+  "shows? (its variables|variables|what it means)",
+  "a warm start loads no parser, and an edit",
+  "other plug-ins keep their modules",
+  "follows an edit of an imported module",
+  "get a preload that was on the command line",
+  "after init, Bun caches",
+  // Bun 1.2 takes a `[` on the line after an arrow function for an index.
+  "code does the same with the preload",
   // They need `Temporal`, `accessor` or `import defer`.
   "release 1 loads what it knows",
   "whatever Bun's printer",

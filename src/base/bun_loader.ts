@@ -1,6 +1,6 @@
 /** A Bun plug-in that rewrites the text of a project's modules, and leaves all else about their loading as it was. */
 import process from "node:process";
-import { createRequire, dirname, extname, fs } from "../../deps.ts";
+import { createRequire, dirname, extname } from "../../deps.ts";
 import { isFirstVisit } from "./collections.ts";
 import { ifPossible } from "./io.ts";
 import { builtin, bun, type Loaded } from "./runtime.ts";
@@ -9,6 +9,7 @@ import { isOlder } from "./versions.ts";
 export interface Rewriter {
   /** Asked before the file is read. Installed packages are never taken. */
   takes(path: string): boolean;
+  read(path: string): string;
   /** Gives nothing for a module that stays as it is. */
   rewrite(path: string, text: string): string | undefined;
 }
@@ -27,12 +28,12 @@ const MAY_IMPORT_AS_DATA = /\bwith\s*:?\s*\{\s*type\b/;
 
 const isWatching = process.execArgv.some((flag) => flag === "--hot" || flag === "--watch");
 
-export function rewriteModules({ takes, rewrite }: Rewriter): void {
+export function rewriteModules({ takes, read, rewrite }: Rewriter): void {
   const data = new DataImports();
   onLoadAfterOthers(takes, (request) => {
     const path = request.replace(QUERY, "");
     if (!takes(path) || data.mayHave(path)) return;
-    const text = fs.readFileSync(path, "utf8");
+    const text = read(path);
     data.addFrom(path, text);
     const contents = rewrite(path, text);
     if (contents === undefined) return;

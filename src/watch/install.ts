@@ -1,7 +1,7 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. */
-import { createRequire, isAbsolute, join, resolve } from "../../deps.ts";
+import { createRequire, fromFileUrl, isAbsolute, join, resolve } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
-import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
+import { builtin, bun, deno, importsKeepOriginals, libraryUrl } from "../base/runtime.ts";
 import { type Observer, see, shared, unwatched } from "./access.ts";
 import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
 import { DENO_FS } from "./deno_fs.ts";
@@ -84,7 +84,10 @@ const loadedModules = () => createRequire(join(resolve(), "_")).cache;
 function wrapCopies(): void {
   const cache = loadedModules();
   // Older releases of Bun list their built-in modules too, and crash at a look into one.
-  const modules = Object.keys(cache).filter((id) => isAbsolute(id)).map((path) => cache[path]);
+  const paths = Object.keys(cache).filter((id) => isAbsolute(id));
+  // Bun lists the library's own modules too, which are many and hold no copy to wrap.
+  const ownSource = libraryUrl.startsWith("file:") && fromFileUrl(`${libraryUrl}src/`);
+  const modules = paths.filter((path) => !(ownSource && path.startsWith(ownSource))).map((path) => cache[path]);
   const seen = new Set<unknown>();
   const visit = (value: unknown, depth: number) => {
     if (Object(value) !== value || seen.has(value) || ArrayBuffer.isView(value) || Array.isArray(value)) return;

@@ -80,6 +80,16 @@ test("a call has the same entry with the preload and without it", async () => {
   expect(await project.run("main.ts", BUN)).toMatchObject({ stdout: plain.stdout, misses: [] });
 });
 
+test("a module that a run imports is not one of its files", async () => {
+  const project = withPreload({
+    "lib.ts": "const n = 1; export const get = () => n;",
+    "main.ts":
+      `${PRELUDE}await L(async function late() { const { get } = await import("./lib.ts"); await Bun.sleep(5); return get(); });`,
+  });
+  await project.run("main.ts", BUN);
+  expect((await project.cli("show", "late")).stdout).not.toMatch(/^ +(output )?file /m);
+});
+
 test("code does the same with the preload as without it", async () => {
   const project = new Project({
     "tsconfig.json": '{ "compilerOptions": { "jsx": "react", "jsxFactory": "h" } }',
