@@ -28,7 +28,8 @@ const wholeRun = (args: string[]) => timed(() => runBun(args), () => true);
 function loop(body: string): Promise<Medians> {
   writeFileSync(
     "loop.ts",
-    `const items = Array.from({ length: 20 }, (_, i) => i);
+    `import "${inCheckout("mod.ts")}";
+    const items = Array.from({ length: 20 }, (_, i) => i);
     function step(k: number): number { ${body} }
     const began = performance.now();
     for (let k = 0; k < 1_000_000; k++) items[0] = step(k) % 7;

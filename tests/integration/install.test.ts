@@ -157,7 +157,7 @@ test("a consumer's type check passes on correct use, and fails on a wrong argume
   addFramePackages(project);
   const head =
     `import { cached, type Format, loadOrRun, loadOrRunSync } from "load-or-run"; import { arrow } from "load-or-run/arrow";
-    import "load-or-run/watch"; import { polars } from "load-or-run/polars"; import { arquero } from "load-or-run/arquero";
+    import "load-or-run/watch"; import "load-or-run/preload"; import { polars } from "load-or-run/polars"; import { arquero } from "load-or-run/arquero";
     const f = (n: number, s?: string): [number, string] => [n, s ?? ""];\n`;
   project.write({
     "right.ts": `${head} const format: Format = arrow;

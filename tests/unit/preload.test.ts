@@ -141,8 +141,11 @@ test("code does the same with the preload as without it", async () => {
 test("a name shows what it means to that function, or nothing", async () => {
   const project = withPreload({
     "state.cjs": "let n = 4; exports.get = function () { return n; };",
+    "tsconfig.json": '{ "compilerOptions": { "jsx": "react" } }',
+    "view.jsx": "const n = 5; export const View = () => <b>{n}</b>;",
     "query.ts": "const n: number = 6; export const get = () => n;",
-    "main.js": `${SEE}import { get } from "./state.cjs"; import * as query from "./query.ts?again";
+    "main.js":
+      `${SEE}import { get } from "./state.cjs"; import { View } from "./view.jsx"; import * as query from "./query.ts?again";
       const k = "outer", foreign = (0, eval)("(function () { return k; })");
       class Plain { m() { return k; } static s() { return k; } get g() { return k; } [Symbol.iterator]() {} }
       class Patched { m() { return k; } static { this.prototype.m = foreign; } }
@@ -153,7 +156,7 @@ test("a name shows what it means to that function, or nothing", async () => {
       let original; const keep = (method) => { original = method; return foreign; };
       class Decorated { @keep m() { return k; } }
       console.log(JSON.stringify({
-        shown: [see(get, "n"), see(query.get, "n"), see(owner.make(), "this").id, see(((k) => () => k)("inner"), "k")],
+        shown: [see(get, "n"), see(View, "n"), see(query.get, "n"), see(owner.make(), "this").id, see(((k) => () => k)("inner"), "k")],
         methods: [Plain, Plain.prototype.m, Plain.s, Object.getOwnPropertyDescriptor(Plain.prototype, "g").get, original].map((fn) => see(fn, "k")),
         hidden: [see(early, "unset"), see(m, "Replaced"), see(Outer.prototype.m, "k"), see(Patched.prototype.m, "k"),
           see(Decorated.prototype.m, "k"), see({ m() { return k; }, ...{ m: foreign } }.m, "k"), see(early, "k")],
@@ -161,7 +164,7 @@ test("a name shows what it means to that function, or nothing", async () => {
       let unset;`,
   });
   expect(JSON.parse((await project.run("main.js", BUN)).value)).toEqual({
-    shown: [4, 6, 7, "inner"],
+    shown: [4, 5, 6, 7, "inner"],
     methods: Array(5).fill("outer"),
     hidden: Array(7).fill("hidden"),
   });

@@ -33,6 +33,7 @@ export function withoutAnnotations(text: string): string {
     if (is(node, "ExpressionStatement") && isNote(node.expression)) return ";";
     if (isNote(node)) return `(${plain(notedIn(node))})`;
     const children = node.children.filter((child) => text.slice(child.start, child.end).includes(NOTE));
+    children.sort((a, b) => a.start - b.start);
     const pieces = children.map((child, i) =>
       text.slice(children[i - 1]?.end ?? node.start, child.start) + plain(child)
     );
@@ -85,7 +86,7 @@ class Annotator {
 
   #insert(node: Node, edge: "start" | "end", text: string): void {
     const { line, column } = node.loc![edge];
-    if (text && !this.#snapshotLines.has(line)) this.insertions.push({ index: node[edge], line, column, text });
+    if (!this.#snapshotLines.has(line)) this.insertions.push({ index: node[edge], line, column, text });
   }
 
   /** A declared function can be used above its declaration. Those of one block share their readers. */

@@ -47,7 +47,8 @@ function note(value: { prototype?: object }, makeReaders: () => Readers, methods
   else Noted.add(value, makeReaders);
   if (!methods) return value;
   for (const [key, isOnPrototype] of methods) {
-    const { value: method, get, set } = Object.getOwnPropertyDescriptor(isOnPrototype ? value.prototype : value, key)!;
+    const owner = isOnPrototype ? value.prototype : value;
+    const { value: method, get, set } = Object.getOwnPropertyDescriptor(owner, key) ?? {};
     for (const each of [method, get, set]) Noted.add(each, makeReaders);
   }
   return value;
