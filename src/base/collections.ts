@@ -29,3 +29,8 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   for (const item of items) getOrMake(groups, keyOf(item), () => []).push(item);
   return groups;
 }
+
+/** The first of each group of items that are equal as JSON. */
+export function unique<Item>(items: Item[]): Item[] {
+  return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+}

@@ -211,7 +211,7 @@ function presentOf(request: Request, { source }: Identity, argumentStrings: stri
       ? UNTRACKED
       : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, detects } };
   }
-  const { codes, hash, strings } = source.fingerprinter;
+  const { codes, hash, strings, witnesses } = source.fingerprinter;
   const isKeyed = settings.uid === undefined && settings.key === undefined;
   const inputs = {
     args,
@@ -221,7 +221,7 @@ function presentOf(request: Request, { source }: Identity, argumentStrings: stri
     detects,
   };
   const place = new Place(source.notes, source.folder, codes[0].file);
-  return { asker: "call", kinds: KINDS, place, codes, hash, version, maxAge, inputs };
+  return { asker: "call", kinds: KINDS, place, codes, hash, witnesses, version, maxAge, inputs };
 }
 
 /** Looks only a little way in, since `key` and `uid` are there to spare large arguments from being read. */

@@ -1,6 +1,6 @@
 /** Notices a run that draws from a random generator among its arguments. A hit would leave the generator behind. */
 import { ifPossible } from "../base/io.ts";
-import { RANDOM_NAME } from "../code/link/values.ts";
+import { RANDOM_NAME } from "../code/link/platform.ts";
 import { isObject, isPlainObject } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
 import { type Call, prepareAgain } from "./call.ts";

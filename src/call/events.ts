@@ -49,6 +49,15 @@ export function warn(call: Call, message: string): void {
   emit(call, { type: "warning", message: hideSecrets(call.keyed, message) });
 }
 
+export function warnOfCounter(call: Call): void {
+  const name = call.present.codes[0]?.counters[0]?.name;
+  if (!name || call.settings.uid !== undefined) return;
+  warn(
+    call,
+    `The result of ${call.name} is made from \`${name}\`, which counts its runs. A hit repeats the first count.`,
+  );
+}
+
 export function reportHit(call: Call, { entry, isRemote }: { entry: Entry; isRemote?: boolean }, began: number): void {
   const savedMs = entry.header.computeMs;
   for (const tally of call.request.tallies) {

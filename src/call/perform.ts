@@ -1,13 +1,15 @@
 /** The flow of every call, sync or async, whatever its storage: load the result if it still holds, else run and store. */
 import { elapsedMs } from "../base/runtime.ts";
 import { runAsync, type Task } from "../base/task.ts";
+import { UNTRACKED } from "../dependencies/dependencies.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
 import { type Call, hasWaited, idOfCall, prepare, prepareAgain, type Request } from "./call.ts";
 import { reportHitToCaller } from "./caller.ts";
 import { conclude } from "./conclude.ts";
-import { hasListener, reportHit, reportMiss, warn } from "./events.ts";
+import { hasListener, reportHit, reportMiss, warn, warnOfCounter } from "./events.ts";
 import { execute } from "./execute.ts";
 import { dryRunOf, explain, explainIfHeard } from "./explain.ts";
+import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./late_start.ts";
 import { type Hit, lookAgain, lookUp, type Miss } from "./lookup.ts";
 import { isCacheOnly, notCached } from "./policies/cache_only.ts";
 import { showProgress } from "./policies/progress.ts";
@@ -28,6 +30,7 @@ export function* perform(request: Request): Task<unknown> {
   const call = yield* prepare(request);
   if (call.kind === "uncached") return yield* runUncacheable(request, call.why);
 
+  warnOfCounter(call);
   const found = yield* lookUp(call);
   if (settings.dryRun) return yield* dryRunOf(call, found);
   if (found.kind === "miss") return selected(yield* afterMiss(call, found, began), settings.select);
@@ -38,9 +41,10 @@ export function* perform(request: Request): Task<unknown> {
 /** The function runs, unless the remote has its result, or an option lets an expired result stand in, or forbids the run. */
 function* afterMiss(call: Call, miss: Miss, began: number): Task<unknown> {
   const mayRun = !isCacheOnly(call.settings);
-  const stale = yield* staleForNow(call, miss);
+  const stale = mayStartAfterReturn(call) || !mayRun ? yield* staleForNow(call, miss) : undefined;
   if (stale && mayRun) refreshLater(call, refresh);
-  const found = stale ?? (yield* fetchShared(call, miss));
+  const mayFetch = !stale && (mayWaitBeforeRun(call) || !mayRun);
+  const found = mayFetch ? yield* fetchShared(call, miss) : stale;
   if (found) return deliver(call, found, began);
   if (!mayRun) throw notCached(call.name, yield* explain(call, miss.cause));
   try {
@@ -63,13 +67,9 @@ function* runOnce(call: Call, miss: Miss, began: number): Task<unknown> {
       if (turn === "ask again") continue;
 
       const why = yield* explainIfHeard(call, found);
-      // During a wait, the caller may have changed the arguments. The result belongs to what the function gets.
-      if (hasWaited(call)) {
-        call = prepareAgain(call);
-        if (idOfCall(call) !== run.id) continue;
-      }
+      const whyUnstorable = hasWaited(call) ? checkAfterWait(call) : undefined;
       reportMiss(call, why);
-      return yield* runAndStore(call, run, found);
+      return yield* runAndStore(call, run, found, whyUnstorable);
     } finally {
       run.end();
     }
@@ -92,10 +92,11 @@ async function refresh(call: Call): Promise<void> {
   }
 }
 
-function* runAndStore(call: Call, run: Run, miss: Miss): Task<unknown> {
+function* runAndStore(call: Call, run: Run, miss: Miss, whyUnstorable?: string): Task<unknown> {
   const endProgress = showProgress(call, miss);
   const execution = yield* execute(call, run);
   endProgress?.();
+  if (whyUnstorable) execution.recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
   const streamKind = execution.thrown ? undefined : streamKindOf(execution.value);
   const entry = streamKind ? undefined : yield* conclude(call, execution, miss);
   if (!entry) run.endsUnstored(execution);

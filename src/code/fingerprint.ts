@@ -5,19 +5,28 @@ import { digest } from "../base/hash.ts";
 import { shortPath } from "../base/short_path.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
 import type { Custom } from "../value/custom.ts";
+import { shapeOf } from "../value/shape.ts";
 import { unwatched } from "../watch/access.ts";
 import { analyse } from "./analysis.ts";
 import { builtInOwner } from "./built_ins.ts";
 import { noteGlobals, refuseChangedGlobals } from "./closures/delay.ts";
-import { followRoutes } from "./closures/follow.ts";
+import { followRoutes, readWitnesses, type Witness } from "./closures/follow.ts";
 import { isInspectorBusy, type Occasion } from "./closures/inspector.ts";
-import { asMissing, describeDoubts } from "./closures/missing.ts";
+import { asMissing, describeDoubt } from "./closures/missing.ts";
 import { isOfPackage, readTextValues } from "./closures/text_values.ts";
 import { unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
 import { ambiguousNames, type Captures, withoutVouched } from "./closures/vouched.ts";
 import type { Item, Unseen } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
-import { exportedValuesOf, globalValuesOf, impliedValuesOf, isUsers, type LiveValue } from "./live_values.ts";
+import { realPath } from "./link/resolve.ts";
+import {
+  attachedTo,
+  exportedValuesOf,
+  globalValuesOf,
+  impliedValuesOf,
+  isUsers,
+  type LiveValue,
+} from "./live_values.ts";
 import type { Outcome, Request } from "./locate/locate.ts";
 import type { Located } from "./locate/located.ts";
 import { areInPlace, type Patches, patchesUsedBy } from "./patches.ts";
@@ -45,6 +54,8 @@ export class Doubt extends Uncacheable {}
 /** Where a function was met. The variables of one in the key join the key, and those of one in a global join the hash. */
 type Place = "key" | "hash";
 
+const NO_HOLDERS: readonly object[] = [];
+
 export class Fingerprinter {
   /** The root's first. */
   readonly codes: Code[] = [];
@@ -52,7 +63,10 @@ export class Fingerprinter {
   strings?: string[];
   /** Why a stored result could be wrong, with the fix. */
   doubt?: string;
+  witnesses?: Witness[];
   #root?: Callable;
+  /** A variable was met that release 2 refused the call for, or read. */
+  #hasEvidentVariable = false;
   readonly #patches: Patches[] = [];
   /** The rest is made when it is needed, as most calls have no variables. */
   #found?: Variables;
@@ -70,7 +84,7 @@ export class Fingerprinter {
 
   /** So far it is made from source files alone, and no value of the running program went into it. */
   get isFixed(): boolean {
-    return this.codes[0].file !== undefined && !this.#found && !this.#withValues;
+    return this.codes[0].file !== undefined && !this.#found && !this.#withValues && !this.witnesses;
   }
 
   /** No built-in that the code uses has been replaced since. */
@@ -84,6 +98,11 @@ export class Fingerprinter {
 
   get #variables(): Variables {
     return this.#found ??= new Variables(this.#root!, this.policy.captured, this.policy.custom);
+  }
+
+  get #callerFile(): string | undefined {
+    const [frame] = this.policy.site.frames;
+    return frame && realPath(frame.path);
   }
 
   get #occasion(): Occasion {
@@ -103,10 +122,10 @@ export class Fingerprinter {
   }
 
   /** What stands for a function in a key: enough to tell it from others, and the same after an edit where it can be. */
-  readonly nameArgument = (value: Callable, blame?: () => string): string => {
+  readonly nameArgument = (value: Callable, blame?: () => string, holders?: readonly object[]): string => {
     if (libraryValues.has(value)) return value.name;
     const missingBefore = this.#found?.missing.length ?? 0;
-    const code = this.#add(this.#codeOf(value, "key"));
+    const code = this.#add(this.#codeOf(value, "key", { holders }));
     const hidesVariables = (this.#found?.missing.length ?? 0) > missingBefore;
     if (hidesVariables && blame) this.#variables.blame ??= blame();
     return this.#nameOf(value, code);
@@ -128,6 +147,7 @@ export class Fingerprinter {
 
   /** The last step, after the arguments. `write` gets the live values that belong among the captures. */
   writeVariables(write: (live: Captures | undefined) => string | undefined): string | undefined {
+    if (this.#found) this.#found.isLenient = !this.#hasEvidentVariable && this.#found.hasRoutes;
     const text = this.#writeAll(write);
     const doubt = this.#found?.findDoubt();
     this.doubt ??= doubt;
@@ -141,14 +161,18 @@ export class Fingerprinter {
     try {
       text = write(count === 0 ? undefined : this.#variables.keyed);
     } catch (error) {
-      if (unkeyableReason(error) && this.#found?.noteUnkeyable({ wasAccepted: this.policy.trusts === "code" })) return;
-      throw error;
+      if (!(error instanceof LoadOrRunError) || count === 0) throw error;
+      const wasAccepted = this.policy.trusts === "code";
+      if (unkeyableReason(error) && this.#variables.noteUnkeyable({ wasAccepted }, this.#callerFile)) return;
+      if (!this.#variables.isLenient) throw error;
+      this.doubt ??= `a variable that it reads cannot be keyed. ${error.message.replace(/\.$/, "")}`;
+      return;
     }
     // A value may be a closure, with variables of its own.
     return (this.#found?.keyedCount ?? 0) === count ? text : this.#writeAll(write);
   }
 
-  #codeOf(given: Callable, place: Place, { isRoot = false, site = this.policy.site } = {}): Code {
+  #codeOf(given: Callable, place: Place, { isRoot = false, site = this.policy.site, holders = NO_HOLDERS } = {}): Code {
     const fn = unwatched(given);
     const inner = wrapped.get(fn);
     if (inner) return this.#codeOf(inner.fn, place, { isRoot: true, site: inner.site });
@@ -163,24 +187,49 @@ export class Fingerprinter {
     }
     if (native) return native;
     const request = { site, isRoot, captured, notes, canWait, countsOwnWrites: this.#countsOwnWrites };
-    const outcome = analyse(fn, request);
-    return outcome.located ? this.#fromSource(fn, outcome.located, request, place) : this.#fromText(fn, outcome, place);
+    const isValue = holders !== NO_HOLDERS && (place === "hash" || this.#countsOwnWrites === true);
+    let outcome = analyse(fn, request);
+    // The `this` of a listener is the instance that holds it, which is being keyed.
+    const isHolder = ({ instanceOf }: Unseen) =>
+      holders.some((holder) => shapeOf(holder).classes.some(({ name }) => name === instanceOf));
+    if (outcome.located?.unseen.some(isHolder)) {
+      request.captured = [...captured, "this"].sort();
+      outcome = analyse(fn, request);
+    }
+    return outcome.located
+      ? this.#fromSource(fn, outcome.located, request, place, { isValue })
+      : this.#fromText(fn, outcome, place);
   }
 
-  #fromSource(fn: Callable, located: Code, request: Request, place: Place): Code {
+  #fromSource(fn: Callable, located: Code, request: Request, place: Place, { isValue }: { isValue: boolean }): Code {
     const isTrusted = this.policy.trusts === "variables";
     const closure = located.unseen.length > 0 && !isTrusted
       ? followRoutes(fn, located, request, this.#occasion)
       : undefined;
     const code = closure?.code ?? located;
-    if (closure) this.#variables.addRouted(closure, closure.unseen.map(asMissing));
+    this.#hasEvidentVariable ||= located.unseen.some(({ isEvident }) => isEvident);
+    if (closure) this.#variables.addRouted(closure, closure.unseen.map((each) => asMissing(each, this.#callerFile)));
     if (code.unseen.length > 0) this.#refuseCode(fn, code.unseen);
-    if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubts(code.doubts);
+    if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubt(code.doubts[0]);
+    const witnesses = code.witnessed.length > 0 && !isTrusted
+      ? readWitnesses(fn, code, request.notes, this.#occasion)
+      : [];
+    if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses];
     const patches = patchesUsedBy(located, request);
     this.#patches.push(patches);
-    if (!closure && code.globals.length + code.exposed.length + patches.values.length === 0) return code;
-    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values];
-    return this.#attach(fn, code, place, live, closure?.values);
+    // The properties of a function are part of the value that it is.
+    const attached = isValue ? attachedTo(fn).filter(({ value }) => typeof value !== "function") : [];
+    if (attached.length > 0) {
+      this.#variables.watched.push({
+        values: attached,
+        readAgain: () => attachedTo(fn).filter(({ value }) => typeof value !== "function"),
+      });
+    }
+    if (isValue && /\bstatic\s+#[\w$]+\s*[=;]/.test(String(fn)) && code.unseen.length + located.unseen.length > 0) {
+      this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
+    }
+    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values, ...attached];
+    return closure || live.length > 0 ? this.#attach(fn, code, place, live, closure?.values) : code;
   }
 
   #fromText(fn: Callable, { problem, isEditedSinceStart }: Outcome, place: Place): Code {
@@ -190,7 +239,9 @@ export class Fingerprinter {
     const code = textCode(fn, captured, notes);
     if (code.globals.length > 0 && builtInOwner(fn)) return builtInCode(fn);
     this.#refuseCode(fn, code.unseen);
-    if (trusts !== "variables") this.#variables.missing.push(...code.unseen.filter(({ name }) => name).map(asMissing));
+    if (trusts !== "variables") {
+      this.#variables.missing.push(...code.unseen.filter(({ name }) => name).map((each) => asMissing(each)));
+    }
     const implied = [...exportedValuesOf(code), ...impliedValuesOf(fn)];
     const { globals } = code;
     const isTop = globals.length === 0 || (globals.every(([name]) => readGlobal(name)) && isTopLevel(fn, code));
@@ -245,9 +296,9 @@ export class Fingerprinter {
     for (const { label, value, name } of live) {
       const what = `${typeof value === "function" ? "helper" : "variable"} ${label}`;
       if (name && values.has(what)) continue;
-      const writer = new KeyWriter((inner) => {
+      const writer = new KeyWriter((inner, _, holders) => {
         if (libraryValues.has(inner)) return "";
-        parts.push(this.#codeOf(inner, "hash"));
+        parts.push(this.#codeOf(inner, "hash", { holders }));
         return trusts === "code" ? this.#nameOf(inner, parts.at(-1)!) : parts.at(-1)!.hash;
       }, custom);
       const isChecked = name !== undefined && trusts !== "variables";
@@ -259,7 +310,15 @@ export class Fingerprinter {
       } catch (error) {
         const why = unkeyableReason(error, value);
         if (!why) throw error;
-        if (isChecked) this.#variables.missing.push({ name, why, isUnkeyable: true, wasAccepted: trusts === "code" });
+        if (isChecked) {
+          this.#variables.missing.push({
+            name,
+            why,
+            captures: [name],
+            isUnkeyable: true,
+            wasAccepted: trusts === "code",
+          });
+        }
       }
       if (isChecked && writer.doubt) this.doubt ??= `${writer.doubt}. Add \`captures: { ${name}: <its settings> }\``;
       this.strings = this.strings?.concat(writer.strings) ?? writer.strings;

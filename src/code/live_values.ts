@@ -4,7 +4,7 @@ import { builtin } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { isNamespace } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
-import type { Global } from "./link/findings.ts";
+import type { Global, Route } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
 import { exportsOf } from "./locate/loaded.ts";
 import type { Located } from "./locate/located.ts";
@@ -17,6 +17,7 @@ export interface LiveValue {
   name?: string;
   /** It was taken from a module or an object of functions. */
   isMember?: boolean;
+  route?: Route;
 }
 
 const PATCHABLE = ["Array", "String", "Number", "Object", "Map", "Set", "Date", "Math"];
@@ -54,7 +55,7 @@ function isToolbox(value: unknown, member: string): boolean {
 }
 
 /** The properties of a function or class, and of its prototype, that its own text does not show. */
-function attachedTo(fn: Callable): LiveValue[] {
+export function attachedTo(fn: Callable): LiveValue[] {
   const text = String(fn);
   return [fn, fn.prototype ?? {}].flatMap((owner) =>
     Object.entries(Object.getOwnPropertyDescriptors(owner)).flatMap(([key, { value, get }]) => {

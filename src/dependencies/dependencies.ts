@@ -14,6 +14,7 @@ import { packages } from "./kinds/packages.ts";
 import { projectFolder } from "./kinds/project_folder.ts";
 import { region } from "./kinds/region.ts";
 import { variable } from "./kinds/variable.ts";
+import { witnesses } from "./kinds/witnesses.ts";
 import { Place } from "./place.ts";
 
 /** In the order in which they are checked. Expiry is last, so that an expired entry is known to be right otherwise. */
@@ -25,6 +26,7 @@ export const KINDS: readonly DependencyKind[] = [
   region,
   nestedResult,
   variable,
+  witnesses,
   projectFolder,
   file,
   calls,

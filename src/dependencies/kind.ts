@@ -1,4 +1,5 @@
 /** The interface of a kind of dependency, and the record that the kinds share. */
+import type { Witness } from "../code/closures/follow.ts";
 import type { Code } from "../code/fingerprint.ts";
 import type { Setting } from "../code/syntax/regional.ts";
 import type { Access, ContentTakers, Glob, Question } from "../watch/access.ts";
@@ -42,6 +43,8 @@ export interface Dependencies {
   /** Why it was out of date from the start. */
   stale?: string;
   variables?: [key: string, digest: string][];
+  /** The values of outside variables that a package may have changed. */
+  witnesses?: (readonly [label: string, digest: string])[];
   /** Each reached package, with the digest of the versions that it depends on. */
   packages?: [id: string, digest: string, folder: string][];
   region?: [setting: Setting, value: string][];
@@ -103,6 +106,7 @@ export interface Present {
   codes: readonly Code[];
   /** Their fingerprint. */
   hash?: string;
+  witnesses?: readonly Witness[];
   version?: string;
   maxAge?: number | "by result";
   inputs: Inputs;

@@ -22,8 +22,11 @@ import { hashTable } from "./table_hash.ts";
 /** Any function or class. */
 export type Callable = (...args: never[]) => unknown;
 
-/** Gives the text that stands for a function or a class in a key. `blame` begins an error about its hidden state. */
-export type FunctionNamer = (fn: Callable, blame?: () => string) => string;
+/**
+ * Gives the text that stands for a function or a class in a key. `blame` begins an error about its hidden state, and
+ * `holders` are the objects around it.
+ */
+export type FunctionNamer = (fn: Callable, blame?: () => string, holders?: readonly object[]) => string;
 
 const IGNORED = '{"$type":"ignored"}';
 const HASHED = '{"$type":"hashed"';
@@ -130,9 +133,9 @@ export class KeyWriter {
   }
 
   #nameOf(fn: Callable): string {
-    if (!this.#root.startsWith("args")) return this.nameFunction(fn);
+    if (!this.#root.startsWith("args")) return this.nameFunction(fn, undefined, this.#ancestors);
     try {
-      return this.nameFunction(fn, () => this.#blameArgument());
+      return this.nameFunction(fn, () => this.#blameArgument(), this.#ancestors);
     } catch (error) {
       if (!(error instanceof LoadOrRunError)) throw error;
       throw new LoadOrRunError(error.code, `${this.#blameArgument()} ${error.message}`);

@@ -4,7 +4,7 @@ import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { analyse } from "../analysis.ts";
-import type { Unseen } from "../link/findings.ts";
+import type { Route, Unseen } from "../link/findings.ts";
 import type { LiveValue } from "../live_values.ts";
 import type { Request } from "../locate/locate.ts";
 import type { Located } from "../locate/located.ts";
@@ -13,7 +13,6 @@ import { outsideNamesOf } from "../sourceless.ts";
 import { ANALYSIS_VERSION } from "../syntax/summary.ts";
 import { hasInspector, type Occasion } from "./inspector.ts";
 import { readersOf } from "./registry.ts";
-import type { Route } from "./routes.ts";
 import { showsValues, viewOf } from "./shown.ts";
 import type { Watched } from "./variables.ts";
 import type { View } from "./view.ts";
@@ -25,6 +24,16 @@ export interface Closure extends Watched {
   unseen: Unseen[];
 }
 
+export type Witness = LiveValue & Pick<Unseen, "mayChange">;
+
+export function readWitnesses(fn: Callable, { witnessed }: Located, notes: Notes, occasion: Occasion): Witness[] {
+  const read = routeReader(fn, notes, occasion);
+  const all = witnessed.flatMap(({ routes = [], mayChange }) =>
+    routes.flatMap((route) => read({ steps: route.steps }) ?? []).map((live) => ({ ...live, mayChange }))
+  );
+  return all.filter(({ value }) => typeof value !== "function");
+}
+
 export function followRoutes(fn: Callable, located: Located, request: Request, occasion: Occasion): Closure {
   const read = routeReader(fn, request.notes, occasion);
   const followed = new Map<string, { route: Route; live: LiveValue | undefined }>();
@@ -33,7 +42,9 @@ export function followRoutes(fn: Callable, located: Located, request: Request, o
   let code = located;
   let { captured } = request;
   for (;;) {
-    const unseen = code.unseen.filter(({ name, routes }) => name && !routes?.map(follow).every(Boolean));
+    const unseen = code.unseen.filter(({ name, routes }) =>
+      name && !(routes?.length && routes.map(follow).every(Boolean))
+    );
     const routes = [...followed.values()].filter(({ live }) => live).map(({ route }) => route);
     const names = new Set([...captured, ...routes.flatMap(({ capture }) => capture ?? [])]);
     // Without what is captured, the walk may find that other code changes a variable, so it is checked again.
@@ -48,7 +59,7 @@ export function followRoutes(fn: Callable, located: Located, request: Request, o
       const read = routeReader(fn, request.notes, { ...occasion, canWait: false });
       return routes.flatMap((route) => read(route) ?? []);
     };
-    return { code, unseen, values: routes.map((route) => follow(route)!), readAgain };
+    return { code, unseen, values: routes.map((route) => ({ ...follow(route)!, route })), readAgain };
   }
 }
 

@@ -1,63 +1,75 @@
-/** One message for all the variables that cannot be keyed, with the one line that covers them. */
+/** One message for all the variables that cannot be keyed, with the ways to mend that. */
 import { resolve, SEPARATOR } from "../../../deps.ts";
 import { groupBy } from "../../base/collections.ts";
+import { bun } from "../../base/runtime.ts";
 import { shortPath } from "../../base/short_path.ts";
 import type { Doubt, Unseen } from "../link/findings.ts";
 
-export interface Missing {
+export interface Missing extends Pick<Unseen, "why" | "mayChange" | "isOwnState"> {
   name: string;
   /** Such as `main.ts:3`. */
   place?: string;
-  /** Completes "which ...". */
-  why: string;
-  /** The program writes to it. */
-  mayChange?: boolean;
-  /** Naming it in `captures` would not do. */
+  /** The names that would stand for it in `captures`. Absent if the caller cannot use them. */
+  captures?: string[];
+  /** Its value can be seen, but not read whole. */
   isUnkeyable?: boolean;
-  /** Release 1 cached the call, so this is no error. */
+  /** An earlier release cached the call, so this is no error. */
   wasAccepted?: boolean;
 }
 
-export function describeMissing(all: Missing[]): string {
+export function describeMissing(all: Missing[], { showsValues }: { showsValues: boolean }): string {
   const variables = all.filter((each) => each === all.find(({ name }) => name === each.name));
   const reads = [...groupBy(variables, ({ why }) => why)].map(([why, group]) =>
     `${group.map(show).join(", ")}, which ${why}`
   );
-  return [`it reads ${reads.join("; ")}`, ...adviceOn(variables)].join(". ");
+  const hasSource = variables.some(({ place }) => place);
+  const firstStep = hasSource && !showsValues ? [STEP_THAT_SHOWS] : [];
+  return [`it reads ${reads.join("; ")}`, ...adviceOn(variables, firstStep)].join(". ");
 }
+
+const STEP_THAT_SHOWS = bun
+  ? "Run `load-or-run init` once, so that Bun shows such values"
+  : "Run Deno with `-S`, so that it shows such values";
 
 const show = ({ name, place }: Missing) => place ? `\`${name}\` (${place})` : `\`${name}\``;
 
-function captureOf({ name, isUnkeyable }: Missing): string {
-  if (isUnkeyable) return `${name}: IGNORE`;
-  return name === "this" ? "this: this" : name;
-}
-
-function adviceOn(variables: Missing[]): string[] {
-  const line = `\`captures: { ${variables.map(captureOf).join(", ")} }\``;
-  const unkeyable = variables.find(({ isUnkeyable }) => isUnkeyable)?.name;
-  if (unkeyable) {
-    return [`Add ${line}`, `If \`${unkeyable}\` affects the result, put its settings in the place of IGNORE`];
-  }
-  const [them, one] = variables.length === 1 ? ["it as an argument", "it"] : ["them as arguments", "one"];
-  const advice = [
-    `Pass ${them}, or add ${line}`,
-    `If ${one} has no effect on the result, add \`captures: { ${variables[0].name}: IGNORE }\``,
-  ];
-  const changing = variables.find(({ mayChange }) => mayChange)?.name;
+function adviceOn(variables: Missing[], firstStep: string[]): string[] {
+  if (variables.some(({ isOwnState }) => isOwnState)) return [OWN_STATE_ADVICE];
+  const names = [...new Set(variables.flatMap(({ captures }) => captures ?? []))];
+  const isUnkeyable = (name: string) => variables.some((each) => each.isUnkeyable && each.captures?.includes(name));
+  const fields = names.map((name) =>
+    isUnkeyable(name) ? `${name}: "<what identifies it>"` : name.replace(/^this$/, "this: this")
+  );
+  const pass = `${firstStep.length > 0 ? "Or pass" : "Pass"} what the function needs of ${
+    variables.length === 1 ? "it" : "them"
+  } as an argument`;
+  if (!variables.every(({ captures }) => captures)) return [...firstStep, pass];
+  const advice = [...firstStep, `${pass}, or add \`captures: { ${fields.join(", ")} }\``];
+  const [changing] = variables.find(({ mayChange }) => mayChange)?.captures ?? [];
   if (changing) advice.push(`With \`cached\`, capture a getter: \`{ get ${changing}() { return ${changing}; } }\``);
-  if (variables.some(({ place }) => !place)) advice.push("A `version` stands in for code, and not for variables");
+  if (variables.some(({ place, isUnkeyable }) => !place && !isUnkeyable)) {
+    advice.push("A `version` stands in for code, and not for variables");
+  }
   return advice;
 }
 
-/** A doubt with a fix of its own is not mended by `captures`. */
-export function describeDoubts(doubts: Doubt[]): string {
-  const special = doubts.find(({ fix }) => fix);
-  if (!special) return describeMissing(doubts.map(asMissing));
-  const { name, place, why } = asMissing(special);
-  return `it reads \`${name}\` (${place}), which ${why}. ${special.fix}`;
+export const OWN_STATE_ADVICE =
+  "A hit would not move that state on. Make it inside the function, from a seed or a start that is an argument";
+
+export function describeDoubt(doubt: Doubt): string {
+  const { name, place, why } = asMissing(doubt);
+  return `it reads \`${name}\` (${place}), which ${why}. ${doubt.fix}`;
 }
 
-export function asMissing({ name, file, line, why, mayChange }: Unseen): Missing {
-  return { name: name!, place: `${shortPath(file)}:${line}`, why: why.replace(resolve() + SEPARATOR, ""), mayChange };
+/** `caller` is the file that the call stands in. */
+export function asMissing(
+  { name, file, line, why, mayChange, isOwnState, isEvident, routes }: Unseen,
+  caller?: string,
+): Missing {
+  const isUsable = routes?.every(({ capture, privateTo = caller }) => capture && privateTo === caller) &&
+    routes.length > 0;
+  const captures = isUsable ? routes!.map(({ capture }) => capture!) : undefined;
+  const place = `${shortPath(file)}:${line}`;
+  const facts = { mayChange, isOwnState, captures, wasAccepted: !isEvident };
+  return { name: name!, place, why: why.replace(resolve() + SEPARATOR, ""), ...facts };
 }

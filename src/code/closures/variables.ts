@@ -8,6 +8,7 @@ import { readGlobal } from "../link/platform.ts";
 import type { LiveValue } from "../live_values.ts";
 import { hasInspector } from "./inspector.ts";
 import { describeMissing, type Missing } from "./missing.ts";
+import { showsValues } from "./shown.ts";
 
 /** Values that must be the same after a run as before it, and the way to read them again. */
 export interface Watched {
@@ -24,6 +25,8 @@ export class Variables {
   hasRoutes = false;
   /** Names the argument that holds the missing ones. */
   blame?: string;
+  /** Only new doubts have led to the values that are being read, so nothing in those gets the call refused. */
+  isLenient = false;
 
   /** `captured` are the names that the call gives itself. */
   constructor(
@@ -42,7 +45,7 @@ export class Variables {
 
   addRouted(watched: Watched, missing: Missing[]): void {
     this.watched.push(watched);
-    this.missing.push(...missing);
+    this.missing.push(...missing.map((each) => this.isLenient ? { ...each, wasAccepted: true } : each));
     this.hasRoutes ||= watched.values.length > 0;
   }
 
@@ -55,7 +58,8 @@ export class Variables {
     for (const name of names) {
       const unkeyable = this.#whyUnkeyable(name, readGlobal(name)?.value);
       const why = unkeyable ?? `cannot be seen (${cause}, and ${limit})`;
-      this.missing.push({ name, why, isUnkeyable: unkeyable !== undefined, wasAccepted });
+      const isUnkeyable = unkeyable !== undefined;
+      this.missing.push({ name, why, captures: [name], isUnkeyable, wasAccepted: wasAccepted || this.isLenient });
     }
   }
 
@@ -75,11 +79,15 @@ export class Variables {
   }
 
   /** After the key could not be written. Gives whether one of these values was the cause. */
-  noteUnkeyable({ wasAccepted }: Pick<Missing, "wasAccepted">): boolean {
+  noteUnkeyable({ wasAccepted }: Pick<Missing, "wasAccepted">, caller: string | undefined): boolean {
     const known = this.missing.length;
-    for (const { label, name = label, value } of this.#keyed.values()) {
+    for (const { label, name = label, value, route } of this.#keyed.values()) {
       const why = this.#whyUnkeyable(label, value);
-      if (why) this.missing.push({ name, why, isUnkeyable: true, wasAccepted });
+      const isUsable = !route || (route.capture && (route.privateTo ?? caller) === caller);
+      const captures = isUsable ? [name] : undefined;
+      if (why) {
+        this.missing.push({ name, why, captures, isUnkeyable: true, wasAccepted: wasAccepted || this.isLenient });
+      }
     }
     return this.missing.length > known;
   }
@@ -95,7 +103,7 @@ export class Variables {
   /** Throws for what is missing. Where release 1 accepted the call, gives the text of a warning in its place. */
   findDoubt(): string | undefined {
     if (this.missing.length === 0) return;
-    const text = describeMissing(this.missing);
+    const text = describeMissing(this.missing, { showsValues: showsValues() });
     if (this.missing.every(({ wasAccepted }) => wasAccepted)) return text;
     const message = `Cannot cache ${this.root.name || "an anonymous function"}: ${text}.`;
     throw new LoadOrRunError("UNSEEN_VARIABLE", this.blame ? `${this.blame} ${message}` : message);

@@ -44,8 +44,11 @@ export class Formulas {
     const { module, binding } = variable;
     const value = module.expressions().terms.values[module.bindings.indexOf(binding)];
     if (!value) return;
-    const changes = ({ kind, name, floor }: Use["effects"][0]) =>
-      kind === "assign" || (floor === 0 && (kind === "mutate" || (kind === "method" && ADDS_OR_REMOVES.test(name!))));
+    const changes = ({ kind, name, steps = [] }: Use["effects"][0]) => {
+      const isOfCopy = /^[+=]/.test(steps.at(-1) ?? "");
+      return kind === "assign" ||
+        (!isOfCopy && (kind === "mutate" || (kind === "method" && ADDS_OR_REMOVES.test(name!))));
+    };
     return this.program.mentionsOf(variable).some(({ use }) => use.effects.some(changes)) ? undefined : value;
   }
 

@@ -1,5 +1,5 @@
 /** Finds the file functions that an export of a package imports by name or copies, through its dependencies too. */
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, unique } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
@@ -13,7 +13,7 @@ import { type FileUse, isBesideModule, type PackageUse } from "./facts.ts";
 import { moduleFile, PACKAGE_PATH, packageGraph, type PackageModule } from "./package_graph.ts";
 import { LIKE_FS } from "./references.ts";
 import { Sightings } from "./sightings.ts";
-import { Survey, unique } from "./survey.ts";
+import { Survey } from "./survey.ts";
 
 export type PackageFunction = Pick<FileUse, "name" | "route" | "isImported">;
 

@@ -195,5 +195,5 @@ const isFunction = ({ fn }: Span): boolean => fn !== undefined && fn.kind !== "c
 function fillsOnce(module: Module, { effects, host, binding, name }: Use): boolean {
   const at = module.bindings[binding!]?.at ?? -1;
   const isOuter = host !== -1 && (name === "this" || !contains(module.spans[host], at));
-  return isOuter && effects.some(({ lazy }) => lazy);
+  return isOuter && effects.some(({ fills }) => fills);
 }

@@ -1,4 +1,5 @@
 /** Sums up what reached code can do with files. */
+import { unique } from "../../base/collections.ts";
 import { isStandardName } from "../link/platform.ts";
 import { mayChangeFolderAfter } from "../link/process_changes.ts";
 import type { Module, Piece, Program } from "../link/program.ts";
@@ -147,13 +148,9 @@ function goesOntoDefaultExport({ exports, bindings, spans, uses }: Module, { eff
   const span = typeof index === "number" && spans[bindings[index].spans[0]];
   const [exported, ...others] = span ? within(uses, span) : [];
   if (exported?.binding === undefined || others.length > 0) return false;
-  return effects.some(({ to, floor }) => floor === 1 && to === exported.binding);
+  return effects.some(({ to, isStore }) => isStore && to === exported.binding);
 }
 
 /** As `fs[name]` and `{ ...fs }` do, where that is no call. */
 const takesMembers = ({ effects }: Use) =>
-  effects.some(({ kind, gain, floor, onResult }) => kind === "alias" && !onResult && gain < floor);
-
-export const unique = <Item>(
-  items: Item[],
-): Item[] => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+  effects.some(({ kind, steps = [] }) => /alias|escape|return/.test(kind) && steps.some((step) => /^[.=]/.test(step)));

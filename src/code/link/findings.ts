@@ -1,5 +1,4 @@
 /** What a walk from a function finds. */
-import type { Route } from "../closures/routes.ts";
 import type { FileFacts } from "../files/facts.ts";
 import type { Regional } from "../syntax/regional.ts";
 import type { Variable } from "./program.ts";
@@ -11,16 +10,38 @@ export interface Item {
   hash: string;
 }
 
+/** The way from a running function to a live value. */
+export interface Route {
+  /** Each is an outside name of the function before it, with the members of a namespace. All but the last are helpers. */
+  steps: string[][];
+  /** Set if this name in `captures` would stand for the value, and for no other. */
+  capture?: string;
+  /** The one module that can use that name. */
+  privateTo?: string;
+}
+
+export interface Reason {
+  /** Completes "which ...". */
+  why: string;
+  /** The source leaves no doubt of it, so the call is refused where the value is hidden. Else it runs with a warning. */
+  isEvident?: boolean;
+  /** The program writes to it. */
+  mayChange?: boolean;
+  /** The function itself does. */
+  isOwnState?: boolean;
+  /** What to do, where a key made of the variable's present value would not do. */
+  fix?: string;
+}
+
 /** A variable, or code, whose value the source does not fix. */
-export interface Unseen {
+export interface Unseen extends Reason {
   name?: string;
   file: string;
   line: number;
-  why: string;
-  /** The program writes to it. */
-  mayChange?: boolean;
-  /** The live values that would fix it. */
+  at?: number;
   routes?: Route[];
+  /** For `this`: the name of its class. */
+  instanceOf?: string;
 }
 
 /** `atLoad` marks what is read while a captured constant is made, and not during the call. */
@@ -31,17 +52,12 @@ export interface Input {
   acting?: boolean;
 }
 
-/** A variable that may have another value in each run, but is no error. */
-export interface Doubt extends Unseen {
-  name: string;
-  /** What to do, where a key made of the variable's present value would not do. */
-  fix?: string;
-}
+/** A variable that no look at its value would settle. */
+export type Doubt = Unseen & { name: string };
 
-export type Reason = Pick<Doubt, "why" | "mayChange" | "fix">;
-
-export function findingAbout({ module, binding: { name, line } }: Variable, reason: Reason): Doubt {
-  return { name, file: module.path, line, ...reason };
+export function findingAbout({ module, binding: { name, line, at } }: Variable, reason: Reason): Doubt {
+  const { why, isEvident, mayChange, isOwnState, fix } = reason;
+  return { name, file: module.path, line, at, why, isEvident, mayChange, isOwnState, fix };
 }
 
 export type Global = [name: string, member?: string];
@@ -67,6 +83,12 @@ export interface Reach {
   unseen: Unseen[];
   /** The call runs without the cache. */
   doubts: Doubt[];
+  /** Fixed as far as the source shows. Where values are shown, an entry keeps their digests. */
+  witnessed: Unseen[];
+  /** They count the function's runs, and reach its result. */
+  counters: Doubt[];
+  /** Captured variables that the program assigns again, and whether the call that captures them is awaited. */
+  unsteady: { name: string; isAwaited?: boolean }[];
   /** The files whose text decided all this. */
   files: string[];
   /** Absent for code that cannot be read. */
@@ -85,6 +107,9 @@ const LISTS: (keyof Findings)[] = [
   "regional",
   "unseen",
   "doubts",
+  "witnessed",
+  "counters",
+  "unsteady",
   "files",
 ];
 

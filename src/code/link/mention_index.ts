@@ -1,23 +1,16 @@
-/** Finds every use of a variable. */
+/** Finds every use of a variable, and of a property's name. */
 import { getOrMake, groupBy } from "../../base/collections.ts";
-import type { Binding, Use } from "../syntax/summary.ts";
-import { namespaceMentionsFrom } from "./namespaces.ts";
-import type { Mention, Module, Program, Variable } from "./program.ts";
+import { ANY, type Binding, type Effect, type Use } from "../syntax/summary.ts";
+import type { Link, Mention, Module, Program, Variable } from "./program.ts";
 import { type Viewers, viewersOf } from "./viewers.ts";
 
 /** Which of a variable's viewers a search looks at. */
 export type Among = "all" | "handlers";
 
-type ByVariable = Record<Among, Map<Binding, Mention[]>>;
-
 export class MentionIndex {
-  readonly #mentions: ByVariable = { all: new Map(), handlers: new Map() };
-  readonly #namespaceMentions: ByVariable = { all: new Map(), handlers: new Map() };
+  readonly #mentions: Record<Among, Map<Binding, Mention[]>> = { all: new Map(), handlers: new Map() };
   readonly #memberUses = new Map<string, Mention[]>();
-  readonly #byMember = new Map<Module, Map<string | undefined, Mention[]>>();
   readonly #viewers = new Map<Binding, Viewers | undefined>();
-  /** By the exporting module, and then by the one that uses its namespace. */
-  readonly #byNamespaces = new Map<Module, Map<Module, Map<Binding, Mention[]>>>();
   readonly #usesByBinding = new Map<Module, Map<number | undefined, Use[]>>();
 
   constructor(private readonly program: Program) {}
@@ -26,22 +19,14 @@ export class MentionIndex {
     return getOrMake(this.#mentions[among], variable.binding, () => this.#find(variable, among));
   }
 
-  ofMember(member: string): Mention[] {
-    const usesIn = (module: Module) =>
-      getOrMake(this.#byMember, module, () => mentionsByMember(module)).get(member) ?? [];
-    return getOrMake(this.#memberUses, member, () => this.program.modulesMentioning(member).flatMap(usesIn));
-  }
-
-  /** Those that go through a namespace as a value. */
-  throughNamespaces(variable: Variable, among: Among): Mention[] {
-    const { module: home, binding } = variable;
-    const viewers = this.viewersOf(variable);
-    if (!viewers) return [];
-    const byViewer = getOrMake(this.#byNamespaces, home, () => new Map());
-    const mentionsFrom = (module: Module) =>
-      getOrMake(byViewer, module, () => namespaceMentionsFrom(this.program, module, viewers.sources)).get(binding) ??
-        [];
-    return getOrMake(this.#namespaceMentions[among], binding, () => viewers[among].flatMap(mentionsFrom));
+  ofMember(name: string): Mention[] {
+    const mentionsIn = (module: Module) =>
+      [...module.uses, ...module.loads.flatMap(({ use }) => use ?? [])].flatMap((use) => {
+        const isImportOfIt = module.bindings[use.binding!]?.from?.name === name;
+        const effects = isImportOfIt ? use.effects : effectsOnMember(use.effects, name);
+        return effects.length === 0 ? [] : { module, use: { ...use, effects }, path: use.path };
+      });
+    return getOrMake(this.#memberUses, name, () => this.program.modulesMentioning(name).flatMap(mentionsIn));
   }
 
   viewersOf(variable: Variable): Viewers | undefined {
@@ -51,34 +36,76 @@ export class MentionIndex {
   #find(variable: Variable, among: Among): Mention[] {
     const { module: home, binding } = variable;
     const viewers = this.viewersOf(variable);
-    if (!viewers) return this.#through(home, [home.bindings.indexOf(binding)], variable);
+    const index = home.bindings.indexOf(binding);
+    const own = index < 0 ? exportsUsedIn(home) : this.#usesOf(home, [index]).map((use) => mentionBy(home, use));
+    if (!viewers) return own;
     return viewers[among].flatMap((module) => {
-      const mayLeadHome = (other: Binding) =>
-        other.from ? viewers.sources.has(this.program.resolve(other.from.specifier, module).id) : other === binding;
-      const indices = [...module.bindings.keys()].filter((index) => mayLeadHome(module.bindings[index]));
-      return this.#through(module, indices, variable);
+      const isSource = (specifier: string) => viewers.sources.has(this.program.resolve(specifier, module).id);
+      const imports = [...module.bindings.entries()].filter(([, { from }]) => from && isSource(from.specifier));
+      const imported = this.#usesOf(module, imports.map(([index]) => index)).flatMap((use) =>
+        mentionsThrough(this.program.tryLink(module, use), mentionBy(module, use), variable)
+      );
+      const loaded = module.loads.flatMap((load) =>
+        (load.use && !load.asData && this.program.specifiersOf(load, module) || []).filter(isSource).flatMap(
+          (specifier) => {
+            const link = this.program.imported(module, { specifier, name: "*" });
+            return mentionsThrough(link, mentionBy(module, load.use!), variable);
+          },
+        )
+      );
+      return [...module === home ? own : [], ...imported, ...loaded];
     });
   }
 
-  /** The uses of these bindings of a module that lead to the variable, in source order. */
-  #through(module: Module, indices: number[], { binding }: Variable): Mention[] {
+  /** In source order. */
+  #usesOf(module: Module, indices: number[]): Use[] {
     const byBinding = getOrMake(this.#usesByBinding, module, () => groupBy(module.uses, (use) => use.binding));
-    const uses = indices.flatMap((index) => byBinding.get(index) ?? []).sort((a, b) => a.at - b.at);
-    return uses.flatMap((use) => {
-      const link = this.program.tryLink(module, use);
-      return link?.kind === "variable" && link.binding === binding ? { module, use, path: link.path } : [];
-    });
+    return indices.flatMap((index) => byBinding.get(index) ?? []).sort((a, b) => a.at - b.at);
   }
 }
 
-function mentionsByMember(module: Module): Map<string | undefined, Mention[]> {
-  const byMember = new Map<string | undefined, Mention[]>();
-  for (const use of module.uses.filter(({ binding }) => binding !== undefined)) {
-    const last = use.path.at(-1) ?? module.bindings[use.binding!].from?.name;
-    const methods = use.effects.filter(({ kind }) => kind === "method").map(({ name }) => name);
-    for (const member of new Set([last, ...methods])) {
-      getOrMake(byMember, member, () => []).push({ module, use, path: use.path });
-    }
+const mentionBy = (module: Module, use: Use): Mention => ({ module, use, path: use.path });
+const insideOf = (keys: string[]) => keys.toReversed().map((key) => `+${key}`);
+
+/** The variable is what the name leads to, or lies in the namespace that it leads to. */
+function mentionsThrough(link: Link | undefined, mention: Mention, { module: home, binding }: Variable): Mention[] {
+  const { module, use } = mention;
+  if (link?.kind === "variable") {
+    const steps = insideOf(use.path.slice(0, Math.max(0, use.path.length - link.path.length)));
+    return link.binding === binding ? [{ ...mention, path: link.path, steps }] : [];
   }
-  return byMember;
+  if (link?.kind !== "module") return [];
+  const indirect = { ...mention, isIndirect: true };
+  if (binding.at < 0) {
+    const name = module.bindings[use.binding!]?.from?.name ?? "*";
+    const path = [name, ...use.path].filter((key) => key !== "*" && key !== "default");
+    if (link.module !== home) return [];
+    const whole = { ...indirect, path, steps: name === "*" || name === "default" ? [] : [`.${name}`] };
+    return use.path[0] === "default" ? [{ ...whole, steps: ["+default"] }] : [whole];
+  }
+  const names = home.exports.filter(([, target]) => home.bindings[target as number] === binding).map(([name]) => name);
+  const ways = link.module === home ? names.map((name) => [name]) : [[ANY], [ANY, ANY]];
+  const prefix = use.name === "import" ? [] : use.path;
+  return ways.map((keys) => ({ ...indirect, path: [], steps: insideOf([...prefix, ...keys]) }));
+}
+
+/** The uses of `exports` and `module.exports`, but for the statements that fill them, which count as code. */
+function exportsUsedIn(module: Module): Mention[] {
+  const uses = module.uses.filter(({ binding, name }) => binding === undefined && /^(module|exports)$/.test(name));
+  return uses.filter(({ host }) => host !== -1).map((use) => ({
+    ...mentionBy(module, use),
+    steps: use.name === "module" ? ["+exports"] : [],
+    isIndirect: true,
+  }));
+}
+
+/** A call of a method becomes a call of the property. */
+function effectsOnMember(effects: Effect[] = [], name: string): Effect[] {
+  return effects.flatMap((effect): Effect[] => {
+    const later = effectsOnMember(effect.result, name).map((each) => ({ ...each, isIndirect: true }));
+    const isNamed = effect.name === name && (effect.kind === "method" || effect.kind === "mutate");
+    if (isNamed) return [{ ...effect, kind: effect.kind === "method" ? "call" : "mutate", steps: [] }, ...later];
+    const index = name === ANY ? -1 : effect.steps?.indexOf(`.${name}`) ?? -1;
+    return index < 0 ? later : [{ ...effect, steps: effect.steps!.slice(index + 1) }, ...later];
+  });
 }

@@ -77,6 +77,10 @@ export class Module implements Summary {
     return this.#summary().calls;
   }
 
+  get borrowedMethods(): Summary["borrowedMethods"] {
+    return this.#summary().borrowedMethods;
+  }
+
   get exports(): Summary["exports"] {
     return this.#summary().exports;
   }

@@ -5,6 +5,9 @@ import { isEnumerable } from "../../value/properties.ts";
 import { isNative } from "../../value/shape.ts";
 import { unwatched } from "../../watch/access.ts";
 import type { Use } from "../syntax/summary.ts";
+import type { Reason } from "./findings.ts";
+import type { Link, Mention } from "./program.ts";
+import { withoutVersion } from "./resolve.ts";
 
 /** Names for inputs that are no single variable. Neither can be a variable's name. */
 export const ALL_VARIABLES = "=environment";
@@ -68,14 +71,65 @@ export function readsCommandLine(packageId: string): boolean {
   return COMMAND_LINE_PACKAGES.test(packageId);
 }
 
-/** Whether it may give another value in each run. In a helper, a clock that is not returned is taken for a stopwatch. */
-export function isVolatile(dotted: string, use: Use, { inHelper }: { inHelper: boolean }): boolean {
-  if (/^(Date\.now|performance\.now|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/.test(dotted)) {
-    return !inHelper || !!use.returned;
-  }
-  if (dotted === "Date") return use.argument === null;
-  if (/^fs(\/promises)?\.readFile(Sync)?$/.test(dotted)) return use.argument === "/dev/stdin" || use.argument === "0";
-  if (LISTS_OR_RUNS.test(dotted)) return true;
-  return /^(Math\.random|crypto\.(random|getRandom)\w+|fetch|prompt|confirm|Temporal\.Now|(process|Deno|Bun)\.(pid|stdin)|readline)\b/
-    .test(dotted);
+/** Empty for what is neither a global nor of a built-in module. */
+export function dottedNameOf(link: Link): string {
+  if (link.kind === "global") return withoutGlobalObject(link.path).join(".");
+  return link.kind === "builtin" ? [link.id, ...link.path.filter((name) => name !== "default")].join(".") : "";
 }
+
+/** Something that may give another value in each run. */
+export type Source = Reason & { isClock?: boolean; isRequest?: boolean };
+
+const CLOCK = /^(Date\.now|performance\.now|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/;
+const CHANCE_OR_OUTSIDE =
+  /^(Math\.random|crypto\.(random|getRandom)\w+|fetch|prompt|confirm|Temporal\.Now|(process|Deno|Bun)\.(pid|stdin)|readline)\b/;
+const TEMPORARY_PATH = /^(fs(\/promises)?\.(promises\.)?mkdtemp|Deno\.makeTemp|Bun\.randomUUID)/;
+
+const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
+
+export function sourceOf(dotted: string, { argument }: Use): Source | undefined {
+  const why = differs(dotted);
+  if (CLOCK.test(dotted)) return { why, isEvident: true, isClock: true };
+  if (TEMPORARY_PATH.test(dotted)) return { why };
+  if (dotted === "async_hooks.AsyncLocalStorage") {
+    return { why: "has another store for each caller", fix: "Pass what it reads of the store as an argument" };
+  }
+  const readsInput = /^fs(\/promises)?\.readFile(Sync)?$/.test(dotted) &&
+    (argument === "/dev/stdin" || argument === "0");
+  const isNow = dotted === "Date" && argument === null;
+  return readsInput || isNow || LISTS_OR_RUNS.test(dotted) || CHANCE_OR_OUTSIDE.test(dotted)
+    ? { why, isEvident: true }
+    : undefined;
+}
+
+const CLIENT_PACKAGE = new RegExp(
+  "^(axios|ky|got|superagent|undici|ofetch|node-fetch|cross-fetch|pg|postgres|mysql2?|mongodb|mongoose|redis|" +
+    "ioredis|knex|kysely|sequelize|drizzle-orm|openai|@(prisma|supabase|libsql|duckdb|octokit|aws-sdk)/[^@]+)@",
+);
+const REQUEST_METHOD = /^(get|post|put|fetch|request|query|execute|send|find|findOne|findMany|select)$/;
+
+/** `awaited` are the names of the package's functions that are waited for. */
+export function requestBy(packageId: string | undefined, awaited: string[]): Source | undefined {
+  const isRequest = (name: string) =>
+    CLIENT_PACKAGE.test(packageId!) ? !/^(connect|create|open)/.test(name) : REQUEST_METHOD.test(name);
+  if (packageId && awaited.some(isRequest)) {
+    return { why: differs(`the package ${withoutVersion(packageId)}`), isRequest: true };
+  }
+}
+
+export const RANDOM_NAME: RegExp = /rand(?!\w*(uuid|bytes))|rng|chance|faker|alea|mersenne|xoshiro/i;
+
+/** For what a package has made, and the code then calls. A package's state is not seen, but that of these moves on. */
+export function generatorSource(making: { link?: Link }[], findCalls: () => Mention[]): Source | undefined {
+  const isGenerator = making.some(({ link }) =>
+    link?.kind === "package" && RANDOM_NAME.test(`${link.id} ${link.path}`)
+  );
+  const calls = isGenerator ? findCalls() : [];
+  const isSeeded = calls.some(({ path }) => /^(re|set_?)?seed$/i.test(path.at(-1) ?? ""));
+  return calls.length > 0 && !isSeeded ? GENERATOR : undefined;
+}
+
+export const GENERATOR: Source = {
+  why: "each call moves on, so a result depends on the calls before it",
+  fix: "Make it or seed it inside the function, from a seed that is an argument",
+};

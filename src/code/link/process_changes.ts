@@ -1,7 +1,7 @@
 /** Finds changes to the process that hide what it was like when a constant was made. */
 import type { Use } from "../syntax/summary.ts";
-import { setsVariable } from "./platform.ts";
-import type { Mention, Module, Program } from "./program.ts";
+import { dottedNameOf, environmentInput, setsVariable, type Source } from "./platform.ts";
+import { isRepeated, type Link, type Mention, type Module, type Program, type Variable } from "./program.ts";
 
 type Place = Pick<Mention, "module" | "use">;
 
@@ -22,14 +22,17 @@ function isBefore(program: Program, change: Place, read: Place): boolean {
   return read.module.imports.some((specifier) => program.resolve(specifier, read.module).id === change.module.path);
 }
 
-/** Only a variable's first value and its present one can be seen, and the read may have got one between the two. */
-export function readsPassingValue(program: Program, read: Place, variable: string): boolean {
+/** Only an environment variable's first value and its present one can be seen, and a copy may have got another. */
+export function environmentSource(program: Program, read: Place & { link?: Link }, copy: Variable): Source | undefined {
+  const dotted = read.link ? dottedNameOf(read.link) : "";
+  const variable = environmentInput(dotted, read.use);
+  if (variable === undefined || read.use.writeOnly) return;
+  const why = `gets its value from ${dotted}, which the program changes`;
   const writes = usesIn(program.modulesMentioning("env"), (use) => setsVariable(use, variable));
-  const later = writes.filter((write) => !isBefore(program, write, read) && !write.use.effects[0]?.lazy);
-  if (later.length === 0) return false;
-  const loadsFile = program.modules.some(importsDotenv) ||
-    usesEndingIn(program, "loadEnvFile").length > 0;
-  return loadsFile || writes.some((write) => isBefore(program, write, read));
+  if (writes.length > 0 && isRepeated(copy)) return { why, isEvident: true };
+  if (writes.every((write) => isBefore(program, write, read) || write.use.effects[0]?.fills)) return;
+  const loadsFile = program.modules.some(importsDotenv) || usesEndingIn(program, "loadEnvFile").length > 0;
+  if (loadsFile || writes.some((write) => isBefore(program, write, read))) return { why: `${why} before and after` };
 }
 
 export function mayChangeFolderAfter(program: Program, read: Place): boolean {

@@ -5,6 +5,7 @@ import { statOf } from "../../base/file_state.ts";
 import type { Notes } from "../../base/notes.ts";
 import { isCodeExtension } from "../syntax/summarize.ts";
 import {
+  ANY,
   type Binding,
   encloses,
   type FunctionFacts,
@@ -37,6 +38,10 @@ export interface Mention {
   module: Module;
   use: Use;
   path: string[];
+  /** What is done to the variable's value to get that of the name, where the name is a namespace or a part. */
+  steps?: string[];
+  /** It goes through a namespace as a value. */
+  isIndirect?: boolean;
 }
 
 export type Link =
@@ -60,7 +65,7 @@ export class Program {
   readonly #byPath = new Map<string, Module>();
   readonly #asData = new Map<string, Module>();
   readonly #links = new Map<Use, Link | NoSource>();
-  /** By the path of the module that they import or load. */
+  /** By the file or the package that they import or load. */
   readonly #importers = new Map<string, Module[]>();
   readonly #mentions = new MentionIndex(this);
   readonly #functions = new Map<string, Piece[]>();
@@ -150,19 +155,21 @@ export class Program {
     return this.#mentions.viewersOf(variable)?.mereCallers ?? [];
   }
 
-  /** Every use that ends in a property of that name, or calls such a method. */
+  /** Every use whose value leads to a property of that name. Its effects are what is done with that property. */
   usesOfMember(member: string): Mention[] {
     return this.#mentions.ofMember(member);
   }
 
-  namespaceMentionsOf(variable: Variable, among: Among = "all"): Mention[] {
-    return this.#mentions.throughNamespaces(variable, among);
+  /** The variable that a binding of the module stands for. */
+  variableOf(module: Module, index: number | undefined): Variable | undefined {
+    const link = index === undefined ? undefined : orNoSource(() => this.#local(module, index, [], new Set()));
+    return link instanceof NoSource || link?.kind !== "variable" ? undefined : link;
   }
 
   /** Every function or method of that name, for a call whose target the source does not fix. */
   functionsNamed(name: string | undefined): Piece[] {
     if (name === undefined) return [];
-    const named = (module: Module) => functionsIn(module, (fn) => (fn.member ?? fn.name) === name);
+    const named = (module: Module) => functionsIn(module, (fn) => name === ANY || (fn.member ?? fn.name) === name);
     return getOrMake(this.#functions, name, () => this.modulesMentioning(name).flatMap(named));
   }
 
@@ -175,6 +182,10 @@ export class Program {
       if (next && isFirstVisit(found, next)) this.importedBy(next, found);
     }
     return found;
+  }
+
+  importersOf(id: string): Module[] {
+    return [...new Set(this.#importers.get(id))];
   }
 
   /** The module itself, its importers, and theirs. The search stops at an importer that `leadsFurther` refuses. */
@@ -212,9 +223,8 @@ export class Program {
     this.#byPath.set(module.path, module);
     for (const specifier of [...module.imports, ...loaded]) {
       const { kind, id } = this.resolve(specifier, module);
-      if (kind !== "file") continue;
       getOrMake(this.#importers, id, () => []).push(module);
-      this.#load(id);
+      if (kind === "file") this.#load(id);
     }
     this.modules.push(module);
   }
@@ -236,8 +246,29 @@ export function functionsIn(module: Module, accepts: (fn: FunctionFacts, span: S
   return module.spans.filter((span) => span.fn && accepts(span.fn, span)).map((span) => ({ module, span }));
 }
 
+/** What a call of the variable runs: its function, or the constructor and the fields of its class. */
+export function functionsOf({ module, binding }: Variable): Piece[] {
+  return functionsIn(module, (fn) => module.bindings[fn.binding!] === binding);
+}
+
 /** It is declared in a function or a loop, so it may exist many times. */
 export const isRepeated = ({ module, binding }: Variable): boolean => module.scopes[binding.scope].repeated;
+
+const commonJsExports = new WeakMap<Module, Variable>();
+
+/** The exports of a CommonJS module are one object, which no declaration stands for. */
+export function exportsOf(module: Module): Variable {
+  const binding: Binding = {
+    name: "exports",
+    line: 1,
+    at: -1,
+    kind: "declared",
+    scope: 0,
+    host: -1,
+    spans: module.scopes[0].statements,
+  };
+  return getOrMake(commonJsExports, module, () => ({ module, binding }));
+}
 
 export function piecesOf({ module, binding }: Variable): Piece[] {
   return binding.spans.map((index) => ({ module, span: module.spans[index] }));

@@ -1,18 +1,23 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
-import { getOrMake, isFirstVisit } from "../../base/collections.ts";
+import { getOrMake, isFirstVisit, unique } from "../../base/collections.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
-import { withRoutes } from "../closures/routes.ts";
 import { fileFactsOf } from "../files/survey.ts";
+import { outdatedCaptures } from "../variables/captures.ts";
+import type { Context, Subject } from "../variables/facts.ts";
+import { makingOf, volatileSourceOf } from "../variables/making.ts";
+import { Reads } from "../variables/reads.ts";
+import { withRoutes } from "../variables/routes.ts";
+import { Timing } from "../variables/timing.ts";
 import { captureOf } from "./captured.ts";
-import { exportUsedBy } from "./common_js.ts";
-import { findingAbout, findingsFrom, type Global, type Reach, type Reason, type Unseen } from "./findings.ts";
-import { patchesIn, settingsIn, statementAround } from "./load_changes.ts";
-import { type Field, fieldOf, isPromisified, makesTemporaryPath, waitsForReply } from "./origins.ts";
+import { findingAbout, findingsFrom, type Global, type Reach } from "./findings.ts";
+import { namesakeCallsIn, roleOf } from "./library.ts";
+import { patchesIn, settingsOf, statementAround } from "./load_changes.ts";
 import { linkPath } from "./paths.ts";
 import * as platform from "./platform.ts";
-import { readsPassingValue } from "./process_changes.ts";
 import {
+  exportsOf,
   functionsIn,
+  functionsOf,
   isRepeated,
   type Link,
   type Module,
@@ -21,14 +26,10 @@ import {
   type Program,
   statementsOf,
   type Variable,
-  wordsIn,
 } from "./program.ts";
-import { Reads } from "./reads.ts";
 import { withoutVersion } from "./resolve.ts";
-import { sharedStateOf } from "./shared_state.ts";
-import { oldSnapshots } from "./snapshots.ts";
 import { NoSource } from "./sources.ts";
-import { WalkLog } from "./walk_log.ts";
+import { type Stop, WalkLog } from "./walk_log.ts";
 
 export interface ReachOptions {
   /** Variables that the caller gives by value. */
@@ -45,15 +46,14 @@ export interface Mode {
   /** The variable whose first value is being made, and the function, if any, that is called to make it. */
   making?: Variable;
   running?: Span;
-  /** The value goes into this property alone. */
-  field?: Field;
   /** Something is done with the strings here at that time, so they may be files that were read then. */
   acting?: boolean;
+  /** What is being followed. */
+  from?: Stop;
 }
 
 export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
-  const behind = (module: Module, use: Use) => new Walk(program, root, options).unseenBehind(module, use);
-  return withRoutes(new Walk(program, root, options).result(), { program, root, captured: options.captured, behind });
+  return new Walk(program, root, options).result();
 }
 
 class Walk {
@@ -61,54 +61,67 @@ class Walk {
   readonly #pending: [Piece, Mode][] = [];
   readonly #visited = new Map<Span, Set<string>>();
   readonly #found = findingsFrom(() => []);
+  readonly #packageNames = new Set<Binding>();
+  readonly #context: Context;
   readonly #reads: Reads;
 
-  constructor(
-    private readonly program: Program,
-    private readonly root: Piece,
-    private readonly options: ReachOptions,
-  ) {
-    const addSetup = (statement: Piece, mode: Mode) => this.#addSetup(statement, mode);
-    this.#reads = new Reads({ program, root, options, log: this.#log, found: this.#found, addSetup });
+  constructor(private readonly program: Program, private readonly root: Piece, private readonly options: ReachOptions) {
+    const log = this.#log;
+    const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
+      log.spansIn(module).some((span) => contains(span, use.at) && !log.setup.has(span));
+    this.#context = { ...options, program, root, log, timing: new Timing(program, root, isOwn, options) };
+    this.#reads = new Reads(this.#context);
   }
 
   result(): Reach {
-    this.#add(this.root, {});
-    for (const module of this.program.modules) this.#addPatches(module);
-    this.#finish();
-    const { program, root, options: { captured } } = this;
-    this.#found.doubts.push(
-      ...sharedStateOf(program, root, captured),
-      ...oldSnapshots(program, root, captured, this.#reads.tracer),
-    );
-    this.#found.files = [...this.#log.pieces.map(({ module }) => module.path), ...this.#found.files];
-    this.#found.words = this.#log.pieces.flatMap(wordsIn);
-    const findings = findingsFrom((list) => unique(this.#found[list]));
-    const fileFacts = fileFactsOf(this.program, this.root, this.#log.pieces, this.#log.setup);
-    return { hash: this.#log.hash(this.program.modules), items: this.#log.items, fileFacts, ...findings };
-  }
-
-  unseenBehind(module: Module, use: Use): Unseen[] {
-    this.#log.add(this.root);
-    this.#follow(module, use, {});
-    this.#finish();
-    return this.#found.unseen;
-  }
-
-  #finish(): void {
-    do {
+    const { program, root, options } = this;
+    const [log, found] = [this.#log, this.#found];
+    this.#add(root, {});
+    for (const module of program.modules) this.#addPatches(module);
+    for (let isDone = false; !isDone || this.#pending.length > 0;) {
       // The list grows while it is walked.
       for (const [piece, mode] of this.#pending) this.#visit(piece, mode);
       this.#pending.length = 0;
-      this.#reads.check();
-    } while (this.#pending.length > 0);
+      isDone = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)).isDone;
+    }
+    this.#reads.judge(found, options);
+    if (!root.span.fn) this.#checkExpression();
+    const { doubts, unsteady } = outdatedCaptures(this.#context, options.captured);
+    const start = { program, root, log, captured: options.captured };
+    const unseen = unique(found.unseen).map((each) => this.#reads.isLenient ? { ...each, isEvident: false } : each);
+    Object.assign(found, {
+      unseen: unseen.map((each) => withRoutes(each, start)),
+      witnessed: found.witnessed.map((each) => withRoutes(each, start)),
+      doubts: [...found.doubts, ...doubts],
+      unsteady,
+      files: [...log.pieces.map(({ module }) => module.path), ...found.files],
+      words: log.words(),
+    });
+    const findings = findingsFrom((list) => unique<unknown>(found[list]));
+    const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);
+    return { hash: log.hash(program.modules), items: log.items, fileFacts, ...findings };
+  }
+
+  /** The root is an expression that makes the function, such as `make(Date.now())`. */
+  #checkExpression(): void {
+    const { steps } = makingOf(this.program, [this.root], { matters: () => true, packagesCall: false });
+    for (const step of steps) {
+      const source = volatileSourceOf(this.program, step);
+      const place = { name: step.use.name, file: step.module.path, line: step.use.line };
+      if (source) this.#found.unseen.push({ ...place, why: source.why });
+    }
   }
 
   #add(piece: Piece, mode: Mode): void {
     this.#log.add(piece);
+    this.#noteDependency(piece.span, mode);
     const modes = getOrMake(this.#visited, piece.span, () => new Set());
     const key = `${!mode.incidental} ${mode.running?.start} ${!mode.acting} ${mode.making && isRepeated(mode.making)}`;
-    if (isFirstVisit(modes, `${key} ${mode.field?.binding.at} ${mode.field?.name}`)) this.#pending.push([piece, mode]);
+    if (isFirstVisit(modes, key)) this.#pending.push([piece, { ...mode, from: piece.span }]);
+  }
+
+  #noteDependency(stop: Stop, { from, incidental }: Mode): void {
+    if (from && !incidental) this.#log.noteDependency(from, stop);
   }
 
   #visit({ module, span }: Piece, mode: Mode): void {
@@ -133,14 +146,18 @@ class Walk {
         this.#addImport(this.program.imported(module, { specifier, name: "*", asData: load.asData }), module, mode);
       }
     }
+    for (const { optionsHash } of namesakeCallsIn(this.program, module).filter((call) => encloses(span, call))) {
+      if (optionsHash) this.#log.note(optionsHash);
+    }
     for (const use of within(module.uses, span)) {
       const binding = module.bindings[use.binding!] as Binding | undefined;
       if (binding && !binding.from && contains(span, binding.at)) continue;
       const captured = this.options.captured.includes(use.name) && captureOf(this.root, module, binding);
-      if (use.writeOnly || captured === "sure") continue;
-      const incidental = mode.incidental || (use.incidentalFrom ?? -1) >= span.start || captured === "likely";
-      const field = mode.running ? mode.field : fieldOf(module, use);
-      this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting, field } : { incidental });
+      const role = roleOf(this.program, module, use, span);
+      if (role === "nothing" || captured === "sure") continue;
+      const incidental = mode.incidental || role === "incidental" || captured === "likely";
+      this.#reads.isLenient ||= role === "unsure" && !incidental;
+      this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting } : { incidental, from: span });
     }
   }
 
@@ -148,45 +165,30 @@ class Walk {
     const link = this.program.link(module, use);
     if (link.kind === "variable") return this.#read(link, use, mode);
     if (link.kind === "missing") throw new NoSource(`the import "${link.id}" in ${module.path} cannot be resolved`);
-    if (link.kind === "global") {
-      const path = platform.withoutGlobalObject(link.path);
-      if (!platform.isStandardName(path[0]) && !mode.incidental) this.#found.globals.push(path.slice(0, 2) as Global);
-      return this.#usePlatform(path.join("."), module, use, mode);
+    if (link.kind === "global" || link.kind === "builtin") return this.#usePlatform(link, module, use, mode);
+    if (link.kind === "module" && link.module.commonJs) {
+      const member = use.effects[0]?.kind === "method" ? undefined : this.#exportUsedBy(module, use);
+      this.#noteRead(exportsOf(link.module), member, { ...mode, from: link.module });
     }
-    if (link.kind === "builtin") {
-      const dotted = [link.id, ...link.path.filter((name) => name !== "default")].join(".");
-      this.#log.note(dotted);
-      return this.#usePlatform(dotted, module, use, mode);
-    }
-    if (link.kind === "module" && link.module.commonJs && !mode.incidental) {
-      this.#reads.noteExport(link.module, exportUsedBy(module, use));
-    }
-    if (link.kind === "package") this.#addSettings(module, use);
-    if (link.kind === "package" && mode.making && !mode.incidental && waitsForReply(mode.making, link.id, use)) {
-      this.#doubt(mode.making, { why: differs(`the package ${withoutVersion(link.id)}`) });
-    }
+    if (link.kind === "package") this.#addSettings(link.id, module, use);
     this.#addImport(link, module, mode);
   }
 
-  /** A use of a global or a built-in module may read the environment, the clock or chance. */
-  #usePlatform(dotted: string, module: Module, use: Use, mode: Mode): void {
+  #exportUsedBy({ bindings }: Module, { binding, path }: Use): string | undefined {
+    return [bindings[binding!].from?.name, ...path].find((name) => name !== "default" && name !== "*");
+  }
+
+  #usePlatform(link: Link, module: Module, use: Use, mode: Mode): void {
+    const dotted = platform.dottedNameOf(link);
+    if (link.kind === "builtin") this.#log.note(dotted);
     if (mode.incidental) return;
-    const { making, acting, running, field } = mode;
+    const path = link.kind === "global" ? platform.withoutGlobalObject(link.path) : [];
+    if (path.length > 0 && !platform.isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
     const name = platform.environmentInput(dotted, use);
-    if (name !== undefined) this.#found.variables.push({ name, atLoad: making !== undefined, acting });
+    if (name !== undefined) {
+      this.#found.variables.push({ name, atLoad: mode.making !== undefined, acting: mode.acting });
+    }
     if (dotted === "eval") this.#refuse(module, use.line, "it calls eval", mode);
-    if (!making) return;
-    if (makesTemporaryPath(dotted)) this.#doubt(making, { why: differs(dotted) });
-    const setsIt = ({ uses }: Module) => uses.some((each) => platform.setsVariable(each, name!));
-    if (name !== undefined && isRepeated(making) && this.program.modulesMentioning("env").some(setsIt)) {
-      this.#refuseVariable(making, { why: `gets its value from ${dotted}, which the program changes` });
-    } else if (name !== undefined && readsPassingValue(this.program, { module, use }, name)) {
-      this.#doubt(making, { why: `gets its value from ${dotted}, which the program changes before and after` });
-    }
-    if (platform.isVolatile(dotted, use, { inHelper: running !== undefined })) {
-      if (field) this.#reads.noteVolatileField({ field, making, why: differs(dotted) });
-      else this.#refuseVariable(making, { why: differs(dotted) });
-    }
   }
 
   #addImport(link: Link, from: Module, mode: Mode): void {
@@ -201,18 +203,20 @@ class Walk {
   }
 
   /** All of a module that is used as a whole, or whose exports cannot be told apart. */
-  #addModule(module: Module, { incidental }: Mode): void {
+  #addModule(module: Module, outer: Mode): void {
+    const { incidental } = outer;
+    const mode = { incidental, from: module };
+    this.#noteDependency(module, outer);
     if (!this.#log.isFirstVisit(`${module.path} ${!incidental}`)) return;
     this.#found.files.push(module.path);
-    for (const statement of module.commonJs ? statementsOf(module) : []) this.#add(statement, { incidental });
+    for (const statement of module.commonJs ? statementsOf(module) : []) this.#add(statement, mode);
     for (const [name] of module.exports.toSorted(([a], [b]) => a < b ? -1 : 1)) {
       const link = this.program.exported(module, [name]);
       this.#log.note(name);
-      if (link?.kind === "variable") this.#reads.noteWithWholeModule(link.binding);
-      if (link?.kind === "variable") this.#read({ ...link, path: [] }, undefined, { incidental });
-      else if (link) this.#addImport(link, module, { incidental });
+      if (link?.kind === "variable") this.#read({ ...link, path: [] }, undefined, mode);
+      else if (link) this.#addImport(link, module, mode);
     }
-    for (const specifier of module.starExports) this.#addWhole(specifier, module, { incidental });
+    for (const specifier of module.starExports) this.#addWhole(specifier, module, mode);
   }
 
   #addWhole(specifier: string, from: Module, mode: Mode): void {
@@ -223,33 +227,40 @@ class Walk {
     const { module, binding, path } = link;
     const isCaptured = this.options.captured.includes(binding.name) && captureOf(this.root, module, binding);
     if (isCaptured) mode = { incidental: true };
+    this.#log.noteVariable(link);
     if (binding.kind !== "declared") {
       const why = binding.kind === "loop" ? "is a loop variable" : "is a parameter of an enclosing function";
-      const through = mode.making ? `, and \`${mode.making.binding.name}\` is made from it` : "";
-      if (!mode.incidental) this.#refuseVariable(link, { why: why + through });
+      this.#noteDependency(binding, mode);
+      const owner = functionsIn(module, ({ kind }, span) => kind === "class" && contains(span, binding.at)).at(-1);
+      const instanceOf = binding.name === "this" ? owner?.span.fn!.name : undefined;
+      if (!mode.incidental) this.#found.unseen.push({ ...findingAbout(link, { why, isEvident: true }), instanceOf });
       return;
     }
     const isMethodCall = path.length === 1 && use?.effects[0]?.kind === "method";
-    this.#reads.noteVariable(link, isMethodCall ? undefined : path[0], mode);
+    this.#noteRead(link, isMethodCall ? undefined : path[0], mode).isReadWhole ||= !use && !mode.incidental;
+    mode = { ...mode, from: binding };
     this.#addDeclaration(link, mode);
-    const isCalled = use?.effects.some(({ kind }) => kind === "call" || kind === "method");
+    const isCalled = use?.effects.some(({ kind, isIndirect }) => (kind === "call" || kind === "method") && !isIndirect);
     if (!mode.making || !isCalled) return;
     for (const callee of calleesOf(link, path)) this.#add(callee, { ...mode, running: callee.span });
   }
 
-  #addDeclaration(variable: Variable, { incidental, making, acting }: Mode): void {
-    // It runs nothing by itself. A constant that is made by calling it is still being made.
-    if (!making && isPromisified(this.program, variable)) {
-      return piecesOf(variable).forEach((piece) => this.#add(piece, { incidental }));
-    }
+  #noteRead(variable: Variable, member: string | undefined, mode: Mode): Subject {
+    this.#log.noteVariable(variable);
+    this.#noteDependency(variable.binding, mode);
+    return this.#reads.note(variable, member, mode);
+  }
+
+  #addDeclaration(variable: Variable, { incidental, making, acting, from }: Mode): void {
     if (!making || (isRepeated(making) && !isRepeated(variable))) making = variable;
     for (const piece of piecesOf(variable)) {
       const runsLater = piece.span.fn && piece.span.noun !== "class";
-      this.#add(piece, runsLater ? { incidental } : { incidental, making, acting });
+      this.#add(piece, runsLater ? { incidental, from } : { incidental, making, acting, from });
     }
   }
 
   #addSetup(statement: Piece, mode: Mode): void {
+    this.#noteDependency(statement.span, { ...mode, from: mode.making?.binding });
     if (!isFirstVisit(this.#log.setup, statement.span)) return;
     const label = mode.making ? `that sets ${mode.making.binding.name}` : "that changes a built-in or a package";
     const known = this.#log.items.length;
@@ -264,30 +275,27 @@ class Walk {
     }
   }
 
-  #addSettings(module: Module, imported: Use): void {
-    for (const use of settingsIn(module, imported)) this.#addSetup(statementAround(module, use), {});
-  }
-
-  #refuseVariable(variable: Variable, reason: Reason): void {
-    this.#found.unseen.push(findingAbout(variable, reason));
-  }
-
-  #doubt(variable: Variable, reason: Reason): void {
-    this.#found.doubts.push(findingAbout(variable, reason));
+  #addSettings(id: string, module: Module, imported: Use): void {
+    if (!isFirstVisit(this.#packageNames, module.bindings[imported.binding!])) return;
+    const settings = settingsOf(this.program, id, { module, use: imported, path: [] });
+    for (const setting of settings) {
+      this.#reads.isLenient ||= setting.use.binding !== imported.binding;
+      this.#addSetup(statementAround(setting.module, setting.use), {});
+    }
+    const seeds = ({ path }: { path: string[] }) => path.at(-1) === "seed";
+    const isSeededInCall = module.uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));
+    if (this.root.span.fn === undefined || imported.host === -1 || isSeededInCall || !settings.some(seeds)) return;
+    this.#found.doubts.push(findingAbout({ module, binding: module.bindings[imported.binding!] }, platform.GENERATOR));
   }
 
   #refuse(module: Module, line: number, why: string, { incidental }: Mode): void {
-    if (!incidental) this.#found.unseen.push({ file: module.path, line, why });
+    if (!incidental) this.#found.unseen.push({ file: module.path, line, why, isEvident: true });
   }
 }
 
 /** The functions that a call of the variable, or of the property at the end of the path, may run. */
 function calleesOf(variable: Variable, path: string[]): Piece[] {
-  const { module, binding } = variable;
-  if (path.length === 0) return functionsIn(module, (fn) => module.bindings[fn.binding!] === binding);
+  if (path.length === 0) return functionsOf(variable);
   const isInside = (inner: Span) => piecesOf(variable).some(({ span }) => encloses(span, inner));
-  return functionsIn(module, (fn, span) => fn.member === path.at(-1) && isInside(span));
+  return functionsIn(variable.module, (fn, span) => fn.member === path.at(-1) && isInside(span));
 }
-
-const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
-const unique = (items: unknown[]) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];

@@ -14,14 +14,15 @@ export interface Viewers {
 /** Nothing for a variable that is not exported. */
 export function viewersOf(program: Program, { module: home, binding }: Variable): Viewers | undefined {
   const names = home.exports.filter(([, target]) => home.bindings[target as number] === binding).map(([name]) => name);
-  if (names.length === 0) return;
+  const isExportsObject = binding.at < 0;
+  if (names.length === 0 && !isExportsObject) return;
   // There is no record of who imports a file as text or bytes.
   const importers = program.find(home.path) === home ? program.dependentsOf(home, exportsAnImport) : program.modules;
   const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
   names.push(...reexporters.flatMap(newNamesIn));
 
   const needsNoName = (module: Module) =>
-    module === home || module.loadTargets.length > 0 || module.outline.mayPassNamespace;
+    isExportsObject || module === home || module.loadTargets.length > 0 || module.outline.mayPassNamespace;
   const all = importers.filter((module) => needsNoName(module) || names.some((name) => module.mayMention(name)));
   const isFunction = home.spans[binding.fn!]?.fn?.kind === "function";
   const mayHandle = (module: Module) =>

@@ -1,9 +1,12 @@
 /** The record of a walk: each piece that it met, and which refers to which. Its digest is the fingerprint. */
 import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
-import { encloses, type Span } from "../syntax/summary.ts";
-import type { Item } from "./findings.ts";
-import type { Module, Piece } from "./program.ts";
+import { ANY, type Binding, contains, encloses, type Fact, type Span } from "../syntax/summary.ts";
+import type { Item, Unseen } from "./findings.ts";
+import { functionsIn, type Module, type Piece, type Variable, wordsIn } from "./program.ts";
+
+/** What a walk goes through. */
+export type Stop = Span | Binding | Module;
 
 export class WalkLog {
   readonly pieces: Piece[] = [];
@@ -14,6 +17,40 @@ export class WalkLog {
   readonly #order = new Map<Span | string, number>();
   readonly #spansByModule = new Map<Module, Span[]>();
   readonly #steps: (string | number)[] = [];
+
+  /** For each stop, those whose values are made from it. */
+  readonly #dependents = new Map<Stop, Set<Stop>>();
+  readonly #variables = new Map<string, Binding>();
+  readonly #methods = new Map<string, Piece[]>();
+
+  noteDependency(dependent: Stop, stop: Stop): void {
+    getOrMake(this.#dependents, stop, () => new Set()).add(dependent);
+  }
+
+  noteVariable({ module, binding }: Variable): void {
+    this.#variables.set(`${module.path} ${binding.at} ${binding.name}`, binding);
+  }
+
+  /** The variable of a finding, and all that is made from it. */
+  leadingTo({ file, at, name }: Unseen): Set<Stop> {
+    const found = new Set<Stop>([this.#variables.get(`${file} ${at} ${name}`)!]);
+    // The set grows while it is walked.
+    for (const stop of found) for (const dependent of this.#dependents.get(stop) ?? []) found.add(dependent);
+    return found;
+  }
+
+  has({ module, use }: { module: Module; use: Pick<Fact, "at"> }): boolean {
+    return this.spansIn(module).some((span) => contains(span, use.at));
+  }
+
+  /** Those in its pieces. A function of that name may have been put on an object too. */
+  methodsNamed(name: string): Piece[] {
+    return this.#methods.get(name) ?? [];
+  }
+
+  words(): string[] {
+    return this.pieces.flatMap(wordsIn);
+  }
 
   /** Those of its pieces that are in one module. */
   spansIn(module: Module): Span[] {
@@ -38,6 +75,12 @@ export class WalkLog {
       this.pieces.push(piece);
       this.spansIn(module).push(span);
       this.#steps.push(span.hash);
+      for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
+        const { member, name } = fn.span.fn!;
+        for (const key of member === undefined ? [name] : [member, ANY]) {
+          getOrMake(this.#methods, key, () => []).push(fn);
+        }
+      }
       // Methods go first, so that a change is blamed on the method and not on its whole class.
       const members = module.spans.filter((inner) =>
         inner.fn?.member && inner !== span && inner.host === span.host && encloses(span, inner)

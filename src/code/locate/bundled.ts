@@ -42,5 +42,11 @@ export function callsAt(program: Program, frame: Frame | undefined): SourceCall[
 /** A package's own state is no concern of the user's, in a bundle as anywhere else. */
 export function withoutPackageState(reach: Reach): Reach {
   const isUsers = ({ name }: Unseen) => !name?.endsWith(PACKAGE_SUFFIX);
-  return { ...reach, unseen: reach.unseen.filter(isUsers), doubts: reach.doubts.filter(isUsers) };
+  return {
+    ...reach,
+    unseen: reach.unseen.filter(isUsers),
+    doubts: reach.doubts.filter(isUsers),
+    witnessed: reach.witnessed.filter(isUsers),
+    counters: reach.counters.filter(isUsers),
+  };
 }

@@ -142,9 +142,15 @@ class Locator {
     const argument = firstArgument(top);
     if (!argument || argument.span.fn || closure?.unseen.length === 0) return;
     const made = this.#reach(argument, (reach) => ({ own: reach.hash, origin: argument.span.hash }));
-    if (made.unseen.length > 0) return;
     const isFixed = closure ? holdsClosure(made, candidates) : !top.call.named || made.items.length > 1;
-    return isFixed ? made : undefined;
+    if (!isFixed || made.unseen.length === 0) return isFixed ? made : undefined;
+    // Release 2 overlooked the variables of a function or a loop here, so they get no call refused.
+    const isLocal = ({ binding }: Use) =>
+      top.module.bindings[binding!]?.kind === "declared" && top.module.bindings[binding!].scope !== 0;
+    if (made.unseen.some(({ isEvident }) => isEvident) && !within(top.module.uses, argument.span).some(isLocal)) return;
+    const fix = "Pass that to the function as an argument";
+    if (closure) return { ...closure, unseen: closure.unseen.map((each) => ({ ...each, isEvident: !each.name })) };
+    return { ...made, unseen: [], doubts: made.unseen.map((each) => ({ name: "eval", ...each, fix })) };
   }
 
   /** Where the source cannot tell several functions apart, all of them count, and so does the running text. */

@@ -2,8 +2,7 @@
 import { withMentioned } from "../link/mentioned.ts";
 import { functionsIn, type Module, type Piece, type Program } from "../link/program.ts";
 import { realPath } from "../link/resolve.ts";
-import { writesTo } from "../link/writes.ts";
-import { type CallSite, contains, encloses, type Range, within } from "../syntax/summary.ts";
+import { type CallSite, contains, type Effect, encloses, isWrite, type Range, within } from "../syntax/summary.ts";
 import type { Frame } from "./call_site.ts";
 import { couldBe, hasSameSignature } from "./function_text.ts";
 import type { Request } from "./locate.ts";
@@ -93,9 +92,11 @@ function isOutsideFunctions({ module, span: outer }: Piece<Range>, at: number): 
 function readsChangingVariable(program: Program, piece: Piece<Range>): boolean {
   return within(piece.module.uses, piece.span).some((use) => {
     const link = isOutsideFunctions(piece, use.at) ? program.tryLink(piece.module, use) : undefined;
-    return link?.kind === "variable" && link.binding.kind !== "loop" && !link.binding.primitive &&
-      writesTo(program, link).some(({ certain, effect }) =>
-        certain && (link.binding.fn === undefined || effect.kind === "assign")
-      );
+    if (link?.kind !== "variable" || link.binding.kind === "loop" || link.binding.primitive) return false;
+    const changes = (effect: Effect) =>
+      link.binding.fn === undefined
+        ? isWrite(effect) || /alias|escape/.test(effect.kind) && !effect.steps
+        : effect.kind === "assign";
+    return program.mentionsOf(link, "handlers").some(({ use }) => use.effects.some(changes));
   });
 }

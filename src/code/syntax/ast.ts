@@ -149,6 +149,14 @@ export function walk(node: Node, visit: (node: Node) => void): void {
   for (const child of node.children) walk(child, visit);
 }
 
+export function findAll(root: Node, accepts: (node: Node) => boolean): Node[] {
+  const found: Node[] = [];
+  walk(root, (node) => accepts(node) && found.push(node));
+  return found;
+}
+
+export const isInside = (inner: Node, outer: Node): boolean => outer.start <= inner.start && inner.end <= outer.end;
+
 /** The node itself, or else the nearest one around it, that passes the test. */
 export function closest(node: Node | undefined, accepts: (node: Node) => boolean): Node | undefined {
   while (node && !accepts(node)) node = node.parent;
@@ -218,6 +226,15 @@ export function loadedSpecifier(node: Node | null | undefined): string | undefin
 
 export function isModuleLoad({ type, callee, isAliasedLoad = false }: Call): boolean {
   return type === "CallExpression" && (is(callee, "Import") || nameOf(callee) === "require" || isAliasedLoad);
+}
+
+/** Whether the node is the target of an assignment, an update or `delete`. */
+export function isAssigned(node: Node): boolean {
+  const { parent } = node;
+  if (is(parent, "UpdateExpression", "ArrayPattern", "RestElement") || operatorOf(parent) === "delete") return true;
+  if (is(parent, "ObjectProperty")) return parent.value === node && is(parent.parent, "ObjectPattern");
+  const assigns = is(parent, "AssignmentExpression", "AssignmentPattern", "ForInStatement", "ForOfStatement");
+  return hasRole(node, assigns ? "left" : "id");
 }
 
 /** Whether nothing takes the expression's value. */

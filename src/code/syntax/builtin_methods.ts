@@ -29,16 +29,27 @@ export const ITERATING_METHODS = names(
     "from groupBy replace replaceAll",
 );
 
-/** They give a new container of the same elements. */
-export const COPYING = names(
-  "slice filter concat flat map flatMap toSorted toReversed toSpliced with values entries toArray " +
-    "Object.values Object.entries Object.fromEntries Array.from Set Map",
+/** Global functions and methods that keep nothing that they are given, and give no object. */
+export const GIVES_PRIMITIVE = new RegExp(
+  "^(console\\..*|Math\\..*|Number(\\..*)?|String(\\..*)?|Boolean|BigInt|Symbol(\\.for)?|parse(Int|Float)|" +
+    "is(NaN|Finite)|(en|de)codeURI\\w*|JSON\\.stringify|Array\\.isArray|Object\\.(is|hasOwn)|Deno\\.env\\.get|" +
+    "join|resolve|dirname|basename|fileURLToPath|cwd|homedir|tmpdir|toString|toFixed|trim\\w*|to(Lower|Upper)Case|" +
+    "replace(All)?|repeat|pad(Start|End)|includes|has|indexOf|(starts|ends)With|test)$",
 );
 
-export const ELEMENT_METHODS = names("get at find findLast pop shift");
+const each = (list: string, ...ways: string[][]) => list.split(" ").map((name) => [name, ways] as const);
 
-/** They give the same object, or a view on it. */
-export const SAME_OBJECT = names("sort reverse fill subarray Object.freeze Object.seal");
+/** The steps by which the object of a method, or the argument of a global function, gets into what the call gives. */
+export const RESULTS: ReadonlyMap<string, string[][]> = new Map([
+  ...each("sort reverse fill subarray set add valueOf bind catch finally Object.freeze Object.seal", []),
+  ...each("Object.assign Object.create Object.defineProperty Promise.resolve Promise.all Proxy DataView", []),
+  ...each("slice splice filter toSorted toReversed toSpliced with values keys toArray union Array.from Set", ["="]),
+  ...each("concat flat Map Object.fromEntries", ["="], [".*", "="]),
+  ...each("get at find findLast pop shift getOrInsert getOrInsertComputed reduce Reflect.get Promise.race", [".*"]),
+  ...each("entries Object.entries Object.groupBy Map.groupBy Promise.allSettled", [".*", "+*", "+*"]),
+  ...each("Object.values next", [".*", "+*"]),
+  ...each("map flatMap split match Object.keys structuredClone JSON.parse RegExp Date URL Error fetch Response"),
+]);
 
 /** They only build a path from their arguments. */
 export const PATH_FUNCTIONS = names("join resolve dirname normalize fileURLToPath fromFileUrl URL");

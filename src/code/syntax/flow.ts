@@ -1,51 +1,34 @@
-/** Follows the value of one mention of a name through the expression around it, and lists what happens to it. */
+/** Lists what the expression around a name does with its value. What is not understood lets the value escape. */
 import * as ast from "./ast.ts";
 import { type Call, dottedName, hasRole, is, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
-import * as builtins from "./builtin_methods.ts";
-import { fillingBy } from "./filling.ts";
-import { AS_THIS, type Handover, handoverOf, makesView, patternForItem, patternForResult } from "./indirect.ts";
+import { ADDING_METHOD, ITERATING_METHODS } from "./builtin_methods.ts";
 import { libraryCall } from "./library_calls.ts";
-import { declaredName, patternTargets, type Scopes } from "./scopes.ts";
-import { possibleTexts } from "./static_text.ts";
-import type { Effect } from "./summary.ts";
+import { fillingOf } from "./memo_idiom.ts";
+import { declaredName, type Scopes } from "./scopes.ts";
+import { isCollection } from "./shapes.ts";
+import { ANY, COPY, type Effect, RESULT } from "./summary.ts";
 
-type Level = Pick<Effect, "gain" | "floor" | "under" | "onResult" | "resultOf" | "isIndirect" | "isDeferred">;
+type Way = Pick<Effect, "steps" | "isIndirect">;
 
-const deeper = (level: Level, by = 1): Level => ({
-  ...level,
-  under: by === 0 ? level.under : undefined,
-  gain: level.gain - by,
-  floor: Math.max(level.floor - by, 0),
-});
-const wrapped = (level: Level): Level => deeper(level, -1);
-const copied = (level: Level): Level => wrapped(deeper(level));
-const indirectly = (level: Level): Level => ({ ...level, isIndirect: true });
+const withStep = (way: Way, step: string): Way => ({ ...way, steps: [...way.steps ?? [], step] });
+const taken = (way: Way, key = ANY) => withStep(way, `.${key}`);
+const wrapped = (way: Way, key = ANY) => withStep(way, `+${key}`);
+const indirectly = (way: Way): Way => ({ ...way, isIndirect: true });
 
-const GLOBAL_OBJECT = /^(globalThis|global|self|window)$/;
-
-export function effectsOf(use: Node, scopes: Scopes): Effect[] {
-  const flow = new Flow(use, scopes);
-  if (isAssigned(use)) flow.add("assign", { gain: 0, floor: 0 }, fillingBy(use, use));
-  else flow.follow(use, { gain: 0, floor: 0 });
-  return flow.effects;
-}
-
-/** Whether the node is the target of an assignment, an update or `delete`. */
-export function isAssigned(node: Node): boolean {
-  const { parent } = node;
-  if (is(parent, "UpdateExpression", "ArrayPattern", "RestElement") || ast.operatorOf(parent) === "delete") return true;
-  if (is(parent, "ObjectProperty")) return parent.value === node && is(parent.parent, "ObjectPattern");
-  const assigns = is(parent, "AssignmentExpression", "AssignmentPattern", "ForInStatement", "ForOfStatement");
-  return hasRole(node, assigns ? "left" : "id");
-}
+const passesOn = ast.oneOf("AwaitExpression", "ConditionalExpression", "SequenceExpression", "LogicalExpression");
+const onlyLooks = ast.oneOf(
+  ...["BinaryExpression", "UnaryExpression", "TemplateLiteral", "ExpressionStatement", "ForInStatement"] as const,
+  ...["SwitchStatement", "ForStatement", "TSEnumMember", "MemberExpression", "OptionalMemberExpression"] as const,
+);
 
 /** `calls++`, `seen.push(x)` or `total = total + x` as a statement: the variable gives nothing to the result. */
 export function isWriteOnly(use: Node): boolean {
   const chain = ast.chainFrom(use);
-  const adds = hasRole(chain, "callee") && builtins.ADDING_METHOD.test(keyName(chain)!);
-  const assigns = isAssigned(chain) && is(chain.parent, "AssignmentExpression", "UpdateExpression", "UnaryExpression");
-  if (adds || assigns) return ast.isDiscarded(chain.parent);
-  const outer = ast.closest(chain.parent, (node) => !is(node, "BinaryExpression", "LogicalExpression"));
+  const { parent } = chain;
+  const adds = hasRole(chain, "callee") && ADDING_METHOD.test(keyName(chain)!);
+  const assigns = ast.isAssigned(chain) && is(parent, "AssignmentExpression", "UpdateExpression", "UnaryExpression");
+  if (adds || assigns) return ast.isDiscarded(parent);
+  const outer = ast.closest(parent, (node) => !is(node, "BinaryExpression", "LogicalExpression"));
   return is(outer, "AssignmentExpression") && ast.isDiscarded(outer) && dottedName(outer.left) === dottedName(chain);
 }
 
@@ -59,178 +42,223 @@ export function bindingOfFunction(fn: Node, scopes: Scopes): number | undefined 
   if (is(parent, "VariableDeclarator") && nameOf(parent.id)) return scopes.resolve(nameOf(parent.id), parent)?.index;
 }
 
-class Flow {
-  readonly effects: Effect[] = [];
+export class Flow {
+  constructor(private readonly scopes: Scopes) {}
 
-  constructor(private readonly use: Node, private readonly scopes: Scopes) {}
-
-  add(kind: Effect["kind"], level: Level, details?: Partial<Effect>): void {
-    this.effects.push({ kind, ...level, ...details });
-  }
-
-  follow(node: Node, level: Level): void {
+  of(node: Node, way: Way = {}): Effect[] {
     const { parent } = node;
-    const handover = handoverOf(node, this.scopes);
-    if (handover) this.#handOver(handover, { ...level, isIndirect: true, isDeferred: handover.isDeferred });
-    if (isMember(parent) && parent.object === node) return this.#member(parent, level);
-    if (ast.isCall(parent) && parent.callee === node) return this.#called(parent, level);
-    if (ast.isCall(parent)) return this.#argument(parent, node, level);
-    const passesOn = is(parent, "AwaitExpression", "LogicalExpression", "ConditionalExpression", "SequenceExpression");
-    if (passesOn && !hasRole(node, "test")) return this.follow(parent, level);
+    if (ast.isAssigned(node)) return this.#write("assign", node, way);
+    if (hasRole(node, "test") || hasRole(node, "key")) return [{ kind: "read", ...way }];
+    if (isMember(parent) && parent.object === node) return this.#member(parent, way);
+    if (ast.isCall(parent)) return parent.callee === node ? [this.#call(parent, way)] : this.#argument(node, way);
+    if (is(parent, "TemplateLiteral") && hasRole(parent, "quasi")) return this.#inTemplate(parent.parent, way);
+    if (is(parent, "LogicalExpression")) return [...this.of(parent, way), { kind: "read", ...way }];
+    if (passesOn(parent)) return this.of(parent, way);
+    if (onlyLooks(parent)) return [{ kind: "read", ...way }];
     switch (parent.type) {
       case "ArrayExpression":
-        this.#alias(patternForItem(node), indirectly(level));
-        return this.follow(parent, wrapped(level));
-      case "ObjectExpression":
-        return this.follow(parent, wrapped(level));
+        return this.#inList(node, way);
       case "SpreadElement":
-        return this.follow(parent, deeper(level));
+        if (!is(parent.parent, "ObjectExpression")) return [...this.of(parent, taken(way)), { kind: "read", ...way }];
+        return this.of(parent.parent, withStep(way, COPY));
       case "ObjectProperty":
-        if (parent.value === node) this.follow(parent.parent, { ...wrapped(level), under: keyName(parent) });
-        return;
+        return this.#inObject(parent, way);
       case "VariableDeclarator":
-        return this.#alias(parent.id, level);
-      case "AssignmentExpression":
-        if (!ast.isDiscarded(parent)) this.follow(parent, indirectly(level));
-        return this.#alias(parent.left, level);
+        return this.into(parent.id, way);
+      case "AssignmentExpression": {
+        if (!/^(\?\?|\|\||&&)?=$/.test(parent.operator)) return [{ kind: "read", ...way }];
+        const passedOn = ast.isDiscarded(parent) ? [] : this.of(parent, indirectly(way));
+        return [...this.into(parent.left, way), ...passedOn];
+      }
       case "AssignmentPattern":
-        return this.#alias(parent.left, level);
-      case "ClassProperty":
-      case "ClassPrivateProperty":
-        return this.#keepInField(parent, level);
-      case "TSQualifiedName":
-        return this.follow(parent, deeper(level));
-      case "TSImportEqualsDeclaration":
-        return this.#alias(parent.id, indirectly(level));
+        return this.into(parent.left, way);
       case "ForOfStatement":
-        return this.#alias(parent.left, deeper(level));
+        return [...this.into(parent.left, taken(way)), { kind: "read", ...way }];
       case "ExportDefaultDeclaration":
-        return this.add("alias", level, { to: this.scopes.resolve("default", node)?.index });
+        return [{ kind: "alias", ...way, to: this.scopes.resolve("default", node)?.index }];
       case "YieldExpression":
-        return this.#returned(parent, indirectly(parent.delegate ? level : wrapped(level)));
+        return this.#returned(parent, indirectly(parent.delegate ? way : wrapped(way)));
       case "ReturnStatement":
       case "ArrowFunctionExpression":
-        return this.#returned(parent, level);
+        return this.#returned(parent, way);
+      case "TaggedTemplateExpression":
+        return [{ kind: "call", ...indirectly(way), result: this.of(parent), awaited: true }];
     }
+    const heir = hasRole(node, "superClass") ? bindingOfFunction(parent, this.scopes) : undefined;
+    if (heir !== undefined) return [{ kind: "alias", ...indirectly(way), to: heir }];
+    return [{ kind: "escape", ...ast.isField(parent) ? wrapped(way, keyName(parent)) : way }];
   }
 
-  #member(member: Node, level: Level): void {
-    if (isAssigned(member)) return this.add("mutate", level, fillingBy(this.use, member));
+  /** Where a function itself goes. A class's method is reached by its name alone. */
+  ofFunction(fn: Node): Effect[] {
+    if (is(fn, "ObjectMethod") && fn.kind === "method" && keyName(fn)) return this.#inObject(fn, {});
+    if (ast.isMethod(fn) && !(is(fn, "ClassMethod") && fn.kind === "constructor")) {
+      return [{ kind: "escape", ...wrapped({}, keyName(fn)) }];
+    }
+    const name = is(fn, "FunctionExpression") ? this.scopes.declaredIn(fn, nameOf(fn.id))?.index : undefined;
+    const byOwnName: Effect[] = name === undefined ? [] : [{ kind: "alias", to: name }];
+    const to = bindingOfFunction(fn, this.scopes);
+    if (to === undefined) return [...isFunction(fn) && !ast.isMethod(fn) ? this.of(fn) : ESCAPES, ...byOwnName];
+    const isOfNamespace = ast.closest(fn.parent, (outer) => is(outer, "TSModuleBlock")) !== undefined;
+    const asMember: Effect[] = isOfNamespace ? [{ kind: "escape", ...wrapped({}, this.scopes.all[to].name) }] : [];
+    return [{ kind: "alias", to }, ...asMember, ...byOwnName];
+  }
+
+  /** What becomes of a value that goes into a pattern, or into the target of an assignment. */
+  into(target: Node, way: Way = {}): Effect[] {
+    switch (target.type) {
+      case "ObjectPattern":
+        return target.properties.flatMap((field) =>
+          is(field, "ObjectProperty")
+            ? this.into(field.value, taken(way, keyName(field)))
+            : this.into(field.argument, withStep(way, COPY))
+        );
+      // The pair that a Map gives in a loop is no layer of the Map's.
+      case "ArrayPattern":
+        return target.children.flatMap((item) => [...this.into(item, taken(way)), ...this.#asPart(item, way)]);
+      case "RestElement":
+        return this.into(target.argument, wrapped(way));
+      case "AssignmentPattern":
+        return [...this.into(target.left, way), { kind: "read", ...way }];
+      case "VariableDeclaration":
+        return this.into(target.declarations[0].id, way);
+      case "TSParameterProperty":
+        return [...this.into(target.parameter, way), { kind: "escape", ...wrapped(way, nameOf(target.parameter)) }];
+    }
+    const place = isMember(target) ? target.object : target;
+    const to = this.scopes.resolve(nameOf(place), place)?.index;
+    const stored = isMember(target) ? { ...wrapped(way, keyName(target)), isStore: true } : way;
+    return [{ kind: to === undefined ? "escape" : "alias", ...stored, to }];
+  }
+
+  #asPart(item: Node, way: Way): Effect[] {
+    return way.steps?.at(-1) === `.${ANY}` ? this.into(item, indirectly(way)) : [];
+  }
+
+  #write(kind: "assign" | "mutate", target: Node, way: Way): Effect[] {
+    const { parent } = target;
+    const write: Effect = { kind, ...way, name: isMember(target) ? keyName(target) ?? ANY : undefined };
+    const usesOldValue = is(parent, "UpdateExpression", "AssignmentExpression") && parent.operator !== "=";
+    const old = isMember(target) ? taken(way, write.name) : way;
+    const passedOn = usesOldValue && !ast.isDiscarded(parent) ? this.of(parent, old) : [];
+    const head = ast.closest(target, (outer) => hasRole(outer, "update"))?.parent;
+    if (head && this.scopes.resolve(nameOf(target), target)?.scope === head) write.isNextRound = true;
+    return [{ ...write, ...fillingOf(target, this.scopes) }, ...passedOn];
+  }
+
+  #member(member: Node, way: Way): Effect[] {
+    if (ast.isAssigned(member)) return this.#write("mutate", member, way);
+    const name = keyName(member) ?? ANY;
     const call = member.parent;
-    if (!ast.isCall(call) || call.callee !== member) return this.follow(member, deeper(level));
-    const name = keyName(member) ?? "";
-    if (name === "call" || name === "apply") return this.#called(call, level);
-    const filling = builtins.MUTATING_METHODS.has(name) ? fillingBy(this.use, member) : undefined;
-    const names = name === "" && isMember(member) ? possibleTexts(member.property, this.scopes) : undefined;
-    this.add("method", level, { name, names, ...filling, discarded: ast.isDiscarded(call), awaited: isAwaited(call) });
-    const [callback] = call.arguments;
-    if (builtins.ITERATING_METHODS.has(name) && callback) {
-      this.#passTo(callback, name.startsWith("reduce") ? 1 : 0, deeper(level));
+    const isCalled = ast.isCall(call) && call.callee === member;
+    if (isCalled && /^(call|apply)$/.test(name)) return [this.#call(call, way)];
+    if (isCalled) {
+      const callbackAt = call.arguments.find((each) => !is(each, "StringLiteral", "NumericLiteral"))?.start;
+      return [{
+        ...this.#call(call, way),
+        kind: "method",
+        name,
+        callbackAt,
+        onCollection: isCollection(member.children[0], this.scopes),
+        ...fillingOf(member, this.scopes),
+      }];
     }
-    if (name === "then" && callback) {
-      this.#passTo(callback, 0, { ...indirectly(level), isDeferred: !isFunction(callback) });
-    }
-    if (builtins.SAME_OBJECT.has(name)) this.follow(call, level);
-    else if (builtins.COPYING.has(name)) {
-      const body = is(callback, "ArrowFunctionExpression") ? callback.body : undefined;
-      const makesNew = name === "entries" || (name === "map" && is(body, "ObjectExpression", "ArrayExpression"));
-      this.follow(call, makesNew ? wrapped(copied(level)) : copied(level));
-    } else if (builtins.ELEMENT_METHODS.has(name)) this.follow(call, deeper(level));
-    else if (name && !level.resultOf) this.follow(call, { gain: 0, floor: 0, resultOf: name });
+    const isBorrowed = hasRole(member, "object") && /^(call|apply|bind)$/.test(keyName(call)!);
+    const borrowed: Effect[] = isBorrowed && ast.isCall(call.parent)
+      ? [{ ...this.#call(call.parent, indirectly(way)), kind: "method", name, isLater: keyName(call) === "bind" }]
+      : [];
+    return [...this.of(member, taken(way, name)), ...borrowed];
   }
 
-  #passTo(callback: Node, index: number, level: Level): void {
-    if (isFunction(callback)) this.#alias(callback.params[index], level);
-    else this.add("argument", level, { index, calleeAt: ast.rootOf(callback).start });
+  #call(call: Call, way: Way, resultWay: Way = {}): Effect {
+    const awaited = isAwaited(call) || undefined;
+    if (ast.isDiscarded(call)) return { kind: "call", ...way, awaited, discarded: true };
+    return { kind: "call", ...way, awaited, result: this.of(call, resultWay) };
   }
 
-  #called(call: Call, level: Level): void {
-    this.add("call", level, { awaited: isAwaited(call), discarded: ast.isDiscarded(call) });
-    if (!level.onResult) this.follow(call, { ...deeper(level), onResult: true });
-  }
-
-  #argument(call: Call, node: Node, level: Level): void {
-    const index = call.arguments.findIndex((argument) => argument === node);
-    const callee = dottedName(call.callee);
-    this.#passThrough(call, index, indirectly(level));
+  #argument(node: Node, way: Way): Effect[] {
+    const call = node.parent as Call;
+    const position = call.arguments.findIndex((each) => each === node);
     const library = libraryCall(call, this.scopes);
-    if (library) return index === 0 && library.role === "runs" ? this.add("call", level, { cached: true }) : undefined;
-    if (index === 0 && builtins.MUTATING_FUNCTIONS.has(callee)) return this.add("mutate", level);
-    if (builtins.SAME_OBJECT.has(callee)) return this.follow(call, level);
-    if (builtins.COPYING.has(callee) && index === 0) {
-      return this.follow(call, callee === "Object.entries" ? wrapped(copied(level)) : copied(level));
+    if (library && position === 0 && library.options > 0) {
+      const wrapper = library.role === "defines" ? this.of(call, indirectly(way)) : [this.#call(call, way)];
+      return [...wrapper.map((effect) => ({ ...effect, isLater: true })), {
+        kind: "library",
+        ...way,
+        callAt: call.end,
+      }];
     }
-    const name = isMember(call.callee) ? keyName(call.callee) : undefined;
-    if (builtins.ITERATING_METHODS.has(name!) && node === this.use) return this.add("call", level);
-    if (builtins.ADDING_METHOD.test(name!)) return this.#alias(call.callee, level);
-    if (/^(console|assert\w*|expect)\b/.test(callee)) return;
-    if (isFunction(call.callee)) return this.#alias(call.callee.params[index], level);
-    const calleeAt = ast.rootOf(call.callee).start;
-    this.add("argument", level, { index, name, calleeAt, discarded: ast.isDiscarded(call) });
+    if (library && position === library.options) return [{ kind: "library", ...way, callAt: call.end }];
+    const isAfterSpread = call.arguments.slice(0, position + 1).some((each) => is(each, "SpreadElement"));
+    const argument = this.#handedTo(call.callee, call, way, isAfterSpread ? undefined : position);
+    if (/^(then|catch|finally)$/.test(argument.name!)) return [{ ...this.#call(call, indirectly(way)), isLater: true }];
+    if (!ITERATING_METHODS.has(argument.name!)) return [argument];
+    // It may be the callback, whose results some methods collect.
+    const callback = this.#call(
+      call,
+      way.steps ? indirectly(way) : way,
+      argument.name!.startsWith("reduce") ? {} : wrapped({}),
+    );
+    const givesResults = /^(map|flatMap|from|reduce\w*)$/.test(argument.name!);
+    return [givesResults ? callback : { ...callback, result: [{ kind: "read" }] }, argument];
   }
 
-  #handOver({ callee, index }: Handover, level: Level): void {
-    const name = isMember(callee) ? keyName(callee) : undefined;
-    if (isFunction(callee)) this.#alias(callee.params[index], level);
-    else if (index === AS_THIS && name) this.add("method", level, { name });
-    else if (index === 0 && builtins.MUTATING_FUNCTIONS.has(dottedName(callee))) this.add("mutate", level);
-    else this.add("argument", level, { index, name, calleeAt: ast.rootOf(callee).start });
+  #handedTo(callee: Node, call: Call, way: Way, index: number | undefined): Effect {
+    const root = ast.rootOf(callee);
+    const calleeAt = isFunction(callee) || this.scopes.referenceName(root) ? root.start : undefined;
+    const name = isMember(callee) ? keyName(callee) ?? ANY : undefined;
+    const receiver = isMember(callee) ? this.scopes.resolve(nameOf(callee.object), callee)?.index : undefined;
+    const callbackAt = call.arguments.find(isFunction)?.start;
+    return {
+      ...this.#call(call, way),
+      kind: "argument",
+      index,
+      name,
+      calleeAt,
+      callbackAt,
+      to: receiver,
+      onCollection: isMember(callee) ? isCollection(callee.object, this.scopes) : undefined,
+    };
   }
 
-  /** The built-in calls that give an argument back, or put it into another. */
-  #passThrough(call: Call, index: number, level: Level): void {
-    const callee = dottedName(call.callee);
-    const [first] = call.arguments;
-    if (index === 0 && (makesView(call, this.scopes) || callee === "Promise.resolve")) this.follow(call, level);
-    const isTakenApart = is(first, "ArrayExpression") && is(patternForResult(call), "ArrayPattern");
-    if (callee === "Promise.all" && !isTakenApart) this.follow(call, level);
-    if (callee === "Promise.allSettled") this.follow(call, wrapped(level));
-    if (index > 0 && callee === "Object.assign") {
-      this.#assignTo(first, level);
-      this.follow(call, { ...copied(level), under: level.under });
-    }
-    if (index === 1 && /\.reduce(Right)?$/.test(callee)) {
-      this.#passTo(first, 0, level);
-      this.follow(call, level);
-    }
+  /** An item of the list in `loadOrRun(fn, [item])` is an argument of `fn`. */
+  #inList(item: Node, way: Way): Effect[] {
+    const list = item.parent;
+    const call = list.parent;
+    const isForLibrary = ast.isCall(call) && call.arguments[1] === list &&
+      libraryCall(call, this.scopes)?.options === 2;
+    if (!isForLibrary) return this.of(list, wrapped(way));
+    const argument = this.#handedTo(call.arguments[0], call, indirectly(way), undefined);
+    const index = list.children.some((each) => is(each, "SpreadElement")) ? undefined : list.children.indexOf(item);
+    return [{ ...argument, index, callbackAt: undefined, isLater: true }, {
+      kind: "library",
+      ...way,
+      callAt: call.end,
+    }];
   }
 
-  /** The target gets the value's properties. */
-  #assignTo(target: Node, level: Level): void {
-    if (!this.#isGlobalObject(target)) return this.#alias(target, { ...copied(level), under: level.under });
-    if (level.under) this.add("alias", deeper(level), { global: level.under });
+  #inTemplate(tagged: Node, way: Way): Effect[] {
+    const calleeAt = ast.rootOf(tagged.children[0]).start;
+    return [{ kind: "argument", ...indirectly(way), name: keyName(tagged.children[0]), calleeAt }];
   }
 
-  #alias(pattern: Node | undefined, level: Level): void {
-    for (const { node, depth } of patternTargets(pattern)) {
-      // Stored in `a.b.c`, the value is two layers inside `a`.
-      let [root, layers] = [node, 0];
-      for (; isMember(root); root = root.object) layers++;
-      const to = root.type === "Identifier" ? this.scopes.resolve(root.name, root)?.index : undefined;
-      if (to !== undefined) this.add("alias", deeper(deeper(level, depth), -layers), { to });
-      if (layers > 0 && is(root, "ThisExpression")) this.#keepInField(root.parent, deeper(level, depth + 1 - layers));
-      const global = layers > 0 && this.#isGlobalObject(root) && keyName(root.parent);
-      if (global) this.add("alias", indirectly(deeper(deeper(level, depth), 1 - layers)), { global });
-    }
+  /** An accessor reaches the other fields unseen. */
+  #inObject(field: Node, way: Way): Effect[] {
+    const inside = wrapped(way, keyName(field));
+    const hasAccessor = field.parent.children.some((other) => is(other, "ObjectMethod") && other.kind !== "method");
+    return [...this.of(field.parent, inside), ...hasAccessor ? [{ kind: "escape" as const, ...inside }] : []];
   }
 
-  /** `field` is `this.name`, or a class's field. */
-  #keepInField(field: Node, level: Level): void {
-    const under = keyName(field);
-    if (under !== undefined) this.add("alias", { ...indirectly(wrapped(level)), under }, { isField: true });
-  }
-
-  #isGlobalObject(node: Node): boolean {
-    return GLOBAL_OBJECT.test(nameOf(node)) && !this.scopes.resolve(nameOf(node), node);
-  }
-
-  #returned(from: Node, level: Level): void {
+  #returned(from: Node, way: Way): Effect[] {
     const fn = ast.closest(from, isFunction);
-    const to = fn && bindingOfFunction(fn, this.scopes);
-    if (to !== undefined) this.add("alias", wrapped(level), { to, returned: true });
-    const name = fn && to === undefined ? keyName(ast.isMethod(fn) ? fn : fn.parent) : undefined;
-    if (name) this.add("alias", indirectly(level), { name, returned: true });
+    return [fn ? { kind: "return", ...wrapped(way, RESULT), calleeAt: fn.start } : { kind: "escape", ...way }];
   }
 }
 
-const isAwaited = (call: Node) => is(call.parent, "AwaitExpression", "ReturnStatement", "ArrowFunctionExpression");
+function isAwaited({ parent }: Node): boolean {
+  const isAmongAll = ast.isCall(parent) && /^Promise\.all(Settled)?$/.test(dottedName(parent.callee));
+  return is(parent, "AwaitExpression", "ReturnStatement", "ArrowFunctionExpression") ||
+    (isAmongAll && isAwaited(parent));
+}
+
+const ESCAPES: Effect[] = [{ kind: "escape" }];

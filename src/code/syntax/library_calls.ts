@@ -1,8 +1,19 @@
-/** Recognises calls to this library, whose settings decide where a result is kept but not what it is. */
-import { dottedName, is, isCall, isFunction, isMember, keyName, type Node } from "./ast.ts";
+/**
+ * Finds the calls that are named like this library's, whose settings decide where a result is kept but not what it is.
+ * Whether such a call is really the library's is known only once imports are followed.
+ */
+import { dottedName, hasRole, is, isCall, isFunction, isMember, keyName, type Node } from "./ast.ts";
 import type { Scopes } from "./scopes.ts";
+import type { Use } from "./summary.ts";
 
-const CALLS = new Map<string, { role: "runs" | "defines"; options: number }>([
+interface LibraryCall {
+  name: string;
+  role: "runs" | "defines";
+  /** The position of its options. */
+  options: number;
+}
+
+const CALLS = new Map<string, Omit<LibraryCall, "name">>([
   ["loadOrRun", { role: "runs", options: 2 }],
   ["loadOrRunSync", { role: "runs", options: 2 }],
   ["batchRun", { role: "runs", options: 2 }],
@@ -38,11 +49,10 @@ const SETTINGS = new Set([
   "staleWhileRevalidate",
 ]);
 
-/** Names that mean our options wherever they stand, also on the way through a user's wrapper. */
-const UNMISTAKABLE_OPTIONS = new Set(["cachePath", "metaPath"]);
-
-export function libraryCall(node: Node, scopes: Scopes): { role: "runs" | "defines"; options: number } | undefined {
-  return isCall(node) ? CALLS.get(libraryName(node.callee, scopes, 0) ?? "") : undefined;
+export function libraryCall(node: Node, scopes: Scopes): LibraryCall | undefined {
+  const name = isCall(node) ? libraryName(node.callee, scopes, 0) : undefined;
+  const known = CALLS.get(name!);
+  return known && { ...known, name: name! };
 }
 
 /** The `a` and `b` of `loadOrRun(fn, [a, b])`, given its `fn`. */
@@ -77,13 +87,24 @@ export function isUnhashedOption(node: Node, scopes: Scopes): boolean {
     isOptionsOf(node.parent, scopes);
 }
 
+/** It may be on its way to the library through a wrapper of the user's. */
+export const looksLikeOption = (node: Node): boolean =>
+  is(node, "ObjectProperty") && /^(cache|meta)Path$/.test(keyName(node)!);
+
+/** For a value in the `captures` of a call. */
+export function captureBy(value: Node, scopes: Scopes): Use["capture"] {
+  const field = value.parent;
+  const option = hasRole(value, "value") ? field.parent.parent : undefined;
+  if (!is(option, "ObjectProperty") || keyName(option) !== "captures" || !isOptionsOf(option.parent, scopes)) return;
+  return { name: keyName(field) ?? "", callAt: option.parent.parent.end };
+}
+
 /** Whether what the node reads stays out of the result: it is a log message, or it reaches or sets up the cache. */
 export function isIncidental(node: Node, scopes: Scopes): boolean {
   const { parent } = node;
   if (isCall(parent) && parent.callee === node) return libraryCall(parent, scopes) !== undefined;
   if (isCall(parent) && /^console\./.test(dottedName(parent.callee))) return true;
   if (parent.type === "ObjectExpression") {
-    if (UNMISTAKABLE_OPTIONS.has(keyName(node)!)) return true;
     if (!isOptionsOf(parent, scopes)) return false;
     return node.type === "SpreadElement" ? isOpaqueOptions(node.argument, scopes) : SETTINGS.has(keyName(node)!);
   }

@@ -6,7 +6,6 @@ import * as ast from "./ast.ts";
 import { is, type Node } from "./ast.ts";
 import { MUTATING_FUNCTIONS } from "./builtin_methods.ts";
 import { importsData } from "./data_imports.ts";
-import { isAssigned } from "./flow.ts";
 import { importsOf } from "./scopes.ts";
 import { functionAround } from "./spans.ts";
 import { hasSourceMap } from "./summarize.ts";
@@ -79,5 +78,5 @@ function exportsWithoutDeclaring(statement: Node): boolean {
 
 function changesProperty(node: Node): boolean {
   if (ast.isCall(node)) return MUTATING_FUNCTIONS.has(ast.dottedName(node.callee));
-  return ast.isMember(node) && isAssigned(node);
+  return ast.isMember(node) && ast.isAssigned(node);
 }

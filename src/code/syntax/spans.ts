@@ -2,10 +2,10 @@
 import * as ast from "./ast.ts";
 import { hasRole, is, isCall, isClass, isField, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { ITERATING_METHODS, PATH_FUNCTIONS } from "./builtin_methods.ts";
-import { bindingOfFunction } from "./flow.ts";
+import { bindingOfFunction, Flow } from "./flow.ts";
 import { isUnhashedOption, libraryCall } from "./library_calls.ts";
 import { kindOf, patternTargets, type Scopes } from "./scopes.ts";
-import type { FunctionFacts, Span } from "./summary.ts";
+import { ANY, type FunctionFacts, type Span } from "./summary.ts";
 import { SyntaxHasher } from "./syntax_hash.ts";
 
 /** Code that runs when it is called, not where it stands. An instance field runs with the constructor. */
@@ -42,7 +42,6 @@ export class Spans {
     const span: Span = { start, end, line, hash: this.#hasher.hash(node), ...describe(node), host: this.hostOf(node) };
     if (isCallable(node) || isClass(node)) span.fn = this.#functionFacts(node);
     if (!isCallable(node) && this.#acts(node)) span.acts = true;
-    if (span.acts) span.waitsFor = namesWaitedFor(node);
     this.#indices.set(node, this.all.length);
     return this.all.push(span) - 1;
   }
@@ -50,6 +49,11 @@ export class Spans {
   hostOf(node: Node): number {
     const host = functionAround(node);
     return host ? this.indexOf(host) : -1;
+  }
+
+  /** The host of the code inside a scope. */
+  hostWithin(scope: Node): number {
+    return isCallable(scope) && !runsInPlace(scope) ? this.indexOf(scope) : this.hostOf(scope);
   }
 
   #acts(node: Node): boolean {
@@ -69,11 +73,10 @@ export class Spans {
       const named = isCallable(outer) || isClass(outer) || outer.type === "ObjectExpression";
       if (named && displayName(outer)) names.unshift(displayName(outer));
     }
-    const targetsOf = (pattern: Node) =>
-      patternTargets(pattern).map(({ node: target, depth }) => ({
-        binding: this.scopes.declaredIn(node, nameOf(target))!.index,
-        depth,
-      }));
+    const flow = new Flow(this.scopes);
+    const parameters = isFunction(node) ? node.params : [];
+    const rest = parameters.filter((each) => is(each, "RestElement")).flatMap((each) => flow.into(each));
+    const all = this.scopes.declaredIn(node, "arguments")?.index;
     const isFirstArgument = isCall(node.parent) && node.parent.arguments[0] === node;
     return {
       name: inferredName(node),
@@ -84,26 +87,13 @@ export class Spans {
       binding: bindingOfFunction(node, this.scopes),
       member: memberName(node),
       runByLibrary: isFirstArgument && libraryCall(node.parent, this.scopes)?.role === "runs" || undefined,
-      parameters: isFunction(node) ? node.params.map(targetsOf) : [],
+      parameters: parameters.map((each) => flow.into(each)),
+      rest: all === undefined ? rest : [...rest, { kind: "alias", steps: [`+${ANY}`], to: all }],
+      effects: flow.ofFunction(node),
       self: this.scopes.declaredIn(node, "this")?.index,
-      statics: staticNamesOf(node),
+      isAccessor: ast.isMethod(node) && (node.kind === "get" || node.kind === "set") || undefined,
     };
   }
-}
-
-function namesWaitedFor(node: Node): string[] | undefined {
-  const names: string[] = [];
-  ast.walk(node, (inner) => {
-    if (!is(inner, "AwaitExpression") || ast.closest(inner, isFunction) !== ast.closest(node, isFunction)) return;
-    const callee = isCall(inner.argument) ? inner.argument.callee : inner.argument;
-    names.push(keyName(callee) ?? nameOf(callee));
-  });
-  return names.length > 0 ? names : undefined;
-}
-
-function staticNamesOf(node: Node): string[] | undefined {
-  const members = isClass(node) ? node.body.body.filter((member) => "static" in member && member.static) : [];
-  return members.length > 0 ? members.flatMap((member) => keyName(member) ?? []) : undefined;
 }
 
 function functionKind(node: Node): FunctionFacts["kind"] {

@@ -1,5 +1,5 @@
 /** Works out the strings, above all paths, that the source fixes. */
-import { dottedName, is, isCall, isMember, keyName, literalText, nameOf, type Node } from "./ast.ts";
+import { dottedName, is, isCall, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import type { Scopes } from "./scopes.ts";
 import { type FixedText, gapFor, MODULE_FOLDER, UNKNOWN } from "./summary.ts";
 
@@ -72,16 +72,4 @@ function callText(callee: string, args: string[]): string {
       return args[0];
   }
   return UNKNOWN;
-}
-
-/** Every string that a key may be, where the source lists them: `a ? "x" : "y"`, or a loop over `["x", "y"]`. */
-export function possibleTexts(node: Node, scopes: Scopes): string[] | undefined {
-  const declared = scopes.resolve(nameOf(node), node);
-  const list = declared?.kind === "loop" ? declared.declarations[0] : undefined;
-  const value = scopes.constantOf(node)?.init ?? node;
-  let choices: Node[] = [value];
-  if (is(list, "ArrayExpression") && is(list.parent, "ForOfStatement")) choices = list.children;
-  else if (is(value, "ConditionalExpression")) choices = [value.consequent, value.alternate];
-  const texts = choices.map(literalText);
-  return texts.every((text) => text !== undefined) ? texts : undefined;
 }

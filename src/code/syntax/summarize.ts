@@ -1,49 +1,61 @@
 /** Turns a module's text into its summary. */
-import { getOrMake, groupBy, once } from "../../base/collections.ts";
+import { getOrMake, once } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import * as ast from "./ast.ts";
 import { hasRole, is, nameOf, type Node } from "./ast.ts";
 import { importsData } from "./data_imports.ts";
-import { effectsOf, isWriteOnly } from "./flow.ts";
-import { holdingsOf } from "./holdings.ts";
-import { snapshotOf } from "./indirect.ts";
-import { isIncidental, isUnhashedOption, libraryCall } from "./library_calls.ts";
+import { Flow, isWriteOnly } from "./flow.ts";
+import { Influence } from "./influence.ts";
+import { captureBy, isIncidental, isUnhashedOption, libraryCall, looksLikeOption } from "./library_calls.ts";
 import { regionalIn } from "./regional.ts";
 import { type Declared, declaredName, exportName, importsOf, patternTargets, Scopes, specifierOf } from "./scopes.ts";
-import { isCallable, Spans } from "./spans.ts";
+import { isNewObject, literalOf, storesIn } from "./shapes.ts";
+import { functionAround, isCallable, Spans } from "./spans.ts";
 import { staticText, textsOf } from "./static_text.ts";
-import { Influence, stepOf } from "./steps.ts";
 import {
   type Binding,
-  type Effect,
   type Expressions,
   GAP,
   isWorthFilling,
+  isWrite,
   MODULE_FOLDER,
   type Summary,
   UNKNOWN,
   type Use,
 } from "./summary.ts";
-import { fieldOf, firstValueOf, literalArgumentOf, namedChainFrom, patternKeysOf } from "./surroundings.ts";
+import { fieldOf, firstValueOf, literalArgumentOf, namedChainFrom } from "./surroundings.ts";
+import { SyntaxHasher } from "./syntax_hash.ts";
 import { noTerms, termsOf } from "./terms.ts";
 
 /** What the code around a node says of it. */
-type Context = { incidentalFrom?: number; isUnhashed?: boolean };
+type Context = Pick<Use, "incidentalFrom" | "isUnhashed" | "looksLikeOption">;
 
 const isPrimitive = (node?: Node) =>
   is(node, "StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral") ||
   is(node, "UnaryExpression", "BinaryExpression");
 
+const CLOCKS = new Set(["Date", "performance", "process", "Bun"]);
+
+/** Such as the `run` of `{ run: helper }` or `job.run = make()`. */
+function mayLendMethod(node: Node): boolean {
+  const isTarget = ast.isMember(node) && hasRole(node, "left");
+  const value = isTarget
+    ? node.parent.children[1]
+    : is(node, "ObjectProperty") || ast.isField(node)
+    ? node.value
+    : null;
+  const name = value ? ast.keyName(node) : undefined;
+  return name !== undefined && !isPrimitive(value!) && !ast.isFunction(value) && !isNewObject(value!);
+}
+
 export const isCodeExtension = (extension: string): boolean => /^\.([cm]?[jt]s|[jt]sx)$/.test(extension);
 
 export const hasSourceMap = (text: string): true | undefined => /^\/\/# sourceMappingURL=/m.test(text) || undefined;
 
-const noExpressions = (): Expressions => ({ terms: noTerms(), holdings: { values: {}, results: {} } });
-
 function emptySummary(): Summary {
   const lists = { spans: [], bindings: [], scopes: [], uses: [], paths: [], loads: [], regional: [], calls: [] };
-  const linkage = { imports: [], exports: [], starExports: [], commonJs: false };
-  return { ...lists, ...linkage, expressions: noExpressions, lineStarts: [0] };
+  const linkage = { imports: [], exports: [], starExports: [], commonJs: false, borrowedMethods: [] };
+  return { ...lists, ...linkage, expressions: () => ({ terms: noTerms(), stores: [] }), lineStarts: [0] };
 }
 
 /** Throws if the text cannot be parsed. */
@@ -61,7 +73,7 @@ export function summarizeTree(text: string, program: Node): Summary {
 
 function expressionsOf(program: Node): Expressions {
   const scopes = new Scopes(program);
-  return { terms: termsOf(program, scopes), holdings: holdingsOf(program, scopes) };
+  return { terms: termsOf(program, scopes), stores: storesIn(program, scopes, functionAround) };
 }
 
 /** JSON or any other imported file that is no code: one constant, which is its default export. */
@@ -72,7 +84,7 @@ export function summarizeData(content: Uint8Array | string, label: string): Summ
     ...emptySummary(),
     paths: [...new Set(names)].slice(0, 200).map((text) => ({ at: 0, host: -1, text })),
     spans: [{ ...range, line: 1, hash: digest(content), noun: "imported file", label, host: -1 }],
-    bindings: [{ name: label, line: 1, at: 0, kind: "declared", scope: 0, spans: [0] }],
+    bindings: [{ name: label, line: 1, at: 0, kind: "declared", scope: 0, host: -1, spans: [0] }],
     scopes: [{ ...range, statements: [0], repeated: false }],
     exports: [["default", 0]],
     commonJs: true,
@@ -85,7 +97,7 @@ class Summarizer {
   readonly #spans: Spans;
   readonly #useNodes = new Map<Use, Node>();
   readonly #scopeIndices = new Map<Node, number>();
-  /** The nodes that have a function somewhere inside. */
+  /** The nodes that have a function, or a call of the library, somewhere inside. */
   readonly #aroundFunctions = new Set<Node>();
   readonly #knowsOwnFolder: boolean;
   readonly #jsxFactories: string[];
@@ -115,8 +127,11 @@ class Summarizer {
   #visit(node: Node, context: Context): void {
     if (is(node, "ImportDeclaration")) return;
     if (isUnhashedOption(node, this.#scopes)) context = { ...context, isUnhashed: true };
-    if (isCallable(node) || ast.isClass(node)) {
-      this.#spans.indexOf(node);
+    if (looksLikeOption(node)) context = { ...context, looksLikeOption: true };
+    if (mayLendMethod(node)) this.summary.borrowedMethods.push(ast.keyName(node)!);
+    const isFunction = isCallable(node) || ast.isClass(node);
+    if (isFunction) this.#spans.indexOf(node);
+    if (isFunction || libraryCall(node, this.#scopes)) {
       for (let outer = node.parent; outer; outer = outer.parent) this.#aroundFunctions.add(outer);
     }
     const name = this.#scopes.referenceName(node);
@@ -142,7 +157,7 @@ class Summarizer {
     }
   }
 
-  #use(node: Node, name: string, { incidentalFrom, isUnhashed }: Context): void {
+  #use(node: Node, name: string, context: Context): void {
     const { chain, path } = namedChainFrom(node);
     const statement = ast.closest(node, (outer) => ast.isStatement(outer) || ast.isFunction(outer));
     const use = {
@@ -150,12 +165,10 @@ class Summarizer {
       name,
       binding: this.#scopes.resolve(name, node)?.index,
       argument: literalArgumentOf(chain),
-      step: stepOf(node),
-      snapshot: snapshotOf(chain, this.#scopes),
-      field: fieldOf(node, this.#scopes),
-      writeOnly: isUnhashed || isWriteOnly(node) || undefined,
-      incidentalFrom,
-      extendedBy: hasRole(chain, "superClass") ? this.#spans.indexOf(chain.parent) : undefined,
+      capture: captureBy(chain, this.#scopes),
+      field: fieldOf(node),
+      writeOnly: isWriteOnly(node) || undefined,
+      ...context,
       typeOnly: ast.operatorOf(chain.parent) === "typeof" || undefined,
       returned: is(statement, "ReturnStatement", "ArrowFunctionExpression") || undefined,
     };
@@ -171,25 +184,32 @@ class Summarizer {
 
   /** Where the node is, and what happens to its value. */
   #valueAt(node: Node): Omit<Use, "name" | "path"> {
-    const listOf = ({ resultOf, isIndirect }: Effect) =>
-      resultOf ? "resultEffects" : isIndirect ? "indirectEffects" : "effects";
-    const lists = Object.fromEntries(groupBy(effectsOf(node, this.#scopes), listOf));
-    return { at: node.start, line: node.line, host: this.#spans.hostOf(node), effects: [], ...lists };
+    return {
+      at: node.start,
+      line: node.line,
+      host: this.#spans.hostOf(node),
+      effects: new Flow(this.#scopes).of(node),
+    };
   }
 
   #markIdleUses(): void {
     const influence = new Influence(this.#scopes);
     // Each method has a `this` of its own, for the same object.
     const keyOf = ({ name, binding }: Use) => name === "this" ? name : binding;
-    const changing = new Set(this.summary.uses.filter(({ step, host }) => step && host !== -1).map(keyOf));
+    const changes = ({ host, effects }: Use) => host !== -1 && effects.some(isWrite);
+    const changing = new Set(this.summary.uses.filter(changes).map(keyOf));
     for (const [{ name }, node] of this.#useNodes) influence.note(node, name);
     for (const [use, node] of this.#useNodes) {
-      if (changing.has(keyOf(use)) && influence.isIdle(node)) use.isIdle = true;
+      const matters = use.binding === undefined ? CLOCKS.has(use.name) : changing.has(keyOf(use));
+      if (matters && influence.isIdle(node)) use.isIdle = true;
     }
   }
 
   #call(call: ast.Call): void {
-    const library = libraryCall(call, this.#scopes)?.role;
+    const named = libraryCall(call, this.#scopes);
+    const library = named?.role;
+    const options = named && call.arguments[named.options];
+    const hasUnhashed = options?.children.some((each) => isUnhashedOption(each, this.#scopes));
     const [first] = call.arguments;
     if (!first && !library) return;
     this.summary.calls.push({
@@ -197,6 +217,9 @@ class Summarizer {
       end: call.end,
       calleeEnd: call.callee.end,
       library,
+      libraryName: named?.name,
+      optionsHash: hasUnhashed ? new SyntaxHasher(() => false).hash(options!) : undefined,
+      isAwaited: is(call.parent, "AwaitExpression") || undefined,
       first: library && first && this.#spans.indexOf(first),
       named: library && first && /^[\p{L}\d_$]+(\.[\p{L}\d_$]+)*$/u.test(ast.dottedName(first)) || undefined,
     });
@@ -254,7 +277,8 @@ class Summarizer {
       fn: value && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
       hasGetters: hasGetter || is(value, "NewExpression") || undefined,
       texts: texts.length > 0 ? texts : undefined,
-      keys: patternKeysOf(site),
+      host: this.#spans.hostWithin(scope),
+      literal: value && literalOf(value),
       primitive: isPrimitive(value) || undefined,
       from,
     };

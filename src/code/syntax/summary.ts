@@ -2,13 +2,12 @@
  * All that the analysis needs of one module, as JSON data. It depends on the module's text alone, so it is kept in
  * `metaPath` for later processes. Numbers that refer to spans, bindings and scopes are indices in these lists.
  */
-import type { Holdings } from "./holdings.ts";
+import { MUTATING_METHODS } from "./builtin_methods.ts";
 import type { Regional } from "./regional.ts";
-import type { Step } from "./steps.ts";
 import type { Terms } from "./terms.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 25;
+export const ANALYSIS_VERSION = 26;
 
 export interface Range {
   start: number;
@@ -26,8 +25,6 @@ export interface Span extends Range {
   host: number;
   /** Evaluating it calls or assigns something, beyond defining things. */
   acts?: boolean;
-  /** For a declaration or an assignment that waits: the last name of each call that it waits for. */
-  waitsFor?: string[];
   fn?: FunctionFacts;
 }
 
@@ -45,16 +42,13 @@ export interface FunctionFacts {
   member?: string;
   /** It is the first argument of a call to `loadOrRun`. */
   runByLibrary?: boolean;
-  parameters: Target[][];
+  /** What becomes of each argument, of any argument through `arguments` or a rest parameter, and of the function. */
+  parameters: Effect[][];
+  rest: Effect[];
+  effects: Effect[];
+  /** The binding of its `this`. */
   self?: number;
-  /** For a class: the names of its static members. */
-  statics?: string[];
-}
-
-/** A binding that receives a value, or the part of it `depth` levels down. */
-export interface Target {
-  binding: number;
-  depth: number;
+  isAccessor?: boolean;
 }
 
 export interface Binding {
@@ -73,9 +67,33 @@ export interface Binding {
   /** One of its properties may be worked out from another. */
   hasGetters?: boolean;
   texts?: FixedText[];
-  /** The properties that lead to it in its pattern: `a` and `b` for the `c` of `{ a: { b: c } }`. */
-  keys?: string[];
+  literal?: Literal;
+  /** The function whose run declares it, or -1. */
+  host: number;
   from?: Reexport;
+}
+
+/** A value that the source spells out: how many levels of objects it has, and their keys. */
+export interface Literal {
+  depth: number;
+  keys: string[];
+  hasList?: boolean;
+  /** No other name leads to it. */
+  isNew?: boolean;
+}
+
+/** A write to an object that its code has not made itself. */
+export interface Store {
+  at: number;
+  /** Where the function starts that it is in. */
+  hostAt?: number;
+  line: number;
+  /** The property, `ANY`, or `[]` for an item of a list, a Map or a Set. */
+  name: string;
+  /** The property that the object was taken from. */
+  field?: string;
+  /** Where the class starts, if the object is one of its instances or was made by one. */
+  owner?: number;
 }
 
 /** A string in a binding's first value, under its dotted path. */
@@ -87,44 +105,69 @@ export interface Scope extends Range {
   repeated: boolean;
 }
 
-/**
- * Something that happens to a value. Aliases are followed with a count of the outer layers that are new, and not
- * part of the original: 0 for `a` and `a.b`, 1 for `[...a]`. Here the count is `max(count + gain, floor)`.
- */
+/** Keys in a step: one that is only known at run time, and what a call gives. */
+export const ANY = "*";
+export const RESULT = "()";
+/** The step to a new object with the same members. */
+export const COPY = "=";
+
+/** Something that happens to a value. `library` goes to a call that is named like this library's, `handover` to a package. */
 export interface Effect {
-  kind: "assign" | "mutate" | "method" | "call" | "argument" | "alias";
-  gain: number;
-  floor: number;
-  /** The property of the outermost new layer that holds the value, if known. */
-  under?: string;
-  /** It happens to what a call of the value returns. */
-  onResult?: boolean;
-  /** It happens to what the method of this name returns. */
-  resultOf?: string;
-  /** The method that is called, that takes the argument, or that returns the value. */
+  kind:
+    | "read"
+    | "assign"
+    | "mutate"
+    | "method"
+    | "call"
+    | "argument"
+    | "alias"
+    | "return"
+    | "library"
+    | "handover"
+    | "escape";
+  /** What is done to the value first: `.key` takes a member, and `+key` puts it into a new object. */
+  steps?: string[];
+  /** The property that is written, or the method that is called or takes the argument. */
   name?: string;
-  /** `name` is empty for a computed method. These are the names that it may have, if the source lists them. */
-  names?: string[];
-  /** For an alias: the other binding, and whether it is a function that returns the value. */
+  /** The binding that gets the value, or whose method takes it. With `isStore`, it gets the value as a member. */
   to?: number;
-  returned?: boolean;
-  /** In place of `to`: for `globalThis.name = value`, and for `this.name = value`. */
-  global?: string;
-  isField?: boolean;
-  /** For an argument: its position, and where the use of the callee's first name is. */
+  isStore?: boolean;
+  /** It is stored as the key of a Map. */
+  isKey?: boolean;
+  /** The method is surely a built-in one. */
+  onCollection?: boolean;
+  /** The position of an argument, if it is known. */
   index?: number;
+  /** Where these start: the function that is called or returned from, and a callback that is given beside the value. */
   calleeAt?: number;
+  callbackAt?: number;
+  /** Where the library's call ends. */
+  callAt?: number;
+  /** What happens to the result of the call. */
+  result?: Effect[];
   discarded?: boolean;
   awaited?: boolean;
-  /** The call is made by the cache, so it may not happen. */
-  cached?: boolean;
-  /** The write only fills in what is missing. */
-  lazy?: boolean;
-  /** A write to `this` after a question about something else. Release 1 cached beside it, so it refuses no call. */
+  /** The call is made at another time or, as by the cache, maybe not at all. */
+  isLater?: boolean;
+  /** The write is that of a memo, with one value or one for each key. */
+  fills?: "value" | "key";
+  filledWith?: Range;
+  takesParameters?: boolean;
+  /** The write replaces the whole, in each run of its function. */
+  resets?: boolean;
+  /** The write adds one, takes items out, or stands in the head of a loop that has a new variable in each round. */
+  counts?: boolean;
+  removes?: boolean;
+  isNextRound?: boolean;
+  /** The value goes to a module of the runtime. */
+  byRuntime?: boolean;
+  /** For these two, a change is never evident enough to refuse a call. */
   isGuarded?: boolean;
-  /** It happens by a detour, such as `apply` or a second view on a buffer, and maybe at another time. */
   isIndirect?: boolean;
-  isDeferred?: boolean;
+}
+
+export function isWrite({ kind, name }: Effect): boolean {
+  return kind === "assign" || kind === "mutate" || (kind === "method" && MUTATING_METHODS.has(name!));
 }
 
 export interface Fact {
@@ -143,22 +186,20 @@ export interface Use extends Fact {
   /** If it is called: its first argument as a literal, `null` for no argument. */
   argument?: string | null;
   effects: Effect[];
-  indirectEffects?: Effect[];
-  /** Those with `resultOf`. */
-  resultEffects?: Effect[];
-  step?: Step;
-  /** Its variable has a step somewhere, but what it reads here cannot reach a result. */
+  /** What it reads cannot reach a result. Known only for the clock, and for what some function changes. */
   isIdle?: boolean;
-  /** `cached` or `createCache` captures its value once, under this name. `holder` is the binding that gets their result. */
-  snapshot?: { name: string; holder?: number };
-  /** The variable and the property that it gives a first value to, as in `const o = { name: here }`. */
-  field?: { binding: number; name: string };
-  /** It gives nothing to the result: it only changes the variable, or stands in an option that is not hashed. */
+  /** It is a value in `captures`, under this name, of the library's call that ends at `callAt`. */
+  capture?: { name: string; callAt: number };
+  /** The property that it gives a first value to, as in `const o = { name: here }`. */
+  field?: string;
+  /** It only changes the variable. */
   writeOnly?: boolean;
+  /** It stands in an option that is not hashed. */
+  isUnhashed?: boolean;
+  /** It stands under a key such as `cachePath`, but in no call of the library. */
+  looksLikeOption?: boolean;
   /** Where the log message or cache setting begins that it feeds. To code around that, it is no part of the result. */
   incidentalFrom?: number;
-  /** The span of the class that extends it. */
-  extendedBy?: number;
   /** It stands after `typeof`. */
   typeOnly?: boolean;
   returned?: boolean;
@@ -208,6 +249,10 @@ export interface CallSite extends Range {
   first?: number;
   /** The first argument is a name, or a chain of names. */
   named?: boolean;
+  /** The library's name for it, and the hash of the options that are left out if the call is really the library's. */
+  libraryName?: string;
+  optionsHash?: string;
+  isAwaited?: boolean;
 }
 
 /** `name` is `*` for the whole module. */
@@ -220,7 +265,7 @@ export interface Reexport {
 
 export interface Expressions {
   terms: Terms;
-  holdings: Holdings;
+  stores: Store[];
 }
 
 export interface Summary {
@@ -234,6 +279,8 @@ export interface Summary {
   loads: LoadFact[];
   regional: (Fact & { setting: Regional } & Pick<Use, "incidentalFrom">)[];
   calls: CallSite[];
+  /** The properties that are given what may be a function of another name. */
+  borrowedMethods: string[];
   /** Only reached code is asked for these, so they are worked out on first use, and have a note of their own. */
   expressions(): Expressions;
   imports: string[];

@@ -1,7 +1,7 @@
 /** What the syntax right around a name says of it. */
 import * as ast from "./ast.ts";
 import { hasRole, is, nameOf, type Node } from "./ast.ts";
-import type { Declared, Scopes } from "./scopes.ts";
+import type { Declared } from "./scopes.ts";
 import type { Use } from "./summary.ts";
 
 /** The `a.b.c` that begins with this `a`, as far as the source fixes the names. */
@@ -15,14 +15,6 @@ export function namedChainFrom(node: Node): { chain: Node; path: string[] } {
   return { chain, path };
 }
 
-export function patternKeysOf(site: Node): string[] | undefined {
-  const keys: string[] = [];
-  for (let node = site; is(node.parent, "AssignmentPattern", "ObjectProperty", "ObjectPattern"); node = node.parent) {
-    if (is(node.parent, "ObjectProperty")) keys.unshift(ast.keyName(node.parent) ?? "");
-  }
-  return is(site, "Identifier") && keys.length > 0 ? keys : undefined;
-}
-
 /** The code that is the whole value of a name which is declared once. */
 export function firstValueOf({ kind, site, declarations }: Declared): Node | undefined {
   if (kind !== "declared" || declarations.length !== 1) return;
@@ -32,12 +24,10 @@ export function firstValueOf({ kind, site, declarations }: Declared): Node | und
   return declaration.id === site && declaration.init ? declaration.init : undefined;
 }
 
-export function fieldOf(node: Node, scopes: Scopes): Use["field"] {
+export function fieldOf(node: Node): Use["field"] {
   const isField = (outer: Node) => is(outer, "ObjectProperty") && hasRole(outer.parent, "init");
   const field = ast.closest(node, (outer) => isField(outer) || ast.isStatement(outer));
-  if (!is(field, "ObjectProperty") || !is(field.parent.parent, "VariableDeclarator")) return;
-  const [name, binding] = [ast.keyName(field), scopes.resolve(nameOf(field.parent.parent.id), field)?.index];
-  return name === undefined || binding === undefined ? undefined : { binding, name };
+  return is(field, "ObjectProperty") && nameOf(field.parent.parent.children[0]) ? ast.keyName(field) : undefined;
 }
 
 export function literalArgumentOf(callee: Node): string | null | undefined {

@@ -1,0 +1,41 @@
+/** Tells the calls of this library from others of the same name, by where the name comes from. */
+import { getOrMake } from "../../base/collections.ts";
+import { type CallSite, contains, type Range, type Use, within } from "../syntax/summary.ts";
+import { withMentioned } from "./mentioned.ts";
+import { type Module, piecesOf, type Program } from "./program.ts";
+
+const namesakes = new WeakMap<Program, Map<Module, CallSite[]>>();
+
+/** The calls in a module that only have the name of one of the library's. */
+export function namesakeCallsIn(program: Program, module: Module): CallSite[] {
+  const find = () => module.calls.filter((call) => call.library && !isLibraryCall(program, module, call));
+  return getOrMake(getOrMake(namesakes, program, () => new Map()), module, find);
+}
+
+function isLibraryCall(program: Program, module: Module, { start, calleeEnd, libraryName }: CallSite): boolean {
+  const callee = { module, span: { start, end: calleeEnd } };
+  const [root] = within(module.uses, callee.span);
+  const link = root && program.tryLink(module, root);
+  const near = link?.kind === "variable" && link.binding.fn === undefined ? [callee, ...piecesOf(link)] : [callee];
+  const sourcesIn = (code: typeof near) =>
+    code.flatMap(({ module, span }) => within(module.uses, span).map((use) => program.tryLink(module, use)?.kind));
+  if (sourcesIn([callee])[0] === "library" || sourcesIn(near.slice(1))[0] === "library") return true;
+  // It came by way of a parameter, a field or a helper. It is the library's unless other code could have made it.
+  const sources = sourcesIn(withMentioned(program, callee));
+  const isOfPackage = sources.includes("package") && !sources.includes("library");
+  return !isOfPackage && program.functionsNamed(libraryName).length === 0;
+}
+
+/**
+ * What a use gives to the result of the code around it. `incidental` is a log message or a setting of the cache.
+ * `unsure` may be such a setting, as release 2 took it to be, so it never gets a call refused.
+ */
+export function roleOf(program: Program, module: Module, use: Use, code: Range): Role {
+  if (use.writeOnly) return "nothing";
+  const isIncidental = (use.incidentalFrom ?? -1) >= code.start;
+  if (!use.isUnhashed && !isIncidental) return use.looksLikeOption ? "unsure" : "input";
+  if (namesakeCallsIn(program, module).some((call) => contains(call, use.at))) return "unsure";
+  return use.isUnhashed ? "nothing" : "incidental";
+}
+
+export type Role = "nothing" | "incidental" | "unsure" | "input";

@@ -1,0 +1,93 @@
+/** The rule for outside variables: what kind a variable is of, given what the program does with it. */
+import type { Reason } from "../link/findings.ts";
+import type { Source } from "../link/platform.ts";
+import type { Mention } from "../link/program.ts";
+import { ANY } from "../syntax/summary.ts";
+import type { Access } from "./accesses.ts";
+import type { Times } from "./timing.ts";
+
+export type Write = Access & Times;
+
+export interface Facts {
+  /** Those of the code that the cached function reaches. */
+  reads: Access[];
+  writes: Write[];
+  /** What it was made from, if that may differ from run to run. */
+  source?: Source;
+  /** It came from a package, and the code only calls it or its methods. */
+  isHandle: boolean;
+  /** It is spelled out in the source, so no two of its members hold the same object. */
+  isTree: boolean;
+  /** One of its members may be worked out from another, out of sight. */
+  isOpaque: boolean;
+  /** The exception for programs of release 2. */
+  isCountOfRuns(write: Write): boolean;
+}
+
+export type Verdict =
+  | { kind: "fixed" | "sink" | "handle" | "memo" }
+  | { kind: "count of runs" }
+  | { kind: "shared"; reason: Reason };
+
+export function kindOf(facts: Facts): Verdict {
+  const { reads, writes, source } = facts;
+  if (reads.length === 0 || writes.some((write) => isResetFirst(write, reads))) return { kind: "sink" };
+  if (source) return { kind: "shared", reason: source };
+
+  const fills = writes.filter((write) => isMemoFill(write, reads));
+  const isUpkeep = (write: Write) => fills.some((fill) => fill === write || evicts(write, fill));
+  const changes = writes.filter((write) => !isUpkeep(write));
+  const byOthers = changes.filter((write) => write.otherwise && isSeenBy(reads, write, facts));
+  const evident = byOthers.find(({ otherwise }) => otherwise === "evident");
+  if (evident) return { kind: "shared", reason: { ...mayChangeAt(evident), isEvident: true } };
+
+  const results = reads.filter(({ isIdle }) => !isIdle);
+  const byItself = changes.filter((write) => write.inCall && isSeenBy(results, write, facts));
+  const movesOn = byItself.find((write) => !facts.isCountOfRuns(write));
+  if (movesOn) {
+    return { kind: "shared", reason: { why: `the function changes, at ${placeOf(movesOn.origin)}`, isOwnState: true } };
+  }
+
+  if (byOthers.length > 0) return { kind: "shared", reason: mayChangeAt(byOthers[0]) };
+  if (byItself.length > 0) return { kind: "count of runs" };
+  if (fills.length > 0) return { kind: "memo" };
+  return { kind: facts.isHandle ? "handle" : "fixed" };
+}
+
+/** Scratch space: whatever reads it has overwritten it before. */
+function isResetFirst({ effect, depth, origin: reset }: Write, reads: Access[]): boolean {
+  const isAfter = ({ origin: { module, use }, effect }: Access) =>
+    module === reset.module && use.host === reset.use.host && use.line > reset.use.line && effect.kind !== "escape";
+  return effect.resets === true && depth === 0 && reads.every(isAfter);
+}
+
+/** The cached function would fill it in the same way, and has no other way to learn what is in it. */
+function isMemoFill(write: Write, reads: Access[]): boolean {
+  if (!write.effect.fills || !write.inCall) return false;
+  const isBeside = ({ origin }: Access) =>
+    origin.module === write.origin.module && origin.use.host === write.origin.use.host;
+  const seesTable = (read: Access) => read.kind === "read" && isSameObject(read, write) && !read.isIdle;
+  return write.effect.fills === "value" || reads.filter(seesTable).every(isBeside);
+}
+
+const evicts = (write: Write, fill: Write) =>
+  write.effect.removes && fill.effect.fills === "key" && isSameObject(write, fill);
+const isSameObject = (a: Access, b: Access) => a.depth === b.depth && (a.depth === 0 || a.member === b.member);
+
+export function isSeenBy(
+  reads: Access[],
+  write: Access,
+  { isTree, isOpaque }: Pick<Facts, "isTree" | "isOpaque">,
+): boolean {
+  const mayBeAnywhere = isOpaque || (write.depth > 1 && !isTree) || isAnyMember(write);
+  return reads.some((read) => mayBeAnywhere || isAnyMember(read) || read.member === write.member);
+}
+
+const isAnyMember = ({ member = ANY }: Access) => member === ANY || member === "length";
+
+export const placeOf = ({ module, use }: Pick<Mention, "module" | "use">): string => `${module.path}:${use.line}`;
+
+const mayChangeAt = (write: Mention): Reason => ({
+  why: `may change between calls, at ${placeOf(write)}`,
+  mayChange: true,
+});

@@ -1,0 +1,181 @@
+/** Finds out when a place in the code runs: in the cached function, before its first call, or at some other time. */
+import { getOrMake, isFirstVisit } from "../../base/collections.ts";
+import { withMentioned } from "../link/mentioned.ts";
+import {
+  type Mention,
+  type Module,
+  type Piece,
+  piecesOf,
+  type Program,
+  statementsOf,
+  type Variable,
+} from "../link/program.ts";
+import { ANY, contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
+import { type Access, Accesses, type Search } from "./accesses.ts";
+
+export interface Times {
+  inCall?: boolean;
+  /** The statements that lead to it, and have all run before the first cached call. */
+  setup: Piece[];
+  /** It may run between two calls. Only what the source makes `evident` gets a call refused. */
+  otherwise?: "evident" | "possible";
+}
+
+export interface Question extends Search {
+  variable: Variable;
+  /** The function whose run makes the state in question, for the state of a closure. */
+  maker?: Span;
+  /** Setup has to end before the cached function is even made, since it may keep a copy. */
+  isCopied?: boolean;
+}
+
+interface Trail extends Question {
+  times: Times;
+  seen: Set<string>;
+}
+
+type Place = { module: Module; use: Fact } & Pick<Access, "isIndirect" | "isLater">;
+
+export class Timing {
+  readonly #setupEnds = { call: new Map<Scope, number>(), mention: new Map<Scope, number>() };
+  readonly #mentioned = new Map<Span, { root: boolean; library: boolean }>();
+
+  constructor(
+    private readonly program: Program,
+    private readonly root: Piece,
+    private readonly isOwn: (place: Place) => boolean,
+    private readonly options: { hasUnseenCallers: boolean },
+  ) {}
+
+  of(place: Place, question: Question): Times {
+    const trail: Trail = { ...question, times: { setup: [] }, seen: new Set() };
+    const pending = [place];
+    // Depth first, since the order of the statements is part of the fingerprint.
+    while (pending.length > 0) pending.push(...this.#visit(pending.pop()!, trail).reverse());
+    return trail.times;
+  }
+
+  /** Gives the places that lead to this one. */
+  #visit(place: Place, trail: Trail): Place[] {
+    const { module, use, isLater, isIndirect } = place;
+    const { variable, times } = trail;
+    const host = module.spans[use.host];
+    const scope = module === variable.module ? variable.binding.scope : 0;
+    const isBesideVariable = !host || (scope !== 0 && encloses(host, module.scopes[scope]));
+    if (module === this.root.module && contains(this.root.span, use.at)) times.inCall = true;
+    else if (trail.maker && (host === trail.maker || isInDeclaration(place, variable))) {
+      if (isLater) this.#noteOtherTime(place, trail);
+    } else if (isBesideVariable) {
+      const statement = isLater ? undefined : this.#setupAround(module, scope, use.at, trail);
+      if (statement) times.setup.push(statement);
+      else this.#noteOtherTime(place, trail);
+    } else if (isLater && !this.isOwn(place)) this.#noteOtherTime(place, trail);
+    else if (isFirstVisit(trail.seen, `${module.path} ${use.host} ${!isLater}`)) {
+      const callers = this.#callersOf({ module, span: host }, trail);
+      return callers.map((each) => ({
+        ...each,
+        isIndirect: isIndirect || each.isIndirect || isLater,
+        isLater: isLater || each.isLater,
+      }));
+    }
+    return [];
+  }
+
+  #noteOtherTime(place: Place, { times }: Trail): void {
+    const isEvident = !place.isIndirect && !(place.isLater && this.isOwn(place));
+    times.otherwise = isEvident ? "evident" : times.otherwise ?? "possible";
+  }
+
+  /** Where a function gets out of sight, it may be called at any later time. */
+  #callersOf(fn: Piece, search: Search): Place[] {
+    const { module, span } = fn;
+    const { binding, member, isAsync, kind } = span.fn!;
+    const isExported = module.exports.some(([, target]) => target === binding);
+    if (this.options.hasUnseenCallers && isExported) {
+      return [{ module, use: { at: span.start, host: -1 }, isLater: true }];
+    }
+    if (IMPLICIT.test(member ?? "")) {
+      return [{ module, use: { at: span.start, host: span.host }, isLater: true, isIndirect: true }];
+    }
+    const accesses = Accesses.ofFunction(search, fn).filter(({ kind }) => kind !== "read");
+    const callers = accesses.flatMap((access) => this.#withCallersByName(access, fn, search));
+    return callers.map((caller) => {
+      const endsLater = kind === "generator" || (isAsync && !caller.effect.awaited);
+      return { ...caller, isLater: caller.isLater || caller.kind !== "call" || endsLater };
+    });
+  }
+
+  /** A function that escapes as a property is called by that name, or by a computed one. */
+  #withCallersByName(access: Access, fn: Piece, search: Search): Access[] {
+    const name = access.layers.at(-2);
+    if (access.kind === "call") return [access];
+    if (access.kind === "handover" || name === undefined || name === ANY) {
+      return [{ ...access, isIndirect: access.isIndirect || name !== undefined }];
+    }
+    const asCaller = (mention: Mention): Access[] => Accesses.ofCallee(search, mention);
+    const named = this.program.usesOfMember(name);
+    const byName = fn.span.fn!.isAccessor ? named.map(asCallOf) : named.flatMap(asCaller);
+    const computed = this.program.usesOfMember(ANY).filter((mention) => mayBeAnyObject(this.program, mention));
+    const all = [...byName.filter(({ kind }) => kind !== "read"), ...computed.map(asCallOf).map(asIndirect)];
+    return all.map((caller) => caller.kind === "call" && access.layers.length === 2 ? caller : asIndirect(caller));
+  }
+
+  #setupAround(module: Module, scope: number, at: number, { isCopied }: Trail): Piece | undefined {
+    const end = isCopied ? "mention" : "call";
+    const statement = statementsOf(module, scope).find(({ span }) => contains(span, at));
+    if (!statement || statement.span.start >= this.#endOfSetup(module, scope, end)) return;
+    const runsEarlier = (other: Module) => other !== module && !this.program.importedBy(other).has(module);
+    const preempts = (other: Module) => this.#endOfSetup(other, 0, end) < Infinity && runsEarlier(other);
+    return scope === 0 && this.program.dependentsOf(this.root.module).some(preempts) ? undefined : statement;
+  }
+
+  /** Where the first statement of a scope begins that may make a cached call of the root function, or mentions it. */
+  #endOfSetup(module: Module, scope: number, end: "call" | "mention"): number {
+    return getOrMake(this.#setupEnds[end], module.scopes[scope], () => {
+      // Once the function has been put somewhere, any cached call may be a call of it.
+      const imported = [...this.program.importedBy(module)].flatMap((other) => statementsOf(other));
+      let isRootMentioned = imported.some((statement) => statement.span.acts && this.#mentionedIn(statement).root);
+      for (const statement of statementsOf(module, scope).filter(({ span }) => span.acts)) {
+        const { root, library } = this.#mentionedIn(statement);
+        isRootMentioned ||= root;
+        if (isRootMentioned && (library || end === "mention")) return statement.span.start;
+      }
+      return Infinity;
+    });
+  }
+
+  #mentionedIn(statement: Piece): { root: boolean; library: boolean } {
+    return getOrMake(this.#mentioned, statement.span, () => {
+      const pieces = withMentioned(this.program, statement);
+      return {
+        root: pieces.some(({ module, span }) => module === this.root.module && encloses(span, this.root.span)),
+        library: pieces.some(({ module, span }) =>
+          module.calls.some((call) => call.library && encloses(span, call)) ||
+          within(module.uses, span).some((use) => this.program.tryLink(module, use)?.kind === "library")
+        ),
+      };
+    });
+  }
+}
+
+function isInDeclaration({ module, use }: Place, variable: Variable): boolean {
+  const isAround = ({ span }: Piece) => contains(span, use.at) && span.host === use.host;
+  return module === variable.module && piecesOf(variable).some(isAround);
+}
+
+/** The language calls these with no mention of their name. */
+const IMPLICIT = /^(toString|toJSON|valueOf|then|next)$/;
+
+function asCallOf(mention: Mention): Access {
+  const effect = { ...mention.use.effects[0], awaited: true };
+  return { ...mention, kind: "call", effect, origin: mention, layers: [], depth: 0 };
+}
+
+const asIndirect = (access: Access): Access => ({ ...access, isIndirect: true });
+
+/** What a literal holds is followed from there. */
+function mayBeAnyObject(program: Program, { module, use }: Mention): boolean {
+  const link = program.tryLink(module, use);
+  const isLiteral = link?.kind === "variable" && link.path.length === 0 && (link.binding.literal?.depth ?? 0) > 0;
+  return use.effects.some(({ kind }) => kind === "call") && !isLiteral && link?.kind !== "package";
+}
