@@ -50,7 +50,7 @@ export function warn(call: Call, message: string): void {
 }
 
 export function warnOfCounter(call: Call): void {
-  const name = call.present.codes[0]?.counters[0]?.name;
+  const name = call.present.codes[0]?.counters[0];
   if (!name || call.settings.uid !== undefined) return;
   warn(
     call,

@@ -1,7 +1,7 @@
 /** Follows names through constants, imports and helpers, until only the cached function's arguments are left. */
 import { getOrMake } from "../../base/collections.ts";
 import { withoutGlobalObject } from "../link/platform.ts";
-import type { Module, Piece, Program, Variable } from "../link/program.ts";
+import { functionAt, type Module, type Piece, type Program, type Variable } from "../link/program.ts";
 import { type NameTerm, type SourceTerm, UNKNOWN_TERM } from "../syntax/terms.ts";
 import type { Span, Use } from "../syntax/summary.ts";
 import type { Formula, Phase } from "./facts.ts";
@@ -62,7 +62,7 @@ export class Formulas {
 
   #translate(module: Module, term: SourceTerm, frames: Frames): Formula {
     if (term.kind === "name") return this.#name(module, term, frames);
-    if (term.kind === "parameter") return this.#parameter(functionAt(module, term.owner), term.index, frames);
+    if (term.kind === "parameter") return this.#parameter(functionAt(module, term.owner)!.span, term.index, frames);
     if (!("parts" in term)) return term;
     const parts = term.parts.map((part) => this.#resolve(module, part, frames));
     return term.kind === "call" ? this.#result(module, term.callee, parts, frames) : { ...term, parts };
@@ -132,8 +132,6 @@ export class Formulas {
     return this.#callers.get(owner) ?? [];
   }
 }
-
-const functionAt = (module: Module, start: number) => module.spans.find((span) => span.fn && span.start === start)!;
 
 function memberOf(owner: Formula, path: string[]): Formula {
   if (path.length === 0 || owner.kind === "unknown") return owner;

@@ -85,8 +85,8 @@ export interface Reach {
   doubts: Doubt[];
   /** Fixed as far as the source shows. Where values are shown, an entry keeps their digests. */
   witnessed: Unseen[];
-  /** They count the function's runs, and reach its result. */
-  counters: Doubt[];
+  /** The variables that count the function's runs, and reach its result. */
+  counters: string[];
   /** Captured variables that the program assigns again, and whether the call that captures them is awaited. */
   unsteady: { name: string; isAwaited?: boolean }[];
   /** The files whose text decided all this. */

@@ -20,10 +20,11 @@ export function patchesIn(module: Module): Use[] {
 
 /** Such as `Decimal.set({ precision: 5 })`, through any import of the package. Those of the given name come first. */
 export function settingsOf(program: Program, id: string, { module, use: imported }: Mention): Mention[] {
-  const changes = ({ path, name, effects }: Use) =>
-    effects.some(({ kind, discarded }) =>
-      kind === "mutate" || (discarded && /method|call/.test(kind) && MUTATING_NAME.test(path.at(-1) ?? name))
-    );
+  const changes = ({ name: used, effects }: Use) =>
+    effects.some(({ kind, name, discarded }) => {
+      const sets = kind === "method" ? MUTATING_NAME.test(name!) : kind === "call" && /^(set[A-Z]|config)/.test(used);
+      return kind === "mutate" || (discarded && sets);
+    });
   const all = program.importersOf(id).flatMap((other) =>
     other.uses.filter((use) => isAtLoad(use) && changes(use)).flatMap((use) => {
       const link = program.tryLink(other, use);

@@ -1,7 +1,7 @@
 /** Finds every use of a variable, and of a property's name. */
 import { getOrMake, groupBy } from "../../base/collections.ts";
 import { ANY, type Binding, type Effect, type Use } from "../syntax/summary.ts";
-import type { Link, Mention, Module, Program, Variable } from "./program.ts";
+import { exportedNamesOf, type Link, type Mention, type Module, type Program, type Variable } from "./program.ts";
 import { type Viewers, viewersOf } from "./viewers.ts";
 
 /** Which of a variable's viewers a search looks at. */
@@ -83,8 +83,9 @@ function mentionsThrough(link: Link | undefined, mention: Mention, { module: hom
     const whole = { ...indirect, path, steps: name === "*" || name === "default" ? [] : [`.${name}`] };
     return use.path[0] === "default" ? [{ ...whole, steps: ["+default"] }] : [whole];
   }
-  const names = home.exports.filter(([, target]) => home.bindings[target as number] === binding).map(([name]) => name);
-  const ways = link.module === home ? names.map((name) => [name]) : [[ANY], [ANY, ANY]];
+  const ways = link.module === home
+    ? exportedNamesOf({ module: home, binding }).map((name) => [name])
+    : [[ANY], [ANY, ANY]];
   const prefix = use.name === "import" ? [] : use.path;
   return ways.map((keys) => ({ ...indirect, path: [], steps: insideOf([...prefix, ...keys]) }));
 }

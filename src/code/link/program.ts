@@ -68,6 +68,7 @@ export class Program {
   /** By the file or the package that they import or load. */
   readonly #importers = new Map<string, Module[]>();
   readonly #mentions = new MentionIndex(this);
+  readonly #mentioning = new Map<string, Module[]>();
   readonly #functions = new Map<string, Piece[]>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
@@ -85,7 +86,8 @@ export class Program {
 
   /** The modules that may have one of these names, for a search that no other module can answer. */
   modulesMentioning(...names: string[]): Module[] {
-    return this.modules.filter((module) => names.some((name) => module.mayMention(name)));
+    const find = () => this.modules.filter((module) => names.some((name) => module.mayMention(name)));
+    return getOrMake(this.#mentioning, names.join(), find);
   }
 
   find(path: string): Module | undefined {
@@ -148,6 +150,10 @@ export class Program {
   /** Every use of a variable, in any module and under any name. Among `handlers`, calls of a function may be missing. */
   mentionsOf(variable: Variable, among: Among = "all"): Mention[] {
     return this.#mentions.of(variable, among);
+  }
+
+  isAssigned(variable: Variable): boolean {
+    return this.mentionsOf(variable, "handlers").some(({ use }) => use.effects[0]?.kind === "assign");
   }
 
   /** The modules that may only call a function, which a search among `handlers` passes over. */
@@ -227,6 +233,7 @@ export class Program {
       if (kind === "file") this.#load(id);
     }
     this.modules.push(module);
+    this.#mentioning.clear();
   }
 }
 
@@ -244,6 +251,26 @@ function modulesBelow(folder: string, prefix: string, watched: Set<string>): str
 
 export function functionsIn(module: Module, accepts: (fn: FunctionFacts, span: Span) => boolean): Piece[] {
   return module.spans.filter((span) => span.fn && accepts(span.fn, span)).map((span) => ({ module, span }));
+}
+
+const functionsByStart = new WeakMap<Module, Map<number, Span>>();
+
+export function functionAt(module: Module, start: number | undefined): Piece | undefined {
+  const index = () => new Map(module.spans.filter(({ fn }) => fn).map((span) => [span.start, span]));
+  const span = getOrMake(functionsByStart, module, index).get(start!);
+  return span && { module, span };
+}
+
+/** A place in the code that has no name. */
+export function mentionAt(
+  { module, span }: { module: Module; span: Pick<Span, "start" | "line" | "host" | "fn"> },
+): Mention {
+  const { start: at, line, host, fn } = span;
+  return { module, use: { at, line, host, name: "", path: [], effects: fn?.effects ?? [] }, path: [] };
+}
+
+export function exportedNamesOf({ module, binding }: Variable): string[] {
+  return module.exports.filter(([, target]) => module.bindings[target as number] === binding).map(([name]) => name);
 }
 
 /** What a call of the variable runs: its function, or the constructor and the fields of its class. */

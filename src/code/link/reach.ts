@@ -2,7 +2,7 @@
 import { getOrMake, isFirstVisit, unique } from "../../base/collections.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
 import { fileFactsOf } from "../files/survey.ts";
-import { outdatedCaptures } from "../variables/captures.ts";
+import { checkCaptures } from "../variables/captures.ts";
 import type { Context, Subject } from "../variables/facts.ts";
 import { makingOf, volatileSourceOf } from "../variables/making.ts";
 import { Reads } from "../variables/reads.ts";
@@ -78,22 +78,20 @@ class Walk {
     const [log, found] = [this.#log, this.#found];
     this.#add(root, {});
     for (const module of program.modules) this.#addPatches(module);
-    for (let isDone = false; !isDone || this.#pending.length > 0;) {
+    for (let hasNew = true; hasNew || this.#pending.length > 0;) {
       // The list grows while it is walked.
       for (const [piece, mode] of this.#pending) this.#visit(piece, mode);
       this.#pending.length = 0;
-      isDone = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)).isDone;
+      ({ hasNew } = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)));
     }
     this.#reads.judge(found, options);
     if (!root.span.fn) this.#checkExpression();
-    const { doubts, unsteady } = outdatedCaptures(this.#context, options.captured);
+    checkCaptures(options.captured, found, this.#context);
     const start = { program, root, log, captured: options.captured };
     const unseen = unique(found.unseen).map((each) => this.#reads.isLenient ? { ...each, isEvident: false } : each);
     Object.assign(found, {
       unseen: unseen.map((each) => withRoutes(each, start)),
       witnessed: found.witnessed.map((each) => withRoutes(each, start)),
-      doubts: [...found.doubts, ...doubts],
-      unsteady,
       files: [...log.pieces.map(({ module }) => module.path), ...found.files],
       words: log.words(),
     });
@@ -104,7 +102,7 @@ class Walk {
 
   /** The root is an expression that makes the function, such as `make(Date.now())`. */
   #checkExpression(): void {
-    const { steps } = makingOf(this.program, [this.root], { matters: () => true, packagesCall: false });
+    const { steps } = makingOf(this.program, [this.root]);
     for (const step of steps) {
       const source = volatileSourceOf(this.program, step);
       const place = { name: step.use.name, file: step.module.path, line: step.use.line };
@@ -232,7 +230,7 @@ class Walk {
       const why = binding.kind === "loop" ? "is a loop variable" : "is a parameter of an enclosing function";
       this.#noteDependency(binding, mode);
       const owner = functionsIn(module, ({ kind }, span) => kind === "class" && contains(span, binding.at)).at(-1);
-      const instanceOf = binding.name === "this" ? owner?.span.fn!.name : undefined;
+      const instanceOf = binding.name === "this" ? owner?.span.fn?.name : undefined;
       if (!mode.incidental) this.#found.unseen.push({ ...findingAbout(link, { why, isEvident: true }), instanceOf });
       return;
     }

@@ -47,6 +47,5 @@ export function withoutPackageState(reach: Reach): Reach {
     unseen: reach.unseen.filter(isUsers),
     doubts: reach.doubts.filter(isUsers),
     witnessed: reach.witnessed.filter(isUsers),
-    counters: reach.counters.filter(isUsers),
   };
 }

@@ -36,8 +36,7 @@ export function passedFunction(program: Program, site: SourceCall): Piece | unde
   if (!argument || argument.span.fn) return argument;
   const link = site.call.named ? program.tryLink(site.module, within(site.module.uses, argument.span)[0]) : undefined;
   if (link?.kind !== "variable" || link.path.length > 0 || link.binding.fn === undefined) return;
-  const isReassigned = program.mentionsOf(link, "handlers").some(({ use }) => use.effects[0]?.kind === "assign");
-  return isReassigned ? undefined : { module: link.module, span: link.module.spans[link.binding.fn] };
+  return program.isAssigned(link) ? undefined : { module: link.module, span: link.module.spans[link.binding.fn] };
 }
 
 /** Every function in the modules that the running one could be. */

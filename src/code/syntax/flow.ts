@@ -85,7 +85,7 @@ export class Flow {
         return [{ kind: "call", ...indirectly(way), result: this.of(parent), awaited: true }];
     }
     const heir = hasRole(node, "superClass") ? bindingOfFunction(parent, this.scopes) : undefined;
-    if (heir !== undefined) return [{ kind: "alias", ...indirectly(way), to: heir }];
+    if (heir !== undefined) return [{ kind: "alias", ...indirectly(way), to: heir }, { kind: "escape", ...way }];
     return [{ kind: "escape", ...ast.isField(parent) ? wrapped(way, keyName(parent)) : way }];
   }
 

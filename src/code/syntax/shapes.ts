@@ -1,10 +1,9 @@
 /** What the source fixes of a value's shape, and which writes go into an object that may be anyone's. */
-import { getOrMake } from "../../base/collections.ts";
 import * as ast from "./ast.ts";
 import { dottedName, hasRole, is, isCall, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { GIVES_PRIMITIVE, MUTATING_FUNCTIONS, MUTATING_METHODS, MUTATING_NAME, RESULTS } from "./builtin_methods.ts";
 import type { Scopes } from "./scopes.ts";
-import { ANY, type Literal, type Store } from "./summary.ts";
+import { ANY, ITEM, type Literal, type Store } from "./summary.ts";
 
 const hasNoParts = ast.oneOf(
   ...["StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral"] as const,
@@ -77,123 +76,35 @@ export function isNewObject(node: Node): boolean {
   return is(node, "NewExpression") ? nameOf(node.callee) !== "Proxy" : isCopy || partsOf(node).items !== undefined;
 }
 
-interface Write {
-  node: Node;
-  receiver: Node;
-  name: string;
-  values: Node[];
-}
-
-function writeBy(node: Node): Write | undefined {
+/** The object that a node changes, and the property. */
+function writeBy(node: Node): { receiver: Node; name: string } | undefined {
   const { parent } = node;
-  if (isMember(node) && ast.isAssigned(node)) {
-    const values = is(parent, "AssignmentExpression") ? [parent.right] : is(parent, "UpdateExpression") ? [] : [node];
-    return {
-      node,
-      receiver: node.object,
-      name: keyName(node) ?? ANY,
-      values: /^.=$/.test(ast.operatorOf(parent)) ? [] : values,
-    };
-  }
+  if (isMember(node) && ast.isAssigned(node)) return { receiver: node.object, name: keyName(node) ?? ANY };
   if (isMember(node) && MUTATING_METHODS.has(keyName(node)!)) {
-    if (isCall(parent) && hasRole(node, "callee")) {
-      return {
-        node,
-        receiver: node.object,
-        name: "[]",
-        values: parent.arguments.slice(keyName(node) === "set" ? 1 : 0),
-      };
-    }
-    return /^(call|apply|bind)$/.test(keyName(parent)!)
-      ? { node, receiver: parent, name: "[]", values: [] }
-      : undefined;
+    if (hasRole(node, "callee")) return { receiver: node.object, name: ITEM };
+    return /^(call|apply|bind)$/.test(keyName(parent)!) ? { receiver: parent, name: ITEM } : undefined;
   }
-  if (!isCall(node) || !node.arguments[0]) return;
-  const [receiver, ...values] = node.arguments;
-  const isOfPackage = !isMember(node.callee) && MUTATING_NAME.test(nameOf(node.callee)) && values.length > 0;
-  const changesFirst = MUTATING_FUNCTIONS.has(dottedName(node.callee)) || isOfPackage;
-  return changesFirst ? { node, receiver, name: ANY, values } : undefined;
+  if (!isCall(node) || node.arguments.length < 2) return;
+  const changesFirst = MUTATING_FUNCTIONS.has(dottedName(node.callee)) || MUTATING_NAME.test(nameOf(node.callee));
+  return changesFirst ? { receiver: node.arguments[0], name: ANY } : undefined;
 }
 
 /** Leaves out a write to an object that the same code has made, and a constructor's to its own object. */
-export function storesIn(program: Node, scopes: Scopes, functionAround: (node: Node) => Node | undefined): Store[] {
-  const writes: Write[] = [];
-  /** By a variable or a class's field, what is put there and how many levels down. */
-  const contents = new Map<unknown, { value: Node | undefined; level: number }[]>();
-  const classAround = (node: Node) => ast.closest(node, (outer) => ast.isClass(outer.parent?.parent))?.parent.parent;
-
-  function placeOf(node: Node): { root: unknown; level: number; owner?: Node } | undefined {
-    const isElement = isCall(node) && /^(get|at)$/.test(keyName(node.callee)!);
-    const container = isElement ? node.callee.children[0] : isMember(node) ? node.object : undefined;
-    if (is(container, "ThisExpression") && !isElement) {
-      const owner = classAround(node);
-      return owner && { root: `${owner.start} ${keyName(node)}`, level: 0, owner };
-    }
-    const outer = container && placeOf(container);
-    if (container) return outer && { ...outer, level: outer.level + 1 };
-    const declared = scopes.resolve(nameOf(node), node);
-    return declared?.kind === "declared" ? { root: declared, level: 0 } : undefined;
-  }
-
-  function put(target: Node, value: Node | undefined, below: number): void {
-    const place = placeOf(target);
-    if (place) getOrMake(contents, place.root, () => []).push({ value, level: place.level + below });
-  }
-
-  /** Whether each object that lies so many levels inside the value is made right there. */
-  function isOwn(value: Node | undefined, level: number, seen: Node[] = []): boolean {
-    if (!value || givesPrimitive(value) || seen.includes(value)) return value !== undefined;
-    const { choices, items } = partsOf(value);
-    if (choices) return choices.every((choice) => isOwn(choice, level, seen));
-    if (isNewObject(value)) return level === 0 || items?.every((item) => isOwn(item, level - 1, seen)) === true;
-    const place = placeOf(value);
-    const known = place && contents.get(place.root);
-    if (!known?.some((each) => each.level === 0)) return false;
-    const wanted = place!.level + level;
-    return known.every((each) => each.level > wanted || isOwn(each.value, wanted - each.level, [...seen, value]));
-  }
-
-  ast.walk(program, (node) => {
-    const write = writeBy(node);
-    if (write) writes.push(write);
-    if (write && isMember(node) && ast.isAssigned(node)) {
-      write.values.forEach((value) => put(node, value === node ? undefined : value, 0));
-    } else write?.values.forEach((value) => put(write.receiver, value, 1));
-    if (is(node, "VariableDeclarator") && node.init) put(node.id, node.init, 0);
-    if (is(node, "Identifier") && ast.isAssigned(node) && !hasRole(node, "id")) {
-      put(
-        node,
-        is(node.parent, "AssignmentExpression", "UpdateExpression")
-          ? node.parent.children[1] ?? node.parent
-          : undefined,
-        0,
-      );
-    }
-    if (ast.isField(node) && node.value) {
-      getOrMake(contents, `${node.parent.parent.start} ${keyName(node)}`, () => []).push({
-        value: node.value,
-        level: 0,
-      });
-    }
-  });
-  return writes.flatMap(({ node, receiver, name }): Store[] => {
-    const isSelf = is(receiver, "ThisExpression");
-    const fn = ast.closest(node, ast.isFunction);
-    if (IS_NO_DATA.test(dottedName(receiver))) return [];
-    if (isSelf && is(fn, "ClassMethod") && fn.kind === "constructor") return [];
-    const owner = isSelf ? classAround(node) : isOwn(receiver, 0) ? placeOf(receiver)?.owner ?? null : undefined;
-    if (owner === null) return [];
-    const isIndex = name === ANY && isMember(node) && isNumber(node.property, scopes);
-    const facts = {
-      name: isIndex ? "[]" : name,
-      field: keyName(isSelf || !owner ? receiver : fieldOfThis(receiver)),
-      owner: owner?.start,
-    };
-    return [{ at: node.start, hostAt: functionAround(node)?.start, line: node.line, ...facts }];
-  });
+export function storeBy(node: Node, scopes: Scopes): Omit<Store, "hostAt"> | undefined {
+  const { receiver, name } = writeBy(node) ?? {};
+  if (
+    !receiver || IS_NO_DATA.test(dottedName(receiver)) || isNewObject(scopes.constantOf(receiver)?.init ?? receiver)
+  ) return;
+  const isOwn = is(receiver, "ThisExpression") || isCollection(receiver, scopes);
+  if (isOwn && keyName(ast.closest(node, ast.isFunction) ?? node) === "constructor") return;
+  const method = ast.closest(
+    node,
+    (outer) => ast.isFunction(outer) && !is(outer, "ArrowFunctionExpression") || ast.isField(outer),
+  );
+  const owner = isOwn && is(method?.parent, "ClassBody") ? method.parent.parent.start : undefined;
+  const isIndex = name === ANY && isMember(node) && isNumber(node.property, scopes);
+  return { at: node.start, line: node.line, name: isIndex ? ITEM : name!, field: keyName(receiver), owner };
 }
-
-const fieldOfThis = (node: Node): Node => is(node.children[0], "ThisExpression") ? node : fieldOfThis(node.children[0]);
 
 function isNumber(key: Node, scopes: Scopes): boolean {
   const [declaration] = scopes.resolve(nameOf(key), key)?.declarations ?? [];

@@ -9,7 +9,7 @@ import { Influence } from "./influence.ts";
 import { captureBy, isIncidental, isUnhashedOption, libraryCall, looksLikeOption } from "./library_calls.ts";
 import { regionalIn } from "./regional.ts";
 import { type Declared, declaredName, exportName, importsOf, patternTargets, Scopes, specifierOf } from "./scopes.ts";
-import { isNewObject, literalOf, storesIn } from "./shapes.ts";
+import { isNewObject, literalOf, storeBy } from "./shapes.ts";
 import { functionAround, isCallable, Spans } from "./spans.ts";
 import { staticText, textsOf } from "./static_text.ts";
 import {
@@ -73,7 +73,12 @@ export function summarizeTree(text: string, program: Node): Summary {
 
 function expressionsOf(program: Node): Expressions {
   const scopes = new Scopes(program);
-  return { terms: termsOf(program, scopes), stores: storesIn(program, scopes, functionAround) };
+  const stores: Expressions["stores"] = [];
+  ast.walk(program, (node) => {
+    const store = storeBy(node, scopes);
+    if (store) stores.push({ ...store, hostAt: functionAround(node)?.start });
+  });
+  return { terms: termsOf(program, scopes), stores };
 }
 
 /** JSON or any other imported file that is no code: one constant, which is its default export. */

@@ -88,7 +88,7 @@ export interface Store {
   /** Where the function starts that it is in. */
   hostAt?: number;
   line: number;
-  /** The property, `ANY`, or `[]` for an item of a list, a Map or a Set. */
+  /** The property, `ANY` or `ITEM`. */
   name: string;
   /** The property that the object was taken from. */
   field?: string;
@@ -108,6 +108,8 @@ export interface Scope extends Range {
 /** Keys in a step: one that is only known at run time, and what a call gives. */
 export const ANY = "*";
 export const RESULT = "()";
+/** An item of a list, a Map or a Set. */
+export const ITEM = "[]";
 /** The step to a new object with the same members. */
 export const COPY = "=";
 

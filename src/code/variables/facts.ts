@@ -1,25 +1,18 @@
 /** Gathers what the rule needs to know of one variable. */
+import { once } from "../../base/collections.ts";
 import { roleOf } from "../link/library.ts";
 import { withMentioned } from "../link/mentioned.ts";
-import { generatorSource } from "../link/platform.ts";
+import { generatorSource, type Source } from "../link/platform.ts";
 import { environmentSource } from "../link/process_changes.ts";
-import {
-  functionsIn,
-  isRepeated,
-  type Mention,
-  type Module,
-  type Piece,
-  piecesOf,
-  type Program,
-  type Variable,
-} from "../link/program.ts";
+import { type Mention, mentionAt, type Piece, piecesOf, type Program, type Variable } from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
-import { ANY, contains, encloses, type Span, type Store, useAt } from "../syntax/summary.ts";
-import { type Access, Accesses, type Search } from "./accesses.ts";
-import { functionAt, isBuiltInMethod } from "./callees.ts";
-import { type Facts, isSeenBy, type Write } from "./kinds.ts";
-import { keptVariablesOf, type Making, makingOf, volatileSourceOf } from "./making.ts";
-import type { Question, Timing } from "./timing.ts";
+import { ANY, COPY, encloses, type Span } from "../syntax/summary.ts";
+import { type Access, accessesTo } from "./accesses.ts";
+import { isBuiltInMethod } from "./callees.ts";
+import { writesAfterEscape } from "./escapes.ts";
+import { type Facts, isLate, isSeenBy, placeOf, type Write } from "./kinds.ts";
+import { type Making, makingOf, volatileSourceOf } from "./making.ts";
+import type { Question, Times, Timing } from "./timing.ts";
 
 export interface Context {
   program: Program;
@@ -40,215 +33,179 @@ export interface Subject {
   isCopied?: boolean;
 }
 
+export interface Inquiry extends Facts {
+  variable: Variable;
+  question: Question;
+  accesses: Access[];
+  making: Making;
+  /** Where the parts that are read escape, or go to a package. */
+  losses: Access[];
+  isFromPackage: boolean;
+  isOnlyCalled: boolean;
+}
+
+/** Of the variable itself, and then of each variable that its closures hold. */
+export function inquiriesInto(subject: Subject, context: Context): Inquiry[] {
+  const own = inquire(subject, context);
+  return [own, ...own.making.kept.map((variable) => inquire({ variable, setup: [] }, context, own))];
+}
+
+function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
+  const { program, log, timing } = context;
+  const { variable, variable: { binding } } = subject;
+  const question = questionAbout(subject, context, owner);
+  const found = accessesTo(variable, question);
+  const reads = readsAmong(found, subject, context, owner);
+  const isOnlyCalled = reads.every(({ effect: { kind, name } }) =>
+    kind === "call" || (kind === "method" && !isBuiltInMethod(name!))
+  );
+  const making = owner ? NOT_MADE : makingWithFills(subject, { found, reads, isOnlyCalled }, program);
+
+  const isWritten = found.some(({ kind }) => kind === "write");
+  const literal = isWritten ? undefined : binding.literal;
+  const isUsersOwn = making.steps.some(({ way }) => way !== "start");
+  const shape = {
+    isTree: literal !== undefined,
+    isOpaque: binding.hasGetters === true && !binding.literal && !isUsersOwn,
+  };
+  const dataReads = binding.fn === undefined ? reads : reads.filter(isOfProperty);
+  const isObject = ({ depth, layers }: Access) =>
+    depth + (layers.at(-1) === COPY ? 1 : 0) < (literal?.depth ?? Infinity);
+  const losses = found.filter((access) =>
+    /escape|handover/.test(access.kind) && !access.isKey && isObject(access) && isSeenBy(dataReads, access, shape)
+  );
+  const escapes = losses.filter(({ kind }) => kind === "escape");
+  const guesses = writesAfterEscape(program, { variable, escapes, reads, making, literal, words: () => log.words() });
+  const accesses = [...found, ...decisiveAmong(guesses, found, (guess) => timing.of(guess, question))];
+
+  const writes = accesses.filter(({ kind, isKey }) => kind === "write" && !isKey).map((write) =>
+    timed(write, question, context)
+  );
+  const isFromPackage = making.steps.some(({ link }) => link?.kind === "package");
+  const isHandle = isFromPackage && isOnlyCalled;
+  const findDraws = () => reads.filter((read) => timing.of(read, question).inCall);
+  const source = volatilityOf(variable, making, { program, isHandle }) ??
+    (isHandle ? generatorSource(making.steps, findDraws) : undefined);
+  const isCountOfRuns = (write: Write) => countsRuns(write, variable, context);
+  return {
+    variable,
+    question,
+    accesses,
+    reads,
+    writes,
+    losses,
+    making,
+    source,
+    ...shape,
+    isFromPackage,
+    isOnlyCalled,
+    isHandle,
+    isCountOfRuns,
+  };
+}
+
+/** One that is no setup makes the variable shared, so the others need no look. */
+function decisiveAmong(guesses: Access[], found: Access[], timesOf: (guess: Access) => Times): Access[] {
+  const known = new Set(
+    found.filter(({ kind }) => kind === "write").map(({ origin }) => placeOf(origin) + origin.use.at),
+  );
+  const others = guesses.filter((guess) => !known.has(placeOf(guess) + guess.use.at));
+  const late = others.find((guess) => isLate(timesOf(guess)));
+  return late ? [late] : others;
+}
+
+const NOT_MADE: Making = { steps: [], code: [], kept: [] };
+
+function questionAbout({ variable, isCopied }: Subject, { program, root, log }: Context, owner?: Inquiry): Question {
+  const { module, binding } = variable;
+  const maker = owner && module.spans[binding.host];
+  const makesThisOne = (call: Mention) => owner!.making.steps.some(({ use }) => use === call.use);
+  const declaredWith = once(() =>
+    piecesOf(owner?.variable ?? variable).flatMap((piece) => withMentioned(program, piece))
+  );
+  const isOwn = (method: Piece) =>
+    declaredWith().some(({ module, span }) => module === method.module && encloses(span, method.span));
+  return {
+    ...{ program, root, maker, isCopied, variable: owner?.variable ?? variable },
+    methodsNamed: (name) => log.methodsNamed(name),
+    hasOwnMethod: (name) => log.methodsNamed(name).some(isOwn),
+    admits: (callee, call) => callee.binding !== module.bindings[maker?.fn?.binding!] || makesThisOne(call),
+  };
+}
+
+function readsAmong(accesses: Access[], subject: Subject, { program, log }: Context, owner?: Inquiry): Access[] {
+  const { module, binding } = subject.variable;
+  const counts = ({ module, use }: Mention) =>
+    /input|unsure/.test(roleOf(program, module, use, module.spans[use.host] ?? module.scopes[0]));
+  const reads = accesses.filter((access) =>
+    access.kind !== "write" && log.has(access) && counts(access) && counts(access.origin)
+  );
+  const place = mentionAt({ module, span: { start: binding.at, line: binding.line, host: -1 } });
+  const whole: Access = { ...place, origin: place, kind: "read", effect: { kind: "read" }, layers: [], depth: 0 };
+  if (binding.name === "this") return [...reads, ...owner!.reads];
+  if (binding.fn === undefined) return subject.isReadWhole ? [...reads, whole] : reads;
+  // A call of a function reads none of its properties, but `new` reads its prototype.
+  const others = reads.filter(({ member, effect }) => member !== undefined || effect.kind !== "call");
+  return [...others, { ...whole, member: "prototype" }];
+}
+
+const isOfProperty = ({ member = "prototype", effect, depth }: Access) =>
+  member !== "prototype" && (depth > 1 || effect.kind !== "method");
+
+/** What fills a memo runs in the call, so only the state of its closures is a concern. */
+function makingWithFills(
+  { variable, setup }: Subject,
+  { found, reads, isOnlyCalled }: { found: Access[]; reads: Access[]; isOnlyCalled: boolean },
+  program: Program,
+): Making {
+  const matters = (field: string) => reads.some(({ member = ANY }) => member === ANY || member === field);
+  const declarations = piecesOf(variable).filter(({ span }) => !span.fn || span.noun === "class");
+  const making = makingOf(program, [...declarations, ...setup], { matters, packagesCall: !isOnlyCalled });
+  const fills = found.flatMap(({ effect: { filledWith }, origin: { module, use } }) =>
+    filledWith ? { module, span: { ...filledWith, host: use.host } as Span } : []
+  );
+  const filling = makingOf(program, fills);
+  const calls = filling.steps.filter(({ link }) => link?.kind === "variable" && link.binding.fn !== undefined);
+  return { ...making, steps: [...making.steps, ...calls], kept: [...making.kept, ...filling.kept] };
+}
+
+function volatilityOf(
+  variable: Variable,
+  { steps }: Making,
+  { program, isHandle }: { program: Program; isHandle: boolean },
+): Source | undefined {
+  const all = steps.flatMap((step) =>
+    volatileSourceOf(program, step) ?? environmentSource(program, step, variable) ?? []
+  );
+  const sources = all.filter(({ isRequest }) => !(isRequest && isHandle));
+  return sources.find(({ isEvident }) => isEvident) ?? sources[0];
+}
+
+function timed(write: Access, question: Question, { program, log, timing }: Context): Write {
+  const { effect, origin: { module, use } } = write;
+  const filler = module.bindings[module.spans[use.host]?.fn?.binding!];
+  // It is filled from a parameter, so it is a memo only if nobody passes that.
+  const isGivenNothing = () =>
+    filler && program.mentionsOf({ module, binding: filler }).every((call) => call.use.argument === null);
+  const fills = effect.takesParameters && !isGivenNothing() ? undefined : effect.fills;
+  const mayBeMemo = effect.isGuarded && write.use.host !== -1 && log.has(write);
+  return {
+    ...write,
+    effect: { ...effect, fills },
+    ...timing.of({ ...write, isIndirect: write.isIndirect || mayBeMemo }, question),
+  };
+}
+
 /** Whoever reads a count of the function's runs means to see that a hit leaves it alone. */
 const COUNT_OF_RUNS = /(^|_)((call|run|attempt|invocation|execution)(s_|s$|_?count$|$)|(re)?tries$)/;
 
-export class Inquiry implements Facts {
-  readonly accesses: Access[];
-  readonly reads: Access[];
-  readonly writes: Write[];
-  readonly making: Making;
-  readonly question: Question;
-  readonly isOnlyCalled: boolean;
-  readonly isTree: boolean;
-  /** The variables that its closures hold. */
-  readonly kept: Variable[];
-  readonly #makers: Mention[];
-
-  /** `owner` is the inquiry into the variable whose closures have kept this one. */
-  constructor(private readonly context: Context, private readonly subject: Subject, private readonly owner?: Inquiry) {
-    const { program, timing } = context;
-    const { variable, setup, isCopied } = subject;
-    const maker = owner && variable.module.spans[variable.binding.host];
-    this.question = { ...this.#search(), variable: owner?.subject.variable ?? variable, maker, isCopied };
-    this.accesses = Accesses.ofVariable(this.question, variable);
-    this.reads = this.#findReads();
-    this.isOnlyCalled = this.reads.every(({ kind, effect }) =>
-      kind === "handover"
-        ? effect.kind === "method"
-        : effect.kind === "call" || (effect.kind === "method" && !isBuiltInMethod(effect.name!))
-    );
-    const matters = (field: string) => this.reads.some(({ member = ANY }) => member === ANY || member === field);
-    const start = [...piecesOf(variable).filter(({ span }) => !span.fn || span.noun === "class"), ...setup];
-    this.making = owner?.making ?? makingOf(program, start, { matters, packagesCall: !this.isOnlyCalled });
-    const found = this.accesses.filter(({ kind }) => kind === "write");
-    this.isTree = variable.binding.literal !== undefined && found.length === 0;
-    const fillers = found.flatMap(({ effect, origin: { module, use } }) =>
-      effect.filledWith && !owner ? { module, span: { ...effect.filledWith, host: use.host } as Span } : []
-    );
-    const filling = makingOf(program, fillers, { matters: () => true, packagesCall: false });
-    this.kept = owner ? [] : [...keptVariablesOf(this.making), ...keptVariablesOf(filling)];
-    this.#makers = owner ? [] : [...this.making.steps, ...filling.steps];
-    this.accesses.push(...this.#writesAfterEscape(found));
-    const writes = this.accesses.filter(({ kind, isKey }) => kind === "write" && !isKey);
-    this.writes = writes.map((write) => {
-      const isOwnGuess = write.effect.isGuarded && write.use.host !== -1 && context.log.has(write);
-      const effect = write.effect.takesParameters && !this.#isGivenNothing(write)
-        ? { ...write.effect, fills: undefined }
-        : write.effect;
-      return {
-        ...write,
-        effect,
-        ...timing.of({ ...write, isIndirect: write.isIndirect || isOwnGuess }, this.question),
-      };
-    });
-  }
-
-  get isOpaque(): boolean {
-    const { binding } = this.subject.variable;
-    return binding.hasGetters === true && !binding.literal && !this.making.running.some(({ span }) => span.fn);
-  }
-
-  get isFromPackage(): boolean {
-    return !this.owner && this.making.steps.some(({ link }) => link?.kind === "package");
-  }
-
-  get isHandle(): boolean {
-    return this.isFromPackage && this.isOnlyCalled;
-  }
-
-  get source(): Facts["source"] {
-    if (this.owner) return;
-    const { program } = this.context;
-    const sources = this.making.steps.flatMap((step) =>
-      volatileSourceOf(program, step) ?? environmentSource(program, step, this.subject.variable) ?? []
-    ).filter(({ isRequest }) => !isRequest || !this.isHandle);
-    const draws = () => this.reads.filter((read) => this.context.timing.of(read, this.question).inCall);
-    const generator = this.isHandle ? generatorSource(this.making.steps, draws) : undefined;
-    return sources.find(({ isEvident }) => isEvident) ?? sources[0] ?? generator;
-  }
-
-  /** Where the parts of it that are read get out of sight. */
-  losses(kind: "escape" | "handover"): Access[] {
-    const { binding } = this.subject.variable;
-    const levels = this.isTree ? binding.literal!.depth : Infinity;
-    const isOfProperty = ({ member = "prototype", effect, depth }: Access) =>
-      member !== "prototype" && (depth > 1 || effect.kind !== "method");
-    const reads = this.reads.filter((read) => binding.fn === undefined || isOfProperty(read));
-    const isObject = ({ depth, layers }: Access) => depth + (layers.at(-1) === "=" ? 1 : 0) < levels;
-    return this.accesses.filter((access) =>
-      access.kind === kind && !access.isKey && isObject(access) && isSeenBy(reads, access, this)
-    );
-  }
-
-  /** Once it has escaped, any write to an object of unknown origin may be one to it, if the names allow. */
-  #writesAfterEscape(found: Access[]): Access[] {
-    const escapes = this.losses("escape");
-    if (escapes.length === 0 && !this.#leaks()) return [];
-    const mayConcern = this.#storeFilter(escapes);
-    return this.context.program.modules.flatMap((module) => {
-      const known = new Set(found.flatMap(({ origin }) => origin.module === module ? origin.use.at : []));
-      const stores = module.expressions().stores.filter((store) => mayConcern(store, module) && !known.has(store.at));
-      return stores.map(({ at, line, hostAt }): Access => {
-        const host = module.spans.indexOf(functionAt(module, hostAt)?.span!);
-        const place = { module, path: [], use: { at, line, host, name: "", path: [], effects: [] } };
-        return {
-          ...place,
-          origin: place,
-          kind: "write",
-          effect: { kind: "mutate" },
-          layers: [],
-          depth: 2,
-          isIndirect: true,
-          isGuess: true,
-        };
-      });
-    });
-  }
-
-  isCountOfRuns({ effect, origin: { module, use } }: Write): boolean {
-    const { root, countsOwnWrites } = this.context;
-    if (!effect.counts || countsOwnWrites) return false;
-    const isOnlyCall = root.span.fn?.parameters.length === 0 && module.spans[use.host] === root.span &&
-      this.subject.variable.module === module;
-    const inSnakeCase = (use.path[0] ?? use.name).replace(/(?<=[a-z])(?=[A-Z])|#/g, "_").toLowerCase();
-    return isOnlyCall || COUNT_OF_RUNS.test(inSnakeCase);
-  }
-
-  /** A memo that is filled from a parameter is one only if nobody passes that. */
-  #isGivenNothing({ origin: { module, use } }: Access): boolean {
-    const binding = module.bindings[module.spans[use.host]?.fn?.binding!];
-    const callers = binding && this.context.program.mentionsOf({ module, binding });
-    return callers?.every((caller) => caller.use.argument === null) ?? false;
-  }
-
-  #search(): Search {
-    const { program, log, root } = this.context;
-    const { variable } = this.subject;
-    const maker = this.owner && variable.module.spans[variable.binding.host]?.fn;
-    const makesThisOne = ({ module, use }: Mention) =>
-      this.owner!.#makers.some((step) => step.module === module && step.use.at === use.at);
-    const own = () => (this.owner ?? this).#declaredWith();
-    return {
-      program,
-      root,
-      methodsNamed: (name) => log.methodsNamed(name),
-      hasOwnMethod: (name) =>
-        log.methodsNamed(name).some((method) =>
-          own().some(({ module, span }) => module === method.module && encloses(span, method.span))
-        ),
-      admits: ({ module, binding }, mention) =>
-        !maker || binding !== module.bindings[maker.binding!] || module !== variable.module || makesThisOne(mention),
-    };
-  }
-
-  #declaredWith() {
-    return piecesOf(this.subject.variable).flatMap((piece) => withMentioned(this.context.program, piece));
-  }
-
-  #findReads(): Access[] {
-    const { program, log } = this.context;
-    const { variable, isReadWhole } = this.subject;
-    const counts = ({ module, use }: Mention) =>
-      /input|unsure/.test(roleOf(program, module, use, module.spans[use.host] ?? module.scopes[0]));
-    const reads = this.accesses.filter((access) =>
-      access.kind !== "write" && log.has(access) && counts(access) && counts(access.origin)
-    );
-    const place = {
-      module: variable.module,
-      path: [],
-      use: useAt(variable.module, -1) ?? { at: -1, host: -1, line: 0, name: "", path: [], effects: [] },
-    };
-    const whole: Access = { ...place, kind: "read", effect: { kind: "read" }, origin: place, layers: [], depth: 0 };
-    // A function has no state but its properties, and a call of it reads none of them.
-    if (variable.binding.fn !== undefined) {
-      return [...reads.filter(({ member, effect }) => member !== undefined || effect.kind !== "call"), {
-        ...whole,
-        member: "prototype",
-      }];
-    }
-    if (variable.binding.name === "this") return [...reads, ...this.owner!.reads];
-    return isReadWhole ? [...reads, whole] : reads;
-  }
-
-  /** The code that made it has put some object into an outside variable. */
-  #leaks(): boolean {
-    const { binding } = this.subject.variable;
-    if (this.owner || binding.fn !== undefined || binding.primitive) return false;
-    return this.making.steps.some(({ use, link, inHelper }) => {
-      const isOutside = link?.kind === "global" ||
-        (link?.kind === "variable" && !isRepeated(link) && link.binding !== binding);
-      return inHelper && use.writeOnly && isOutside && !use.effects[0].counts;
-    });
-  }
-
-  #storeFilter(escapes: Access[]): (store: Store, module: Module) => boolean {
-    const literal = this.isTree ? this.subject.variable.binding.literal : undefined;
-    const isReadWhole = this.reads.some((read) => read.kind !== "escape" && (read.member ?? ANY) === ANY);
-    const names = new Set([
-      ...this.context.log.words(),
-      ...literal?.keys ?? [],
-      ...this.reads.map(({ member }) => member),
-    ]);
-    const fields = new Set(escapes.flatMap(({ layers }) => layers));
-    return ({ name, field, owner }, module) => {
-      if (fields.has(field!)) return true;
-      if (owner !== undefined) {
-        return !literal && this.subject.variable.binding.fn === undefined &&
-          this.making.code.some((piece) => piece.module === module && contains(piece.span, owner));
-      }
-      if (name === "[]") return !literal || literal.hasList === true;
-      return name === ANY || isReadWhole || names.has(name);
-    };
-  }
+function countsRuns(
+  { effect, origin: { module, use } }: Write,
+  variable: Variable,
+  { root, countsOwnWrites }: Context,
+): boolean {
+  const isOnlyCall = root.span.fn?.parameters.length === 0 && module.spans[use.host] === root.span &&
+    variable.module === module;
+  const inSnakeCase = (use.path[0] ?? use.name).replace(/(?<=[a-z])(?=[A-Z])|#/g, "_").toLowerCase();
+  return effect.counts === true && !countsOwnWrites && (isOnlyCall || COUNT_OF_RUNS.test(inSnakeCase));
 }

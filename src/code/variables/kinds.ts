@@ -24,10 +24,11 @@ export interface Facts {
   isCountOfRuns(write: Write): boolean;
 }
 
-export type Verdict =
-  | { kind: "fixed" | "sink" | "handle" | "memo" }
-  | { kind: "count of runs" }
-  | { kind: "shared"; reason: Reason };
+/** A shared variable has a reason. */
+export interface Verdict {
+  kind: "fixed" | "sink" | "handle" | "memo" | "shared" | "count of runs";
+  reason?: Reason;
+}
 
 export function kindOf(facts: Facts): Verdict {
   const { reads, writes, source } = facts;
@@ -84,6 +85,8 @@ export function isSeenBy(
 }
 
 const isAnyMember = ({ member = ANY }: Access) => member === ANY || member === "length";
+
+export const isLate = ({ inCall, otherwise }: Times): boolean => inCall === true || otherwise !== undefined;
 
 export const placeOf = ({ module, use }: Pick<Mention, "module" | "use">): string => `${module.path}:${use.line}`;
 

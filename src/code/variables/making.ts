@@ -13,37 +13,31 @@ import {
   type Program,
   type Variable,
 } from "../link/program.ts";
-import {
-  ANY,
-  type Binding,
-  contains,
-  type Effect,
-  encloses,
-  type Range,
-  type Span,
-  useAt,
-  within,
-} from "../syntax/summary.ts";
-import { isBuiltInMethod, packageBehind } from "./callees.ts";
+import { ANY, contains, type Effect, encloses, type Range, type Span, useAt, within } from "../syntax/summary.ts";
+import { isBuiltInMethod } from "./callees.ts";
 
-/** A mention in code that runs. `isDirect` code is reached by plain calls of named functions. */
-export type Step = Mention & { link?: Link; isDirect: boolean; inHelper: boolean; isCalledLater?: boolean };
+/** `direct` code is reached by plain calls of named functions. `held` is the making of another value that is called. */
+type Way = "start" | "direct" | "held" | "possible";
+
+/** A mention in code that runs. */
+export type Step = Mention & { link?: Link; way: Way };
 
 export interface Making {
   steps: Step[];
   /** All code that the value was made with, whether it ran or not. */
   code: Piece<Range>[];
-  running: Piece[];
+  /** The variables of the code that ran, which its closures have kept. */
+  kept: Variable[];
 }
 
 interface Options {
   /** False for a property of the value that nothing reads. */
-  matters(field: string): boolean;
+  matters?(field: string): boolean;
   /** Whether a package may have called the functions that it was given. */
-  packagesCall: boolean;
+  packagesCall?: boolean;
 }
 
-export function callsIn(effects: Effect[] = []): Effect[] {
+function callsIn(effects: Effect[] = []): Effect[] {
   const isCall = ({ kind }: Effect) => kind === "call" || kind === "method";
   return effects.flatMap((effect) => [...isCall(effect) ? [effect] : [], ...callsIn(effect.result)]);
 }
@@ -52,96 +46,84 @@ export function callsIn(effects: Effect[] = []): Effect[] {
  * A function runs if running code calls it by its name, or has its name as a property. Once that code calls something
  * unknown, so does every function that it has used as a value.
  */
-export function makingOf(program: Program, start: Piece[], { matters, packagesCall }: Options): Making {
-  const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), running: [] };
+export function makingOf(program: Program, start: Piece[], { matters, packagesCall }: Options = {}): Making {
+  const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), kept: [] };
   const methods = making.code.flatMap(({ module, span }) =>
     functionsIn(module, ({ member }, inner) => member !== undefined && encloses(span, inner))
   );
-  const pending = start.map((piece) => ({
-    piece,
-    manner: { isDirect: piece.span.noun !== "statement" || !piece.module.commonJs, inHelper: false } as Partial<Step>,
-  }));
+  const pending = start.map((piece): [Piece, Way] => [piece, "start"]);
   const seen = new Set<Span>();
   const names = new Set<string>();
   const values: Piece[] = [];
   let callsUnknown = false;
 
-  function run({ module, span }: Piece, manner: Partial<Step>): void {
-    making.running.push({ module, span });
+  function run({ module, span }: Piece, way: Way): void {
     const host = span.fn && span.noun !== "class" ? span : module.spans[span.host];
     const runsHere = (fact: { host: number }) => module.spans[fact.host] === host;
-    values.push(
-      ...functionsIn(
-        module,
-        (fn, inner) => runsHere(inner) && encloses(span, inner) && fn.binding === undefined && fn.member === undefined,
-      ),
-    );
-    for (const use of within(module.uses, span).filter(runsHere)) {
-      const isUnread = !manner.inHelper && use.field !== undefined && !matters(use.field);
-      if (isUnread || roleOf(program, module, use, span) === "incidental") continue;
-      making.steps.push({ ...manner, module, use, path: use.path, link: program.tryLink(module, use) } as Step);
+    const inner = functionsIn(module, (_, each) => runsHere(each) && encloses(span, each));
+    values.push(...inner.filter(({ span: { fn } }) => fn!.binding === undefined && fn!.member === undefined));
+    for (const use of within(module.uses, span)) {
+      const binding = module.bindings[use.binding!];
+      const isLocal = binding && !binding.from && binding.scope !== 0 && contains(span, binding.at) &&
+        runsHere(binding);
+      if (isLocal && !runsHere(use) && !making.kept.some((each) => each.binding === binding)) {
+        making.kept.push({ module, binding });
+      }
+      const isUnread = way === "start" && use.field !== undefined && matters?.(use.field) === false;
+      if (!runsHere(use) || isUnread || roleOf(program, module, use, span) === "incidental") continue;
+      making.steps.push({ module, use, path: use.path, link: program.tryLink(module, use), way });
       follow(making.steps.at(-1)!);
     }
   }
 
-  function follow({ use, link, isDirect }: Step): void {
+  function follow({ use, link, way }: Step): void {
     const calls = callsIn(use.effects);
     for (const name of [...use.path, ...calls.flatMap(({ name }) => name ?? [])]) names.add(name);
-    if (link?.kind === "package") callsUnknown ||= packagesCall;
+    if (link?.kind === "package" && packagesCall) callsUnknown = true;
     if (link?.kind !== "variable") return;
     const declared = functionsOf(link);
     const isCalled = calls.length > 0 && (link.path.length === 0 || /^(call|apply)$/.test(link.path[0]));
-    if (isCalled) pending.push(...declared.map((piece) => ({ piece, manner: { isDirect, inHelper: true } })));
-    else values.push(...declared);
-    const unknown = calls.filter(({ kind, name }, index) =>
-      kind === "call" ? index > 0 || declared.length === 0 : name === ANY
-    );
-    callsUnknown ||= unknown.length > 0;
-    // What it holds was made earlier, and may run now.
+    for (const fn of declared) isCalled ? pending.push([fn, way === "start" ? "direct" : way]) : values.push(fn);
+    const unknown = calls.slice(declared.length > 0 ? 1 : 0);
+    callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
     const runsParts = declared.length === 0 &&
       calls.some(({ kind, name }) => kind === "call" || !isBuiltInMethod(name!));
-    const manner = { isDirect, inHelper: true, isCalledLater: true };
-    if (runsParts) pending.push(...piecesOf(link).map((piece) => ({ piece, manner })));
+    for (const piece of runsParts ? piecesOf(link) : []) pending.push([piece, "held"]);
   }
 
   while (pending.length > 0) {
     // The list grows while it is walked.
-    for (const { piece, manner } of pending) if (isFirstVisit(seen, piece.span)) run(piece, manner);
+    for (const [piece, way] of pending) if (isFirstVisit(seen, piece.span)) run(piece, way);
+    pending.length = 0;
     const named = methods.filter(({ span }) => names.has(span.fn!.member!) || names.has(ANY));
-    const next = [...named, ...callsUnknown ? values : []].filter(({ span }) => !seen.has(span));
-    pending.splice(0, Infinity, ...next.map((piece) => ({ piece, manner: { isDirect: false, inHelper: true } })));
+    for (const piece of [...named, ...callsUnknown ? values : []]) {
+      if (!seen.has(piece.span)) pending.push([piece, "possible"]);
+    }
   }
   return making;
 }
 
-/** A clock whose reading reaches nothing but a message is a stopwatch. */
 export function volatileSourceOf(program: Program, step: Step): Source | undefined {
-  const { module, link, use, isDirect, inHelper } = step;
-  const isPromisified = useAt(module, use.effects[0]?.calleeAt ?? -1)?.name === "promisify" ||
-    use.effects[0]?.name === "promisify";
-  if (!link || use.writeOnly || (isPromisified && !step.isCalledLater)) return;
-  const source = sourceOf(dottedNameOf(link), use) ?? requestBy(packageBehind(program, link), awaitedBy(step));
-  if (!source || (source.isClock && use.isIdle && inHelper)) return;
-  return { ...source, isEvident: source.isEvident && isDirect && !(source.isClock && inHelper && !use.returned) };
+  const { module, link, use, way } = step;
+  const taker = use.effects[0]?.name ?? useAt(module, use.effects[0]?.calleeAt ?? -1)?.name;
+  const isPromisified = taker === "promisify";
+  if (!link || use.writeOnly || (isPromisified && way !== "held")) return;
+  const awaited = callsIn(use.effects).filter((call) => call.awaited).map(({ name }) => name ?? use.name);
+  const source = sourceOf(dottedNameOf(link), use) ?? requestBy(packageBehind(program, link), awaited);
+  const isClockOfHelper = source?.isClock && way !== "start";
+  // A clock whose reading reaches nothing but a message is a stopwatch.
+  if (!source || (isClockOfHelper && use.isIdle)) return;
+  const isPlain = way === "start"
+    ? !module.commonJs
+    : (way === "direct" || isPromisified) && (!isClockOfHelper || use.returned);
+  return { ...source, isEvident: source.isEvident && isPlain };
 }
 
-function awaitedBy({ use, link }: Step): string[] {
-  const lastName = link && "path" in link ? link.path.at(-1) : undefined;
-  return callsIn(use.effects).filter(({ awaited }) => awaited).map(({ name }) => name ?? lastName ?? "");
-}
-
-/** The variables of the code that ran, which its closures have kept. */
-export function keptVariablesOf({ running }: Making): Variable[] {
-  const kept = new Map<Binding, Variable>();
-  for (const { module, span } of running) {
-    const host = span.fn && span.noun !== "class" ? span : module.spans[span.host];
-    for (const use of within(module.uses, span)) {
-      const binding = module.bindings[use.binding!];
-      const isLocal = binding && !binding.from && binding.scope !== 0 && contains(span, binding.at);
-      if (isLocal && module.spans[binding.host] === host && use.host !== binding.host) {
-        kept.set(binding, { module, binding });
-      }
-    }
-  }
-  return [...kept.values()];
+/** The package that a name is imported from, or that its variable was made with. */
+function packageBehind(program: Program, link: Link): string | undefined {
+  const declarations = link.kind === "variable" && link.binding.fn === undefined ? piecesOf(link) : [];
+  const links = declarations.flatMap(({ module, span }) =>
+    within(module.uses, span).map((use) => program.tryLink(module, use))
+  );
+  return [link, ...links].flatMap((each) => each?.kind === "package" ? each.id : [])[0];
 }

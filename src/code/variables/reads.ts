@@ -1,13 +1,12 @@
 /** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
 import { getOrMake } from "../../base/collections.ts";
-import { findingAbout, type Findings, type Reach } from "../link/findings.ts";
-import { isRepeated, type Piece, type Variable } from "../link/program.ts";
-import type { Mode } from "../link/reach.ts";
+import { findingAbout, type Findings } from "../link/findings.ts";
+import { exportedNamesOf, isRepeated, type Piece, type Variable } from "../link/program.ts";
 import { type Binding, encloses } from "../syntax/summary.ts";
 import type { Access } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
-import { type Context, Inquiry, type Subject } from "./facts.ts";
-import { kindOf, type Verdict } from "./kinds.ts";
+import { type Context, inquiriesInto, type Inquiry, type Subject } from "./facts.ts";
+import { isLate, kindOf } from "./kinds.ts";
 
 interface Read extends Subject {
   /** `undefined` stands for all of them. */
@@ -16,6 +15,9 @@ interface Read extends Subject {
   inquiries: Inquiry[];
 }
 
+/** `making` is the variable whose value is being made. */
+type Purpose = { incidental?: boolean; making?: Variable };
+
 export class Reads {
   /** Something was followed that release 2 passed over, so nothing is sure enough to refuse the call. */
   isLenient = false;
@@ -23,7 +25,7 @@ export class Reads {
 
   constructor(private readonly context: Context) {}
 
-  note(variable: Variable, member: string | undefined, { incidental, making }: Mode): Subject {
+  note(variable: Variable, member: string | undefined, { incidental, making }: Purpose): Subject {
     const unread = (): Read => ({ variable, setup: [], members: new Set(), incidental: true, inquiries: [] });
     const read = getOrMake(this.#reads, variable.binding, unread);
     read.members.add(member);
@@ -32,96 +34,92 @@ export class Reads {
     return read;
   }
 
-  get all(): Subject[] {
+  get #counted(): Read[] {
     return [...this.#reads.values()].filter(({ incidental }) => !incidental);
   }
 
-  /** The statements may read more variables, so the walk asks again until there are no more. */
-  findSetup(add: (statement: Piece, mode: Mode) => void): { isDone: boolean } {
-    let isDone = true;
-    for (const read of this.all as Read[]) {
-      const own = new Inquiry(this.context, { ...read, isCopied: false });
-      const kept = own.kept.map((variable) => new Inquiry(this.context, { variable, setup: [] }, own));
-      read.inquiries = [own, ...kept];
-      for (const inquiry of read.inquiries) {
-        for (const access of inquiry.accesses.filter((each) => this.#mayFill(each, read, inquiry === own))) {
-          const { setup, otherwise } = this.context.timing.of(access, inquiry.question);
-          const incidental = access.kind !== "write" ||
-            access.effect.fills !== undefined && this.context.log.has(access.origin);
-          const isHashed = ({ module, span }: Piece) =>
-            this.context.log.spansIn(module).some((piece) => encloses(span, piece) && piece.noun !== "helper");
-          for (const statement of otherwise ? [] : setup.filter((each) => !access.isGuess || !isHashed(each))) {
-            const isNew = !incidental && !read.setup.some(({ span }) => span === statement.span);
-            if (isNew) read.setup.push(statement);
-            this.isLenient ||= isNew && access.isIndirect === true;
-            isDone &&= !isNew;
-            add(statement, { making: read.variable, incidental });
-          }
-        }
+  /** The statements may read more variables, so the walk asks again until none is new. */
+  findSetup(add: (statement: Piece, purpose: Purpose) => void): { hasNew: boolean } {
+    let hasNew = false;
+    for (const read of this.#counted) {
+      read.inquiries = inquiriesInto({ ...read, isCopied: false }, this.context);
+      for (const [statement, access] of read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read))) {
+        const incidental = access.kind !== "write" || (access.effect.fills && this.context.log.has(access.origin));
+        add(statement, { making: read.variable, incidental });
+        if (incidental || read.setup.some(({ span }) => span === statement.span)) continue;
+        read.setup.push(statement);
+        hasNew = true;
+        this.isLenient ||= access.isIndirect === true;
       }
     }
-    return { isDone };
+    return { hasNew };
+  }
+
+  #setupOf({ accesses, question }: Inquiry, read: Read): [Piece, Access][] {
+    const { log, timing } = this.context;
+    const isHashed = ({ module, span }: Piece) =>
+      log.spansIn(module).some((piece) => encloses(span, piece) && piece.noun !== "helper");
+    const own = new Set(this.context.program.mentionsOf(read.variable, "handlers").map(({ use }) => use));
+    return accesses.filter((access) => this.#mayFill(access, read, { isDirect: own.has(access.use) })).flatMap(
+      (access) => {
+        const { setup, otherwise } = timing.of(access, question);
+        const isGuess = access.origin.use.name === "";
+        const statements = otherwise ? [] : setup.filter((statement) => !isGuess || !isHashed(statement));
+        return statements.map((statement): [Piece, Access] => [statement, access]);
+      },
+    );
+  }
+
+  /** It is a write, or a call whose result is dropped. Which of those count is part of release 2's fingerprints. */
+  #mayFill(access: Access, { variable: { binding }, members }: Read, { isDirect }: { isDirect: boolean }): boolean {
+    const { kind, effect, use, origin, path, layers } = access;
+    const isInPlace = origin.use === use;
+    const isDropped = kind !== "read" && effect.discarded && isInPlace && layers.length === 0 && !effect.byRuntime;
+    if (kind !== "write" && (!isDropped || binding.primitive)) return false;
+    if (effect.fills && isInPlace && use.host !== -1 && this.context.log.has(access)) return false;
+    const isOneMember = isDirect && !binding.hasGetters && path.length > (use.effects[0].kind === "mutate" ? 0 : 1);
+    return !isOneMember || members.has(undefined) || members.has(path[0]);
   }
 
   judge(found: Findings, { hasUnseenCallers }: { hasUnseenCallers: boolean }): void {
     const { program } = this.context;
-    for (const read of this.all as Read[]) {
-      const { variable, inquiries } = read;
-      if (hasUnseenCallers) found.exposed.push(...exportedObject(variable));
+    for (const read of this.#counted) {
+      const { variable, inquiries, variable: { module, binding } } = read;
+      const [name] = hasUnseenCallers && !binding.primitive && binding.fn === undefined
+        ? exportedNamesOf(variable)
+        : [];
+      if (name !== undefined) found.exposed.push({ file: module.path, name });
       // An edit that removed a write would leave no trace of it.
-      const modules = [...inquiries[0].accesses.map(({ module }) => module), ...program.mereCallersOf(variable)];
-      found.files.push(
-        ...[...program.mentionsOf(variable, "handlers").map(({ module }) => module), ...modules].map(({ path }) =>
-          path
-        ),
-      );
-      const verdicts = inquiries.map(kindOf);
-      if (read.isCopied) verdicts.push(asDoubt(kindOf(new Inquiry(this.context, read))));
-      const reasons = verdicts.flatMap((verdict) => verdict.kind === "shared" ? verdict.reason : []);
-      const reason = reasons.find(({ isEvident }) => isEvident) ?? reasons[0];
-      const about = (why: string) => findingAbout(variable, { why });
-      if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, reason));
-      else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(about("counts its runs"));
-      else if (verdicts.every(({ kind }) => kind === "fixed" || kind === "sink")) {
-        found.witnessed.push(...this.#witnessOf(inquiries, variable));
+      const places = [...program.mentionsOf(variable, "handlers"), ...inquiries[0].accesses];
+      for (const { path } of new Set([...places.map(({ module }) => module), ...program.mereCallersOf(variable)])) {
+        found.files.push(path);
       }
+      this.#judgeOne(read, found);
     }
   }
 
+  #judgeOne(read: Read, found: Findings): void {
+    const { variable, inquiries } = read;
+    const verdicts = inquiries.map(kindOf);
+    const reasons = verdicts.flatMap(({ reason }) => reason ?? []);
+    const ofCopy = read.isCopied ? kindOf(inquiriesInto(read, this.context)[0]).reason : undefined;
+    const reason = reasons.find(({ isEvident }) => isEvident) ?? reasons[0] ??
+      (ofCopy && { ...ofCopy, isEvident: false });
+    if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, reason));
+    else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(variable.binding.name);
+    else if (verdicts[0].kind === "fixed") found.witnessed.push(...this.#witnessOf(inquiries));
+  }
+
   /** The source cannot show what a package has done with a value, or what it has made. */
-  #witnessOf([inquiry, ...kept]: Inquiry[], variable: Variable): Findings["witnessed"] {
-    const isByPackage = ({ effect }: Access) =>
-      effect.kind === "method" ? !isBuiltInMethod(effect.name!) : !effect.byRuntime;
-    const losses = [...inquiry.losses("escape"), ...inquiry.losses("handover").filter(isByPackage)];
-    const isWritten = [inquiry, ...kept].some(({ writes }) =>
-      writes.some(({ inCall, otherwise }) => inCall || otherwise)
-    );
-    const isCode = variable.binding.fn !== undefined || inquiry.isOnlyCalled && !variable.binding.literal;
-    if (isWritten || isCode || inquiry.reads.length === 0 || (losses.length === 0 && !inquiry.isFromPackage)) return [];
-    const mayChange = losses.some((access) => access.kind === "escape" || !this.context.log.has(access));
-    return [findingAbout(variable, { why: "", mayChange })];
+  #witnessOf(inquiries: Inquiry[]): Findings["witnessed"] {
+    const [{ variable, losses, isFromPackage, isOnlyCalled }] = inquiries;
+    const isOfRuntime = ({ effect }: Access) =>
+      effect.byRuntime || (effect.kind === "method" && isBuiltInMethod(effect.name!));
+    const unseen = losses.filter((loss) => !isOfRuntime(loss));
+    const isWritten = inquiries.some(({ writes }) => writes.some(isLate));
+    const isCode = variable.binding.fn !== undefined || (isOnlyCalled && !variable.binding.literal);
+    if (isWritten || isCode || (unseen.length === 0 && !isFromPackage)) return [];
+    const mayChange = unseen.some((loss) => loss.kind === "escape" || !this.context.log.has(loss));
+    return [findingAbout(variable, { why: "a package may change", mayChange })];
   }
-
-  /** It is a write, or a call whose result is dropped. Whether it bears on what is read is judged as release 2 did. */
-  #mayFill(access: Access, { variable, members }: Read, isOwn: boolean): boolean {
-    const { kind, effect, use, origin, path, layers } = access;
-    const isDropped = kind !== "read" && effect.discarded && origin.use === use && layers.length === 0 &&
-      !effect.byRuntime;
-    if (kind !== "write" && !(isDropped && isOwn && !variable.binding.primitive)) return false;
-    if (effect.fills && origin.use === use && this.context.log.has(access) && use.host !== -1) return false;
-    const isDirect = isOwn && use.name !== "" &&
-      this.context.program.mentionsOf(variable, "handlers").some((each) => each.use === use);
-    const isOneMember = isDirect && !variable.binding.hasGetters &&
-      (use.effects[0].kind === "mutate" || path.length > 1);
-    return !isOneMember || path[0] === undefined || members.has(undefined) || members.has(path[0]);
-  }
-}
-
-function asDoubt(verdict: Verdict): Verdict {
-  return verdict.kind === "shared" ? { ...verdict, reason: { ...verdict.reason, isEvident: false } } : verdict;
-}
-
-function exportedObject({ module, binding }: Variable): Reach["exposed"] {
-  const name = module.exports.find(([, target]) => module.bindings[target as number] === binding)?.[0];
-  return name === undefined || binding.primitive || binding.fn !== undefined ? [] : [{ file: module.path, name }];
 }

@@ -6,7 +6,7 @@ import { isFirstVisit } from "../../base/collections.ts";
 import { captureOf } from "../link/captured.ts";
 import type { Route, Unseen } from "../link/findings.ts";
 import { roleOf } from "../link/library.ts";
-import type { Link, Module, Piece, Program, Variable } from "../link/program.ts";
+import { exportedNamesOf, type Link, type Module, type Piece, type Program, type Variable } from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import { contains, type Use, within } from "../syntax/summary.ts";
 
@@ -38,7 +38,11 @@ export function withRoutes(finding: Unseen, start: Start): Unseen {
       if (helper && isFirstVisit(visited, helper.span)) functions.push({ piece: helper, steps });
       if (helper) continue;
       const isCapturable = link.kind === "variable" && isMeantBy(use.name, link, start);
-      routes.push({ steps, ...isCapturable && { capture: use.name, privateTo: privateTo(link) } });
+      routes.push({
+        steps,
+        ...isCapturable &&
+          { capture: use.name, privateTo: exportedNamesOf(link).length > 0 ? undefined : link.module.path },
+      });
     }
   }
   return { ...finding, routes: [...new Map(routes.map((route) => [route.steps.join(" "), route])).values()] };
@@ -58,13 +62,10 @@ function outsideUses({ module, span }: Piece, { program, root, captured }: Start
 function helperOf(program: Program, link: Link, { file, at }: Unseen): Piece | undefined {
   if (link.kind !== "variable" || link.binding.kind !== "declared") return;
   const span = link.module.spans[link.binding.fn!];
-  const isAssigned = () => program.mentionsOf(link, "handlers").some(({ use }) => use.effects[0]?.kind === "assign");
   const isWanted = link.module.path === file && link.binding.at === at;
-  return span && span.noun !== "class" && !isWanted && !isAssigned() ? { module: link.module, span } : undefined;
-}
-
-function privateTo({ module, binding }: Variable): string | undefined {
-  return module.exports.some(([, target]) => module.bindings[target as number] === binding) ? undefined : module.path;
+  return span && span.noun !== "class" && !isWanted && !program.isAssigned(link)
+    ? { module: link.module, span }
+    : undefined;
 }
 
 function isMeantBy(name: string, { module, binding }: Variable, { program, root, log }: Start): boolean {

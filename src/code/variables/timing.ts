@@ -3,6 +3,7 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { withMentioned } from "../link/mentioned.ts";
 import {
   type Mention,
+  mentionAt,
   type Module,
   type Piece,
   piecesOf,
@@ -11,7 +12,7 @@ import {
   type Variable,
 } from "../link/program.ts";
 import { ANY, contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
-import { type Access, Accesses, type Search } from "./accesses.ts";
+import { type Access, callsThrough, type Search } from "./accesses.ts";
 
 export interface Times {
   inCall?: boolean;
@@ -36,8 +37,12 @@ interface Trail extends Question {
 
 type Place = { module: Module; use: Fact } & Pick<Access, "isIndirect" | "isLater">;
 
+type Caller = Access & { isByName?: boolean };
+
 export class Timing {
   readonly #setupEnds = { call: new Map<Scope, number>(), mention: new Map<Scope, number>() };
+  readonly #callers = new Map<Span, Caller[]>();
+  readonly #callsByName = new Map<string, Access[]>();
   readonly #mentioned = new Map<Span, { root: boolean; library: boolean }>();
 
   constructor(
@@ -51,7 +56,10 @@ export class Timing {
     const trail: Trail = { ...question, times: { setup: [] }, seen: new Set() };
     const pending = [place];
     // Depth first, since the order of the statements is part of the fingerprint.
-    while (pending.length > 0) pending.push(...this.#visit(pending.pop()!, trail).reverse());
+    const worst = place.isIndirect ? "possible" : "evident";
+    while (pending.length > 0 && trail.times.otherwise !== worst) {
+      pending.push(...this.#visit(pending.pop()!, trail).reverse());
+    }
     return trail.times;
   }
 
@@ -87,37 +95,40 @@ export class Timing {
   }
 
   /** Where a function gets out of sight, it may be called at any later time. */
-  #callersOf(fn: Piece, search: Search): Place[] {
-    const { module, span } = fn;
-    const { binding, member, isAsync, kind } = span.fn!;
-    const isExported = module.exports.some(([, target]) => target === binding);
-    if (this.options.hasUnseenCallers && isExported) {
-      return [{ module, use: { at: span.start, host: -1 }, isLater: true }];
-    }
-    if (IMPLICIT.test(member ?? "")) {
-      return [{ module, use: { at: span.start, host: span.host }, isLater: true, isIndirect: true }];
-    }
-    const accesses = Accesses.ofFunction(search, fn).filter(({ kind }) => kind !== "read");
-    const callers = accesses.flatMap((access) => this.#withCallersByName(access, fn, search));
+  #callersOf(fn: Piece, trail: Trail): Place[] {
+    const { binding, member, isAsync, kind } = fn.span.fn!;
+    const here = mentionAt(fn);
+    const isExported = fn.module.exports.some(([, target]) => target === binding);
+    if (this.options.hasUnseenCallers && isExported) return [{ ...here, isLater: true }];
+    if (CALLED_BY_LANGUAGE.test(member ?? "")) return [{ ...here, isLater: true, isIndirect: true }];
+    const isOfInstance = trail.maker && fn.module.spans.includes(trail.maker) && encloses(trail.maker, fn.span);
+    const find = (search: Search) => this.#withCallersByName(callsThrough([here], search), fn, search);
+    const callers = isOfInstance ? find(trail) : getOrMake(this.#callers, fn.span, () => find(forAnyInstance(trail)));
     return callers.map((caller) => {
       const endsLater = kind === "generator" || (isAsync && !caller.effect.awaited);
-      return { ...caller, isLater: caller.isLater || caller.kind !== "call" || endsLater };
+      const isLater = caller.isLater || caller.kind !== "call" || endsLater;
+      const isIndirect = caller.isIndirect || kind === "generator" ||
+        (trail.maker !== undefined && (isLater || caller.isByName));
+      return { ...caller, isLater, isIndirect };
     });
   }
 
   /** A function that escapes as a property is called by that name, or by a computed one. */
-  #withCallersByName(access: Access, fn: Piece, search: Search): Access[] {
-    const name = access.layers.at(-2);
-    if (access.kind === "call") return [access];
-    if (access.kind === "handover" || name === undefined || name === ANY) {
-      return [{ ...access, isIndirect: access.isIndirect || name !== undefined }];
-    }
-    const asCaller = (mention: Mention): Access[] => Accesses.ofCallee(search, mention);
-    const named = this.program.usesOfMember(name);
-    const byName = fn.span.fn!.isAccessor ? named.map(asCallOf) : named.flatMap(asCaller);
-    const computed = this.program.usesOfMember(ANY).filter((mention) => mayBeAnyObject(this.program, mention));
-    const all = [...byName.filter(({ kind }) => kind !== "read"), ...computed.map(asCallOf).map(asIndirect)];
-    return all.map((caller) => caller.kind === "call" && access.layers.length === 2 ? caller : asIndirect(caller));
+  #withCallersByName(accesses: Access[], fn: Piece, search: Search): Caller[] {
+    const nameOf = ({ kind, layers }: Access) => kind === "escape" && layers.at(-2) !== ANY ? layers.at(-2) : undefined;
+    const unnamed = accesses.filter((access) => nameOf(access) === undefined);
+    const names = [...new Set(accesses.flatMap((access) => nameOf(access) ?? []))];
+    const byName = names.flatMap((name) => {
+      const uses = this.program.usesOfMember(name);
+      const find = () => callsThrough(uses, forAnyInstance(search));
+      return fn.span.fn!.isAccessor ? uses.map(asCall) : getOrMake(this.#callsByName, name, find);
+    });
+    const computed = names.length > 0 ? this.program.usesOfMember(ANY) : [];
+    return [
+      ...unnamed.map((access) => access.kind === "call" || access.layers.length === 1 ? access : asIndirect(access)),
+      ...byName.map((access) => ({ ...access.kind === "call" ? access : asIndirect(access), isByName: true })),
+      ...computed.filter((use) => mayCallAnyMethod(this.program, use)).map(asCall).map(asIndirect),
+    ];
   }
 
   #setupAround(module: Module, scope: number, at: number, { isCopied }: Trail): Piece | undefined {
@@ -163,18 +174,18 @@ function isInDeclaration({ module, use }: Place, variable: Variable): boolean {
   return module === variable.module && piecesOf(variable).some(isAround);
 }
 
-/** The language calls these with no mention of their name. */
-const IMPLICIT = /^(toString|toJSON|valueOf|then|next)$/;
+const forAnyInstance = (search: Search): Search => ({ ...search, admits: () => true });
 
-function asCallOf(mention: Mention): Access {
-  const effect = { ...mention.use.effects[0], awaited: true };
-  return { ...mention, kind: "call", effect, origin: mention, layers: [], depth: 0 };
+const CALLED_BY_LANGUAGE = /^(toString|toJSON|valueOf|then|next)$/;
+
+function asCall(mention: Mention): Access {
+  return { ...mention, origin: mention, kind: "call", effect: { kind: "call", awaited: true }, layers: [], depth: 0 };
 }
 
 const asIndirect = (access: Access): Access => ({ ...access, isIndirect: true });
 
 /** What a literal holds is followed from there. */
-function mayBeAnyObject(program: Program, { module, use }: Mention): boolean {
+function mayCallAnyMethod(program: Program, { module, use }: Mention): boolean {
   const link = program.tryLink(module, use);
   const isLiteral = link?.kind === "variable" && link.path.length === 0 && (link.binding.literal?.depth ?? 0) > 0;
   return use.effects.some(({ kind }) => kind === "call") && !isLiteral && link?.kind !== "package";
