@@ -18,7 +18,6 @@ import { unkeyableReason, Variables, type Watched } from "./closures/variables.t
 import { ambiguousNames, type Captures, withoutVouched } from "./closures/vouched.ts";
 import type { Item, Unseen } from "./link/findings.ts";
 import { readGlobal } from "./link/platform.ts";
-import { realPath } from "./link/resolve.ts";
 import {
   attachedTo,
   exportedValuesOf,
@@ -100,11 +99,6 @@ export class Fingerprinter {
     return this.#found ??= new Variables(this.#root!, this.policy.captured, this.policy.custom);
   }
 
-  get #callerFile(): string | undefined {
-    const [frame] = this.policy.site.frames;
-    return frame && realPath(frame.path);
-  }
-
   get #occasion(): Occasion {
     return { request: this.policy.request ?? this, canWait: this.policy.canWait };
   }
@@ -163,7 +157,7 @@ export class Fingerprinter {
     } catch (error) {
       if (!(error instanceof LoadOrRunError) || count === 0) throw error;
       const wasAccepted = this.policy.trusts === "code";
-      if (unkeyableReason(error) && this.#variables.noteUnkeyable({ wasAccepted }, this.#callerFile)) return;
+      if (unkeyableReason(error) && this.#variables.noteUnkeyable({ wasAccepted }, this.policy.site)) return;
       if (!this.#variables.isLenient) throw error;
       this.doubt ??= `a variable that it reads cannot be keyed. ${error.message.replace(/\.$/, "")}`;
       return;
@@ -208,7 +202,7 @@ export class Fingerprinter {
       : undefined;
     const code = closure?.code ?? located;
     this.#hasEvidentVariable ||= located.unseen.some(({ isEvident }) => isEvident);
-    if (closure) this.#variables.addRouted(closure, closure.unseen.map((each) => asMissing(each, this.#callerFile)));
+    if (closure) this.#variables.addRouted(closure, closure.unseen.map((each) => asMissing(each, request.site)));
     if (code.unseen.length > 0) this.#refuseCode(fn, code.unseen);
     if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubt(code.doubts[0]);
     const witnesses = code.witnessed.length > 0 && !isTrusted

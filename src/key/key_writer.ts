@@ -146,8 +146,9 @@ export class KeyWriter {
   #blameArgument(): string {
     const instance = this.#enclosingInstance();
     const subject = formatPath(this.#root, this.#path.slice(0, instance?.depth));
+    const where = instance && instance.depth < this.#path.length ? `, in ${String(this.#path[instance.depth])}` : "";
     const fix = "If it is a generator or a client, pass its seed or its settings";
-    return `Cannot key ${subject}: it is a ${instance?.name ?? "function"} with hidden state. ${fix}.`;
+    return `Cannot key ${subject}: it is a ${instance?.name ?? "function"} with hidden state${where}. ${fix}.`;
   }
 
   #visit(object: object, mask: unknown): string {

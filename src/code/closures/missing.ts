@@ -3,7 +3,9 @@ import { resolve, SEPARATOR } from "../../../deps.ts";
 import { groupBy } from "../../base/collections.ts";
 import { bun } from "../../base/runtime.ts";
 import { shortPath } from "../../base/short_path.ts";
-import type { Doubt, Unseen } from "../link/findings.ts";
+import type { Doubt, Route, Unseen } from "../link/findings.ts";
+import { realPath } from "../link/resolve.ts";
+import type { CallSite, Frame } from "../locate/call_site.ts";
 
 export interface Missing extends Pick<Unseen, "why" | "mayChange" | "isOwnState"> {
   name: string;
@@ -61,14 +63,19 @@ export function describeDoubt(doubt: Doubt): string {
   return `it reads \`${name}\` (${place}), which ${why}. ${doubt.fix}`;
 }
 
-/** `caller` is the file that the call stands in. */
+/** Whether the line that made the call can name the value in `captures`. */
+export function isCapturable({ capture, scope }: Route, site: CallSite): boolean {
+  const isInside = ({ path, line }: Frame) =>
+    realPath(path) === scope!.file && scope!.from <= line && line <= scope!.to;
+  return capture !== undefined && (!scope || site.frames.slice(0, 1).every(isInside));
+}
+
 export function asMissing(
-  { name, file, line, why, mayChange, isOwnState, isEvident, routes }: Unseen,
-  caller?: string,
+  { name, file, line, why, mayChange, isOwnState, isEvident, routes = [] }: Unseen,
+  site?: CallSite,
 ): Missing {
-  const isUsable = routes?.every(({ capture, privateTo = caller }) => capture && privateTo === caller) &&
-    routes.length > 0;
-  const captures = isUsable ? routes!.map(({ capture }) => capture!) : undefined;
+  const isUsable = site && routes.length > 0 && routes.every((route) => isCapturable(route, site));
+  const captures = isUsable ? routes.map(({ capture }) => capture!) : undefined;
   const place = `${shortPath(file)}:${line}`;
   const facts = { mayChange, isOwnState, captures, wasAccepted: !isEvident };
   return { name: name!, place, why: why.replace(resolve() + SEPARATOR, ""), ...facts };

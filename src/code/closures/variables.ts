@@ -6,8 +6,9 @@ import { type Callable, KeyWriter } from "../../key/key_writer.ts";
 import type { Custom } from "../../value/custom.ts";
 import { readGlobal } from "../link/platform.ts";
 import type { LiveValue } from "../live_values.ts";
+import type { CallSite } from "../locate/call_site.ts";
 import { hasInspector } from "./inspector.ts";
-import { describeMissing, type Missing } from "./missing.ts";
+import { describeMissing, isCapturable, type Missing } from "./missing.ts";
 import { showsValues } from "./shown.ts";
 
 /** Values that must be the same after a run as before it, and the way to read them again. */
@@ -79,11 +80,11 @@ export class Variables {
   }
 
   /** After the key could not be written. Gives whether one of these values was the cause. */
-  noteUnkeyable({ wasAccepted }: Pick<Missing, "wasAccepted">, caller: string | undefined): boolean {
+  noteUnkeyable({ wasAccepted }: Pick<Missing, "wasAccepted">, site: CallSite): boolean {
     const known = this.missing.length;
     for (const { label, name = label, value, route } of this.#keyed.values()) {
       const why = this.#whyUnkeyable(label, value);
-      const isUsable = !route || (route.capture && (route.privateTo ?? caller) === caller);
+      const isUsable = !route || isCapturable(route, site);
       const captures = isUsable ? [name] : undefined;
       if (why) {
         this.missing.push({ name, why, captures, isUnkeyable: true, wasAccepted: wasAccepted || this.isLenient });

@@ -16,8 +16,8 @@ export interface Route {
   steps: string[][];
   /** Set if this name in `captures` would stand for the value, and for no other. */
   capture?: string;
-  /** The one module that can use that name. */
-  privateTo?: string;
+  /** The lines that can use that name, unless it is exported. */
+  scope?: { file: string; from: number; to: number };
 }
 
 export interface Reason {

@@ -1,7 +1,7 @@
 /** Finds every use of a variable, and of a property's name. */
-import { getOrMake, groupBy } from "../../base/collections.ts";
+import { getOrMake } from "../../base/collections.ts";
 import { ANY, type Binding, type Effect, type Use } from "../syntax/summary.ts";
-import { exportedNamesOf, type Link, type Mention, type Module, type Program, type Variable } from "./program.ts";
+import type { Link, Mention, Module, Program, Variable } from "./program.ts";
 import { type Viewers, viewersOf } from "./viewers.ts";
 
 /** Which of a variable's viewers a search looks at. */
@@ -11,7 +11,6 @@ export class MentionIndex {
   readonly #mentions: Record<Among, Map<Binding, Mention[]>> = { all: new Map(), handlers: new Map() };
   readonly #memberUses = new Map<string, Mention[]>();
   readonly #viewers = new Map<Binding, Viewers | undefined>();
-  readonly #usesByBinding = new Map<Module, Map<number | undefined, Use[]>>();
 
   constructor(private readonly program: Program) {}
 
@@ -37,12 +36,12 @@ export class MentionIndex {
     const { module: home, binding } = variable;
     const viewers = this.viewersOf(variable);
     const index = home.bindings.indexOf(binding);
-    const own = index < 0 ? exportsUsedIn(home) : this.#usesOf(home, [index]).map((use) => mentionBy(home, use));
+    const own = index < 0 ? exportsUsedIn(home) : home.usesOf(index).map((use) => mentionBy(home, use));
     if (!viewers) return own;
     return viewers[among].flatMap((module) => {
       const isSource = (specifier: string) => viewers.sources.has(this.program.resolve(specifier, module).id);
       const imports = [...module.bindings.entries()].filter(([, { from }]) => from && isSource(from.specifier));
-      const imported = this.#usesOf(module, imports.map(([index]) => index)).flatMap((use) =>
+      const imported = imports.flatMap(([index]) => module.usesOf(index)).sort((a, b) => a.at - b.at).flatMap((use) =>
         mentionsThrough(this.program.tryLink(module, use), mentionBy(module, use), variable)
       );
       const loaded = module.loads.flatMap((load) =>
@@ -55,12 +54,6 @@ export class MentionIndex {
       );
       return [...module === home ? own : [], ...imported, ...loaded];
     });
-  }
-
-  /** In source order. */
-  #usesOf(module: Module, indices: number[]): Use[] {
-    const byBinding = getOrMake(this.#usesByBinding, module, () => groupBy(module.uses, (use) => use.binding));
-    return indices.flatMap((index) => byBinding.get(index) ?? []).sort((a, b) => a.at - b.at);
   }
 }
 
@@ -83,9 +76,7 @@ function mentionsThrough(link: Link | undefined, mention: Mention, { module: hom
     const whole = { ...indirect, path, steps: name === "*" || name === "default" ? [] : [`.${name}`] };
     return use.path[0] === "default" ? [{ ...whole, steps: ["+default"] }] : [whole];
   }
-  const ways = link.module === home
-    ? exportedNamesOf({ module: home, binding }).map((name) => [name])
-    : [[ANY], [ANY, ANY]];
+  const ways = link.module === home ? home.exportedNamesOf(binding).map((name) => [name]) : [[ANY], [ANY, ANY]];
   const prefix = use.name === "import" ? [] : use.path;
   return ways.map((keys) => ({ ...indirect, path: [], steps: insideOf([...prefix, ...keys]) }));
 }

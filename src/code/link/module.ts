@@ -1,7 +1,7 @@
-import { once } from "../../base/collections.ts";
+import { groupBy, once } from "../../base/collections.ts";
 import { type NameFilter, nameFilterOf } from "../syntax/name_filter.ts";
 import { type Outline, outlineOfSummary } from "../syntax/outline.ts";
-import type { Expressions, LoadTarget, Summary } from "../syntax/summary.ts";
+import type { Binding, Expressions, LoadTarget, Summary, Use } from "../syntax/summary.ts";
 
 export interface ModuleSource {
   outline: Outline;
@@ -14,6 +14,7 @@ export interface ModuleSource {
 export class Module implements Summary {
   readonly outline: Outline;
   readonly #summary: () => Summary;
+  #usesByBinding?: Map<number | undefined, Use[]>;
   readonly #nameFilter?: () => NameFilter;
 
   constructor(readonly path: string, { outline, summary, text }: ModuleSource) {
@@ -34,6 +35,15 @@ export class Module implements Summary {
   /** False only if the module does nothing with that name but import it and call it. */
   mayHandle(name: string): boolean {
     return this.#nameFilter?.().mayHandle(name) ?? true;
+  }
+
+  usesOf(binding: number): Use[] {
+    this.#usesByBinding ??= groupBy(this.uses, (use) => use.binding);
+    return this.#usesByBinding.get(binding) ?? [];
+  }
+
+  exportedNamesOf(binding: Binding): string[] {
+    return this.exports.filter(([, target]) => this.bindings[target as number] === binding).map(([name]) => name);
   }
 
   get imports(): Summary["imports"] {

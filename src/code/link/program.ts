@@ -269,10 +269,6 @@ export function mentionAt(
   return { module, use: { at, line, host, name: "", path: [], effects: fn?.effects ?? [] }, path: [] };
 }
 
-export function exportedNamesOf({ module, binding }: Variable): string[] {
-  return module.exports.filter(([, target]) => module.bindings[target as number] === binding).map(([name]) => name);
-}
-
 /** What a call of the variable runs: its function, or the constructor and the fields of its class. */
 export function functionsOf({ module, binding }: Variable): Piece[] {
   return functionsIn(module, (fn) => module.bindings[fn.binding!] === binding);

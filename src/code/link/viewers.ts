@@ -1,6 +1,6 @@
 /** Which modules may use an export. It reads their outlines and their text, so that no other has to be summed up. */
 import type { Reexport } from "../syntax/summary.ts";
-import { exportedNamesOf, type Module, type Program, type Variable } from "./program.ts";
+import type { Module, Program, Variable } from "./program.ts";
 
 export interface Viewers {
   all: Module[];
@@ -13,7 +13,7 @@ export interface Viewers {
 
 /** Nothing for a variable that is not exported. */
 export function viewersOf(program: Program, { module: home, binding }: Variable): Viewers | undefined {
-  const names = exportedNamesOf({ module: home, binding });
+  const names = home.exportedNamesOf(binding);
   const isExportsObject = binding.at < 0;
   if (names.length === 0 && !isExportsObject) return;
   // There is no record of who imports a file as text or bytes.

@@ -5,6 +5,9 @@ import { ANY, type Binding, contains, encloses, type Fact, type Span } from "../
 import type { Item, Unseen } from "./findings.ts";
 import { functionsIn, type Module, type Piece, type Variable, wordsIn } from "./program.ts";
 
+/** In place of a name: the functions that are no methods, but may have been put on an object under any name. */
+export const LENT = "(lent)";
+
 /** What a walk goes through. */
 export type Stop = Span | Binding | Module;
 
@@ -77,7 +80,7 @@ export class WalkLog {
       this.#steps.push(span.hash);
       for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
         const { member, name } = fn.span.fn!;
-        for (const key of member === undefined ? [name] : [member, ANY]) {
+        for (const key of member === undefined ? [name, LENT, ANY] : [member, ANY]) {
           getOrMake(this.#methods, key, () => []).push(fn);
         }
       }

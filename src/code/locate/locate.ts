@@ -145,8 +145,10 @@ class Locator {
     const isFixed = closure ? holdsClosure(made, candidates) : !top.call.named || made.items.length > 1;
     if (!isFixed || made.unseen.length === 0) return isFixed ? made : undefined;
     // Release 2 overlooked the variables of a function or a loop here, so they get no call refused.
-    const isLocal = ({ binding }: Use) =>
-      top.module.bindings[binding!]?.kind === "declared" && top.module.bindings[binding!].scope !== 0;
+    const isLocal = ({ binding }: Use) => {
+      const { kind, scope, fn } = top.module.bindings[binding!] ?? {};
+      return kind === "declared" && scope !== 0 && fn === undefined;
+    };
     if (made.unseen.some(({ isEvident }) => isEvident) && !within(top.module.uses, argument.span).some(isLocal)) return;
     const fix = "Pass that to the function as an argument";
     if (closure) return { ...closure, unseen: closure.unseen.map((each) => ({ ...each, isEvident: !each.name })) };

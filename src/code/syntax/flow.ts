@@ -160,6 +160,7 @@ export class Flow {
         name,
         callbackAt,
         onCollection: isCollection(member.children[0], this.scopes),
+        isKey: isOwnPrivateState(call) || undefined,
         ...fillingOf(member, this.scopes),
       }];
     }
@@ -253,6 +254,12 @@ export class Flow {
     const fn = ast.closest(from, isFunction);
     return [fn ? { kind: "return", ...wrapped(way, RESULT), calleeAt: fn.start } : { kind: "escape", ...way }];
   }
+}
+
+/** A constructor's `secrets.set(this, value)` fills a new object, and changes no other. */
+function isOwnPrivateState(call: Call): boolean {
+  return is(call.arguments[0], "ThisExpression") && keyName(call.callee) === "set" &&
+    keyName(ast.closest(call, isFunction) ?? call) === "constructor";
 }
 
 function isAwaited({ parent }: Node): boolean {

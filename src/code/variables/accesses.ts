@@ -5,6 +5,7 @@
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { namesakeCallsIn } from "../link/library.ts";
 import { functionAt, type Mention, mentionAt, type Piece, type Program, type Variable } from "../link/program.ts";
+import { LENT } from "../link/walk_log.ts";
 import { ITERATING_METHODS } from "../syntax/builtin_methods.ts";
 import { ANY, type Binding, contains, type Effect, isWrite, RESULT } from "../syntax/summary.ts";
 import { asBuiltInMethod, calleeOfArgument, isBuiltInMethod } from "./callees.ts";
@@ -154,7 +155,7 @@ class Follower {
   }
 
   #method(event: Event): void {
-    const { effect, mention, position } = event;
+    const { effect, position } = event;
     const name = effect.name!;
     const isWrapped = position.layers.length > 0;
     const isBuiltIn = isBuiltInMethod(name) && (isWrapped || position.depth > 0 || !this.search.hasOwnMethod(name));
@@ -167,12 +168,16 @@ class Follower {
       if (!isBuiltIn && this.search.program.functionsNamed(name).some(usesThis)) this.#report("escape", event);
       return;
     }
-    const methods = effect.onCollection ? [] : this.search.methodsNamed(name);
-    for (const method of methods) this.#enterMethod(method, { ...event, position: guessed });
-    const isLent = name === ANY || mention.module.borrowedMethods.includes(name);
-    if (!isBuiltIn && isLent) this.#report("escape", event);
+    const names = effect.onCollection ? [] : [name, ...isBuiltIn ? [] : [LENT]];
+    for (const method of names.flatMap((each) => this.search.methodsNamed(each))) {
+      this.#enterMethod(method, {
+        ...event,
+        position: withManner(guessed, { isIndirect: (method.span.fn!.member ?? method.span.fn!.name) !== name }),
+      });
+    }
     const mayChange = !isBuiltIn || (effect.discarded && !isWrite(effect) && name !== "forEach");
-    if (mayChange && methods.length === 0) this.#report("handover", event);
+    const isUsers = !effect.onCollection && this.search.methodsNamed(name).length > 0;
+    if (mayChange && !isUsers) this.#report("handover", event);
   }
 
   #argument(event: Event): void {
@@ -206,7 +211,7 @@ class Follower {
 
   #enterMethod(fn: Piece, from: Event): void {
     const self = fn.span.fn!.self ?? fn.module.spans[fn.span.host]?.fn?.self;
-    if (self !== undefined) this.#enter(fn, [{ kind: "alias", to: self }], from);
+    if (self !== undefined && fn.module.usesOf(self).length > 0) this.#enter(fn, [{ kind: "alias", to: self }], from);
   }
 
   #enter(fn: Piece, effects: Effect[], from: Event): void {
@@ -237,5 +242,5 @@ class Follower {
 }
 
 function usesThis({ module, span }: Piece): boolean {
-  return span.fn!.self !== undefined && module.uses.some(({ binding }) => binding === span.fn!.self);
+  return span.fn!.self !== undefined && module.usesOf(span.fn!.self).length > 0;
 }

@@ -1,6 +1,6 @@
 /** Once a value has escaped, any write to an object of unknown origin may be one to it, if the names allow. */
 import { functionAt, isRepeated, mentionAt, type Module, type Program, type Variable } from "../link/program.ts";
-import { ANY, contains, ITEM, type Literal, type Store } from "../syntax/summary.ts";
+import { ANY, contains, ITEM, type Literal, type Store, type Use } from "../syntax/summary.ts";
 import type { Access } from "./accesses.ts";
 import type { Making } from "./making.ts";
 
@@ -16,23 +16,22 @@ export interface Escaped {
 }
 
 export function writesAfterEscape(program: Program, value: Escaped): Access[] {
-  if (value.escapes.length === 0 && !isLeaked(value)) return [];
-  const mayConcern = storeFilter(value);
-  return program.modules.flatMap((module) =>
-    module.expressions().stores.filter((store) => mayConcern(store, module)).map(({ at, line, hostAt }): Access => {
-      const host = module.spans.indexOf(functionAt(module, hostAt)?.span!);
-      const place = mentionAt({ module, span: { start: at, line, host } });
-      return {
-        ...place,
-        origin: place,
-        kind: "write",
-        effect: { kind: "mutate" },
-        layers: [],
-        depth: 2,
-        isIndirect: true,
-      };
-    })
+  const { module: home, binding } = value.variable;
+  const isEval = ({ name, binding: local, at }: Use) =>
+    name === "eval" && local === undefined && contains(home.scopes[binding.scope], at);
+  const byEval = home.mayMention("eval") && binding.fn === undefined ? home.uses.filter(isEval) : [];
+  const mayConcern = value.escapes.length > 0 || isLeaked(value) ? storeFilter(value) : undefined;
+  const byName = (mayConcern ? program.modules : []).flatMap((module) =>
+    module.expressions().stores.filter((store) => mayConcern!(store, module)).map(({ at, line, hostAt }) =>
+      writeAt(module, { at, line, host: module.spans.indexOf(functionAt(module, hostAt)?.span!) })
+    )
   );
+  return [...byEval.map((use) => writeAt(home, use)), ...byName];
+}
+
+function writeAt(module: Module, { at, line, host }: Pick<Use, "at" | "line" | "host">): Access {
+  const place = mentionAt({ module, span: { start: at, line, host } });
+  return { ...place, origin: place, kind: "write", effect: { kind: "mutate" }, layers: [], depth: 2, isIndirect: true };
 }
 
 /** A function that made it has put something into an outside variable. */

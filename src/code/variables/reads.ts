@@ -1,7 +1,7 @@
 /** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
 import { getOrMake } from "../../base/collections.ts";
 import { findingAbout, type Findings } from "../link/findings.ts";
-import { exportedNamesOf, isRepeated, type Piece, type Variable } from "../link/program.ts";
+import { isRepeated, type Piece, type Variable } from "../link/program.ts";
 import { type Binding, encloses } from "../syntax/summary.ts";
 import type { Access } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
@@ -86,7 +86,7 @@ export class Reads {
     for (const read of this.#counted) {
       const { variable, inquiries, variable: { module, binding } } = read;
       const [name] = hasUnseenCallers && !binding.primitive && binding.fn === undefined
-        ? exportedNamesOf(variable)
+        ? module.exportedNamesOf(binding)
         : [];
       if (name !== undefined) found.exposed.push({ file: module.path, name });
       // An edit that removed a write would leave no trace of it.

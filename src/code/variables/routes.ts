@@ -6,7 +6,7 @@ import { isFirstVisit } from "../../base/collections.ts";
 import { captureOf } from "../link/captured.ts";
 import type { Route, Unseen } from "../link/findings.ts";
 import { roleOf } from "../link/library.ts";
-import { exportedNamesOf, type Link, type Module, type Piece, type Program, type Variable } from "../link/program.ts";
+import { type Link, type Module, type Piece, type Program, type Variable } from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import { contains, type Use, within } from "../syntax/summary.ts";
 
@@ -41,7 +41,7 @@ export function withRoutes(finding: Unseen, start: Start): Unseen {
       routes.push({
         steps,
         ...isCapturable &&
-          { capture: use.name, privateTo: exportedNamesOf(link).length > 0 ? undefined : link.module.path },
+          { capture: use.name, scope: scopeOf(link) },
       });
     }
   }
@@ -66,6 +66,13 @@ function helperOf(program: Program, link: Link, { file, at }: Unseen): Piece | u
   return span && span.noun !== "class" && !isWanted && !program.isAssigned(link)
     ? { module: link.module, span }
     : undefined;
+}
+
+function scopeOf({ module, binding }: Variable): Route["scope"] {
+  if (module.exportedNamesOf(binding).length > 0) return;
+  const { start, end } = module.scopes[binding.scope];
+  const [from, to] = [start, end].map((at) => module.lineStarts.findLastIndex((first) => first <= at) + 1);
+  return { file: module.path, from, to };
 }
 
 function isMeantBy(name: string, { module, binding }: Variable, { program, root, log }: Start): boolean {
