@@ -5,7 +5,7 @@ import { type Custom, typeFor } from "../value/custom.ts";
 import { isObject } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
 import { TYPED_ARRAYS, type TypedArray } from "../value/typed_array.ts";
-import { ownTable } from "../value/types/arrow_copies.ts";
+import { ownTable } from "../value/types/arrow.ts";
 import { type ColumnLayout, fromVector, toVector } from "./arrow/columns.ts";
 import { packCustom, refuseCustom, unpackCustom } from "./arrow/custom.ts";
 import { assemble, columnsProperty, disassemble, type ShapeName } from "./arrow/shapes.ts";

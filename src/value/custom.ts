@@ -1,7 +1,9 @@
 /** What a call adds to the table of types: its `classes` and `types` options. */
 import { messageOf } from "../base/errors.ts";
 import type { Bodies } from "./bodies.ts";
-import type { Class } from "./shape.ts";
+
+/** Any class, whatever its constructor takes. */
+export type Class = abstract new (...args: never[]) => unknown;
 
 /**
  * Teaches the library a type of your own, for results, arguments and `captures`.

@@ -1,6 +1,6 @@
 /** Puts together the list that `to_columns.ts` took apart. */
-import { type Column, TEXT_SEPARATOR } from "./column.ts";
 import { recordsOf } from "./record_code.ts";
+import { type Column, TEXT_SEPARATOR } from "./to_columns.ts";
 
 type Cells = ArrayLike<unknown>;
 type Numbers = ArrayLike<number>;

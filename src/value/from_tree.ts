@@ -1,13 +1,12 @@
 /** Turns a decoded tree back into the value. It reuses the tree's objects, and calls no constructor of the user's. */
 import { exactBuffer } from "../base/bytes.ts";
-import type { Column } from "./column.ts";
 import { type Custom, decodeAs } from "./custom.ts";
 import { fromColumns } from "./from_columns.ts";
-import { keepsStateInWeakMap } from "./hidden_state.ts";
 import { NumberedObjects } from "./numbering.ts";
 import { defineData, defineHidden, isObject } from "./properties.ts";
 import { recordsOf } from "./record_code.ts";
-import type { Class } from "./shape.ts";
+import { type Class, keepsStateInWeakMap } from "./shape.ts";
+import type { Column } from "./to_columns.ts";
 import type { TaggedNode } from "./to_tree.ts";
 import type { TypedArray } from "./typed_array.ts";
 import { TYPE_BY_NAME } from "./types/table.ts";

@@ -1,7 +1,7 @@
 /** Quick tests for objects that hold nothing but what JSON would show of them. The fast paths take only these. */
 import { builtin, bun } from "../base/runtime.ts";
 import { hasHoles } from "./properties.ts";
-import { OBJECT } from "./types/collections.ts";
+import { OBJECT } from "./types/standard.ts";
 
 /** Levels that a fast path goes down. Anything deeper, and so any cycle, is left to the general walk. */
 export const PLAIN_DEPTH = 16;

@@ -1,6 +1,6 @@
 import { defineData, defineHidden, isEnumerable, isObject, isPrimitive } from "./properties.ts";
 import { type Class, shapeOf } from "./shape.ts";
-import { blankError } from "./types/errors.ts";
+import { blankError } from "./types/standard.ts";
 
 /** An error of a class that is not in `classes` becomes one of its nearest built-in class, with its simple fields. */
 export function portableError(error: unknown, classes: readonly Class[], depth = 0): unknown {

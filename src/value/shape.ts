@@ -1,11 +1,10 @@
 /** Tells what an object is made of, so that keys and formats agree on what they can read whole. */
-import { keepsStateInWeakMap, showsPrivateFields } from "./hidden_state.ts";
-import { OBJECT } from "./types/collections.ts";
+import type { Class } from "./custom.ts";
+import { OBJECT } from "./types/standard.ts";
 import { TYPE_BY_NAME, TYPES } from "./types/table.ts";
 import type { TypeRow } from "./types/type_row.ts";
 
-/** Any class, whatever its constructor takes. */
-export type Class = abstract new (...args: never[]) => unknown;
+export type { Class };
 
 export interface Shape {
   /** The nearest type in the table of types, and its name. */
@@ -41,8 +40,10 @@ export function shapeOf(object: object): Shape {
   return shape;
 }
 
+const textOf = (fn: unknown) => Function.prototype.toString.call(fn);
+
 export function isNative(fn: object): boolean {
-  return /\{\s*\[native code\]\s*\}\s*$/.test(Function.prototype.toString.call(fn));
+  return /\{\s*\[native code\]\s*\}\s*$/.test(textOf(fn));
 }
 
 function readShape(prototype: object, instance: object, types: ReadonlyMap<string, TypeRow>): Shape {
@@ -77,5 +78,27 @@ function describeProtocol(prototype: object): string | undefined {
 }
 
 function hasPrivateNames(owner: Class): boolean {
-  return /[\w$)\]?!]\s*\.#[\p{L}_$]/u.test(Function.prototype.toString.call(owner));
+  return /[\w$)\]?!]\s*\.#[\p{L}_$]/u.test(textOf(owner));
+}
+
+/** What tsc, Babel and esbuild make of `#private` for older targets. */
+const LOWERED_PRIVATE = /(classPrivateField\w*|__private(Add|Get|Set))\)?\(this\b/;
+
+/** Tells from a class's text whether its instances have state that their properties do not show. */
+export function keepsStateInWeakMap(owner: object): boolean {
+  const text = textOf(owner);
+  const maps = [...text.matchAll(/(?<![\w$])([\w$]+)\.set\(this\s*,/g)].map(([, name]) => name);
+  // A map that is asked first only remembers what was worked out before.
+  return LOWERED_PRIVATE.test(text) || maps.some((name) => name !== "Reflect" && !text.includes(`${name}.has(this)`));
+}
+
+/** Whether `toJSON` gives each `#private` field of the class as it is, with no call or condition on the way. */
+function showsPrivateFields(owner: object, toJSON: unknown): boolean {
+  const text = textOf(owner);
+  const body = textOf(toJSON).replace(/^[^{]*/, "");
+  const namesIn = (code: string, pattern: RegExp) => [...code.matchAll(pattern)].map(([, name]) => name);
+  const methods = namesIn(text, /(?<!\.)#([\p{L}\d_$]+)\s*\(/gu);
+  const fields = namesIn(text, /\bthis\.#([\p{L}\d_$]+)/gu).filter((name) => !methods.includes(name));
+  const shown = namesIn(body, /(?:return|[:,[]|\.\.\.)\s*this\.#([\p{L}\d_$]+)(?=\s*[,;}\]])/gu);
+  return fields.length === 0 || (!/[(?]/.test(body) && fields.every((name) => shown.includes(name)));
 }

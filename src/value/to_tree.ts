@@ -4,12 +4,11 @@
  */
 import { MAX_DEPTH } from "../base/limits.ts";
 import { meetBody } from "./bodies.ts";
-import type { Column } from "./column.ts";
 import { type Custom, encodeAs, typeFor, type ValueType } from "./custom.ts";
 import { Numbering } from "./numbering.ts";
 import { formatPath, isEnumerable, isObject } from "./properties.ts";
 import { type Class, shapeOf } from "./shape.ts";
-import { toColumns } from "./to_columns.ts";
+import { type Column, toColumns } from "./to_columns.ts";
 import type { TypedArray } from "./typed_array.ts";
 import { propertiesOf, type TypeRow } from "./types/type_row.ts";
 
