@@ -54,3 +54,6 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 export function decodeText(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
+
+/** Text that UTF-8 and the decoders of CBOR and Arrow give back as it was. */
+export const isPlainText = (text: string): boolean => text.isWellFormed() && text.charCodeAt(0) !== 0xfeff;

@@ -9,3 +9,6 @@ export const MAX_JSON_BYTES = 500_000_000;
 
 /** Paths that one run may use. Each takes some 100 bytes in the entry's header, and one `stat` on every hit. */
 export const MAX_WATCHED_PATHS = 100_000;
+
+/** From this size on, a typed array is a part of its own in an entry, and so is never copied. */
+export const LARGE_BYTES = 65_536;

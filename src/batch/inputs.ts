@@ -2,11 +2,11 @@
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { type Call, idOfCall } from "../call/call.ts";
+import { BUILT_IN } from "../call/codecs.ts";
 import { requestsOfWrappers } from "../call/calls.ts";
 import { diskLocation, toPath } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";
-import { ownCodec } from "../format/codec.ts";
 import { IGNORE } from "../key/ignore.ts";
 import type { Callable } from "../key/key_writer.ts";
 import type { Class } from "../value/shape.ts";
@@ -28,7 +28,7 @@ export class InputMaker {
 
   constructor(private readonly book: AddressBook, fn: Callable, settings: Settings, marker: string) {
     const { format } = settings;
-    const isPlugin = typeof format === "object" && !ownCodec(format);
+    const isPlugin = typeof format === "object" && BUILT_IN.get(format.name) !== format;
     this.#shared = {
       marker,
       fn: book.addressOf(fn, `the function ${fn.name}`.trim(), { isRoot: true }),

@@ -1,9 +1,9 @@
 /** What passes between a batch and its workers. Values go in the CBOR format, so they arrive exactly. */
 import { Buffer } from "node:buffer";
+import { cbor } from "../../formats/cbor.ts";
 import { asBuffer, concat, decodeText, encodeText, totalLength } from "../base/bytes.ts";
 import { FALLBACK } from "../call/codecs.ts";
 import type { Settings } from "../call/options.ts";
-import { cbor } from "../format/cbor.ts";
 import type { Custom } from "../value/custom.ts";
 import type { SentPolicies } from "./policies.ts";
 import type { TypeAddress } from "./value_types.ts";
@@ -43,7 +43,7 @@ const PREFIX_BYTES = 8;
 
 export function encodeInput(envelope: Envelope, payload: Payload, custom: Custom): Uint8Array {
   const head = encodeText(JSON.stringify(envelope));
-  const body = FALLBACK.pack(payload, custom).parts.flat();
+  const body = FALLBACK.packEntry(payload, custom).parts.flat();
   const lengths = Buffer.alloc(PREFIX_BYTES);
   lengths.writeUInt32BE(head.length, 0);
   lengths.writeUInt32BE(totalLength(body), 4);
@@ -68,7 +68,7 @@ export async function* readInputs(stream: AsyncIterable<Uint8Array>): AsyncGener
       const stored = { head: bytes, parts: [bytes.subarray(bodyAt, needed)] };
       yield {
         envelope,
-        decode: (custom) => FALLBACK.unpack(stored, custom) as Payload,
+        decode: (custom) => FALLBACK.unpackEntry(stored, custom) as Payload,
       };
       chunks = [bytes.subarray(needed)];
       buffered -= needed;

@@ -31,9 +31,9 @@ export function isPath(value: unknown): value is string | URL {
 }
 
 function isFormat(value: unknown): boolean {
-  const { name, extension, encode, decode } = Object(value);
+  const { name, extension, encode, decode, packEntry, unpackEntry } = Object(value);
   return TEXT.accepts(name) && typeof extension === "string" && /^\w[\w.-]{0,30}$(?<!\.)/.test(extension) &&
-    typeof encode === "function" && typeof decode === "function";
+    typeof encode === "function" && typeof decode === "function" && typeof packEntry === typeof unpackEntry;
 }
 
 function areClasses(value: unknown): boolean {

@@ -154,7 +154,7 @@ function packInBestFormat(call: Call, { value, thrown }: Result, bodies: Bodies)
   const custom = { ...call.custom, bodies };
   const isForeignError = thrown && value instanceof Error && !typeFor(value, custom);
   const packIn = (codec: Codec) => {
-    const packed = codec.pack(isForeignError ? portableError(value, custom.classes) : value, custom);
+    const packed = codec.packEntry(isForeignError ? portableError(value, custom.classes) : value, custom);
     if (totalLength(packed.parts.flat()) <= MAX_RESULT_BYTES) return { codec, packed };
     throw new Error(`it is larger than the limit of ${formatBytes(MAX_RESULT_BYTES)}`);
   };

@@ -1,60 +1,83 @@
-/** How a format lays an entry out in a file. The store needs this much and no more of a format. */
-import type { Custom } from "../value/custom.ts";
-import type { Format } from "./format.ts";
+/** Fills in the optional members that a plug-in leaves out, and checks what it packs. */
+import { concat, encodeText } from "../base/bytes.ts";
+import { builtin } from "../base/runtime.ts";
+import { fromJsonTree, toJsonTree } from "../value/json_tree.ts";
+import { Unstorable, type Written } from "../value/to_tree.ts";
+import { cborHead, itemHead, MAJOR } from "./cbor_frame.ts";
+import type { Format, FormatContext, Packed, Stored } from "./format.ts";
 
-/** A result as bytes, before its header is known. */
-export interface Packed {
-  /** The bytes before the body. They hold `header`, a JSON object, verbatim up to its closing brace. */
-  head(header: string): Uint8Array;
-  /** Each part is written chunk by chunk from where it is, and read back into one buffer. */
-  parts: Uint8Array[][];
-  /** Chunks of `parts` that are known to hold no text. */
-  numbers?: Uint8Array[];
-  /** JSON data that `unpack` needs, kept in the header. */
-  layout?: unknown;
-  /** For a tuple or a record: the outputs that `unpackOutput` can read alone, and where in the body they are. */
-  outputs?: [key: string, from: number, to: number][];
-  /** It holds a type or a layout that a reader of format version 1 does not know. */
-  needsVersion2?: boolean;
-  /** The names of those of the call's `types` that it holds. */
-  types?: string[];
+export type { Packed, Stored };
+
+/** A format with every member that the store calls. */
+export type Codec =
+  & Required<Omit<Format, "encode" | "decode" | "exact" | "unpackOutput">>
+  & Pick<Format, "unpackOutput">;
+
+const BYTES_IN_CBOR: Pick<Codec, "packBytes" | "unpackBytes"> = {
+  packBytes(bytes) {
+    return { head: (header) => cborHead(encodeText(header), itemHead(MAJOR.bytes, bytes.length)), parts: [[bytes]] };
+  },
+  unpackBytes: ({ parts: [bytes] }) => bytes,
+};
+
+/** For a plug-in that has `packEntry`. */
+export function codecFromEntries(format: Format): Codec {
+  return {
+    name: format.name,
+    extension: format.extension,
+    packEntry(value, context) {
+      const packed = format.packEntry!(value, context);
+      if (!format.exact) requireUnchanged(format.unpackEntry!(asStored(packed), context), value);
+      return packed;
+    },
+    unpackEntry: format.unpackEntry!.bind(format),
+    unpackOutput: format.unpackOutput?.bind(format),
+    packBytes: format.packBytes?.bind(format) ?? BYTES_IN_CBOR.packBytes,
+    unpackBytes: format.unpackBytes?.bind(format) ?? BYTES_IN_CBOR.unpackBytes,
+  };
 }
 
-/** An entry's bytes. A lone part may be borrowed; with several, each has a buffer that `unpack` may keep. */
-export interface Stored {
-  head: Uint8Array;
-  parts: Uint8Array[];
-  layout?: unknown;
+/** Uses `encode` and `decode` alone. Their bytes become the `value` of a CBOR entry. */
+export function codecFromBytes(format: Format): Codec {
+  return {
+    name: format.name,
+    extension: format.extension,
+    packEntry(result, context) {
+      const written = treeIfCustom(result, context);
+      const value = written ? written.tree : result;
+      const bytes = format.encode(value);
+      if (!(bytes instanceof Uint8Array)) throw new Error("its encode() did not return a Uint8Array");
+      if (written || !format.exact) requireUnchanged(format.decode(concat([bytes])), value);
+      const packed = BYTES_IN_CBOR.packBytes(bytes);
+      return written ? { ...packed, layout: { isTree: true }, ...written.needs } : packed;
+    },
+    unpackEntry({ parts: [bytes], layout }, context) {
+      const decoded = format.decode(concat([bytes]));
+      return Object(layout).isTree ? fromJsonTree(decoded, context) : decoded;
+    },
+    ...BYTES_IN_CBOR,
+  };
 }
 
-export interface Codec {
-  readonly name: string;
-  readonly extension: string;
-  /** Throws if the value would not come back exactly. */
-  pack(value: unknown, custom: Custom): Packed;
-  unpack(stored: Stored, custom: Custom): unknown;
-  /** Takes the bytes of one of `Packed.outputs`, cut where the body's parts are. */
-  unpackOutput?(parts: Uint8Array[], custom: Custom): unknown;
-  /** For a codec whose `pack` may not take a byte array: makes the bytes the whole body. */
-  packBytes?(bytes: Uint8Array): Packed;
+/** `encode` knows nothing of `types`, so a value that holds one of them reaches it as the tree of the JSON format. */
+function treeIfCustom(value: unknown, context: FormatContext): Written | undefined {
+  if (context.types.length === 0) return;
+  try {
+    const written = toJsonTree(value, { ...context, bodies: undefined });
+    return written.needs.types && written;
+  } catch (error) {
+    // The plug-in may take what the library does not.
+    if (!(error instanceof Unstorable)) throw error;
+  }
 }
 
-/** From this size on, a typed array is a part of its own, and so is never copied. */
-export const LARGE_BYTES = 65_536;
-
-/** Text that UTF-8 and the decoders of CBOR and Arrow give back as it was. */
-export const isPlainText = (text: string): boolean => text.isWellFormed() && text.charCodeAt(0) !== 0xfeff;
-
-const CODEC = Symbol("codec");
-
-/** Gives a built-in format its codec. A spread copy does not inherit it, so an overridden `encode` counts. */
-export function withCodec(codec: Codec, methods: Pick<Format, "encode" | "decode">): Format {
-  const format = { name: codec.name, extension: codec.extension, ...methods };
-  return Object.freeze(Object.defineProperty(format, CODEC, { value: codec }));
+function asStored({ head, parts, layout }: Packed): Stored {
+  const header = JSON.stringify({ layout });
+  return { head: head(header), parts: parts.map(concat), layout: JSON.parse(header).layout };
 }
 
-export function ownCodec(format: Format): Codec | undefined {
-  return Object.hasOwn(format, CODEC) ? Reflect.get(format, CODEC) : undefined;
+function requireUnchanged(decoded: unknown, value: unknown): void {
+  if (!builtin("node:util").isDeepStrictEqual(decoded, value)) throw new Error("it would come back changed");
 }
 
 /** The bytes of a value that may hold text. A format may keep some of them in the head. */

@@ -26,6 +26,7 @@ export function bufferForPart(size: number, layout: unknown): Buffer {
   return part;
 }
 
+/** The body between its margins, in one buffer. */
 export function withMargins(parts: readonly Uint8Array[], layout: Margins): Uint8Array {
   if (parts.length === 1 && withRoom.has(parts[0])) return new Uint8Array(parts[0].buffer);
   const [before, after] = marginsOf(layout);

@@ -1,11 +1,11 @@
 /** Entries as users see them. */
 import { resolve } from "../../deps.ts";
+import { json } from "../../formats/json.ts";
 import { encodeText } from "../base/bytes.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
 import { projectOf } from "../dependencies/project.ts";
-import { json } from "../format/json.ts";
 import { callOf, type Entry, idOf } from "../store/entry.ts";
 import type { Storage } from "../store/storage.ts";
 import { shownKeys } from "./secrets.ts";

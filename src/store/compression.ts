@@ -2,7 +2,6 @@
 import { gunzipSync, gzipSync } from "node:zlib";
 import { bytesOf, concat, totalLength } from "../base/bytes.ts";
 import type { Codec, Packed, Stored } from "../format/codec.ts";
-import { NO_CUSTOM } from "../value/custom.ts";
 import { splitParts } from "./entry.ts";
 
 interface Layouts {
@@ -10,19 +9,10 @@ interface Layouts {
   outer?: unknown;
 }
 
-/** Every format can hold a byte array. */
-export function packBytes(codec: Codec, bytes: Uint8Array): Packed {
-  return codec.packBytes?.(bytes) ?? codec.pack(bytes, NO_CUSTOM);
-}
-
-export function unpackBytes(codec: Codec, stored: Stored): Uint8Array {
-  return codec.packBytes ? stored.parts[0] : codec.unpack(stored, NO_CUSTOM) as Uint8Array;
-}
-
 export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: number[] } {
   const head = packed.head('{"compressed":true}');
   const bytes = bytesOf(gzipSync(concat([head, ...packed.parts.flat()]), { level: 3 }));
-  const outer = packBytes(codec, bytes);
+  const outer = codec.packBytes(bytes);
   return {
     packed: {
       ...outer,
@@ -35,7 +25,7 @@ export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: 
 
 export function decompress(codec: Codec, stored: Stored, [headLength, ...sizes]: number[]): Stored {
   const { inner, outer } = stored.layout as Layouts;
-  const bytes = unpackBytes(codec, { ...stored, layout: outer });
+  const bytes = codec.unpackBytes({ ...stored, layout: outer });
   const plain = gunzipSync(bytes, { maxOutputLength: sizes.reduce((sum, size) => sum + size, headLength) });
   const body = plain.subarray(headLength);
   return {

@@ -187,6 +187,7 @@ export function stamped<Fields extends object>(
   const head = asBuffer(packed.head(text));
   if (head.length > MAX_HEAD_BYTES) throw new Error(`its header is over the limit of ${MAX_HEAD_BYTES} bytes`);
   const lead = head.indexOf(BLANK, 0, "latin1");
+  if (lead === -1) throw new Error("its format left the header out of the head");
   const stamp: Stamp = {
     version: packed.needsVersion2 || longBody ? 2 : 1,
     lead,

@@ -36,7 +36,7 @@ async function use(makeStorage) {
     async add({ file, name, key, captures }, value, options = {}) {
       const facts = { format: "cbor", uid: "", createdAt: clock++, computeMs: 1 };
       const header = { ...facts, name, args: JSON.parse(key), captures: captures && JSON.parse(captures) };
-      const draft = draftEntry(file, header, codec.pack(value, NO_CUSTOM));
+      const draft = draftEntry(file, header, codec.packEntry(value, NO_CUSTOM));
       await runAsync(storage.add(draft, { keep: (versions) => versions, warn: fail, ...options }));
       storage.publish?.(draft, fail);
       await flushUploads();

@@ -37,6 +37,7 @@ function publicTypes() {
     "s3.ts",
     "types/polars.ts",
     "types/arquero.ts",
+    "formats/format.ts",
   ];
   const options = {
     strict: true,

@@ -1,7 +1,7 @@
 /** One item of a stream as a frame, and back. */
 import { concat } from "../../base/bytes.ts";
 import { type Codec, type Packed, textBytesOf } from "../../format/codec.ts";
-import { compress, decompress, packBytes, unpackBytes } from "../../store/compression.ts";
+import { compress, decompress } from "../../store/compression.ts";
 import type { Entry } from "../../store/entry.ts";
 import { bodyOf, type Frame, frameChunks, readFrame } from "../../store/frames.ts";
 import type { Body } from "../../store/storage.ts";
@@ -28,11 +28,11 @@ export function encodeItem(call: Call, value: unknown, item: number, bodies: Bod
 
 function packItem(codec: Codec, value: unknown, custom: Custom): { packed: Packed; isCbor?: true } {
   try {
-    return { packed: codec.pack(value, custom) };
+    return { packed: codec.packEntry(value, custom) };
   } catch (error) {
     if (codec === FALLBACK) throw error;
-    const { parts, types } = FALLBACK.pack(value, custom);
-    return { packed: { ...packBytes(codec, concat(parts.flat())), types }, isCbor: true };
+    const { parts, types } = FALLBACK.packEntry(value, custom);
+    return { packed: { ...codec.packBytes(concat(parts.flat())), types }, isCbor: true };
   }
 }
 
@@ -43,8 +43,8 @@ export function requireDecodable({ codec, custom }: Call, { chunks }: EncodedIte
 
 function decodeItem(codec: Codec, { header, stored }: Frame, custom: Custom): unknown {
   const plain = header.gzip ? decompress(codec, stored, header.gzip) : stored;
-  if (!header.isCbor) return codec.unpack(plain, custom);
-  return FALLBACK.unpack({ head: plain.head, parts: [unpackBytes(codec, plain)] }, custom);
+  if (!header.isCbor) return codec.unpackEntry(plain, custom);
+  return FALLBACK.unpackEntry({ head: plain.head, parts: [codec.unpackBytes(plain)] }, custom);
 }
 
 /** The items of a stream's entry. It throws at damage, and so never ends early. */

@@ -8,7 +8,6 @@ import { elapsedMs } from "../../base/runtime.ts";
 import type { Task } from "../../base/task.ts";
 import { formatBytes } from "../../base/text.ts";
 import { projectSearch } from "../../dependencies/kinds/project_folder.ts";
-import { packBytes } from "../../store/compression.ts";
 import type { StreamKind } from "../../store/entry.ts";
 import { Spool } from "../../store/spool.ts";
 import { type Bodies, UnreadBodies } from "../../value/bodies.ts";
@@ -52,7 +51,7 @@ class RecordingCursor implements Cursor {
     this.#source = cursorOver(kind, execution.value, (step) => withObserver(execution.recording, step));
     this.#holdsProject = projectSearch(call.present, { wasGivenPaths: call.hasProjectPath });
     // Other tools expect a value after the head, and find the items after it.
-    this.#placeholder = packBytes(call.codec, new Uint8Array());
+    this.#placeholder = call.codec.packBytes(new Uint8Array());
     this.#spool = new Spool(call.folder);
     this.#spool.add(this.#placeholder.parts.flat());
     this.#start = this.#spool.length;

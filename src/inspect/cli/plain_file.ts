@@ -1,17 +1,16 @@
 /** A value as a file for other tools, with no header of ours. */
 import { type Arrow, loadArrow } from "../../../deps.ts";
+import { arrow } from "../../../formats/arrow.ts";
+import { readStream } from "../../../formats/arrow/stream.ts";
+import { cbor } from "../../../formats/cbor.ts";
 import { concat, encodeText } from "../../base/bytes.ts";
 import { messageOf } from "../../base/errors.ts";
-import { arrow } from "../../format/arrow.ts";
-import { readStream } from "../../format/arrow/stream.ts";
-import { cbor } from "../../format/cbor.ts";
-import { ownCodec } from "../../format/codec.ts";
 import { type Class, shapeOf } from "../../value/shape.ts";
 import { toCsv } from "./csv.ts";
 
 export function plainFile(format: string, value: unknown, classes: Class[]): Uint8Array {
   try {
-    if (format === "cbor") return concat(ownCodec(cbor)!.pack(value, { classes, types: [] }).parts.flat());
+    if (format === "cbor") return concat(cbor.packEntry!(value, { classes, types: [] }).parts.flat());
     if (format === "csv") return encodeText(toCsv(value, (cell) => JSON.stringify(cell, plainJson)));
     if (format === "json") return encodeText(`${JSON.stringify(value, plainJson) ?? "null"}\n`);
     return loadArrow().tableToIPC(readStream(arrow.encode(value)), "file");

@@ -1,6 +1,6 @@
 /** Writes a table as an IPC stream without joining, and so copying, its buffers. */
-import { type Arrow, loadArrow } from "../../../deps.ts";
-import { concat } from "../../base/bytes.ts";
+import { type Arrow, loadArrow } from "../../deps.ts";
+import { concat } from "../../src/base/bytes.ts";
 
 export const HEADER_KEY = "load-or-run";
 
