@@ -13,13 +13,21 @@ const END = encodeText("}\n");
 
 function packEntry(value: unknown, context: FormatContext): Packed {
   const { tree, needs } = toJsonTree(value, context);
-  const bytes = encodeText(JSON.stringify(tree));
-  if (bytes.length > MAX_JSON_BYTES) throw tooLargeForJson();
-  return { head: (header) => encodeText(`${header.slice(0, -1)},"value":`), parts: [[bytes, END]], ...needs };
+  return {
+    head: (header) => encodeText(`${header.slice(0, -1)},"value":`),
+    parts: [[encodeTree(tree), END]],
+    ...needs,
+  };
 }
 
 function unpackEntry({ parts: [body] }: Stored, context: FormatContext): unknown {
   return decode(body.subarray(0, -END.length), context);
+}
+
+function encodeTree(tree: unknown): Uint8Array {
+  const bytes = encodeText(JSON.stringify(tree));
+  if (bytes.length > MAX_JSON_BYTES) throw tooLargeForJson();
+  return bytes;
 }
 
 function decode(bytes: Uint8Array, context: FormatContext): unknown {
@@ -30,7 +38,7 @@ function decode(bytes: Uint8Array, context: FormatContext): unknown {
 export const json: Format = Object.freeze<Format>({
   name: "json",
   extension: "jsonl",
-  encode: (value) => packEntry(value, NO_CUSTOM).parts[0][0],
+  encode: (value) => encodeTree(toJsonTree(value, NO_CUSTOM).tree),
   decode: (bytes) => decode(bytes, NO_CUSTOM),
   packEntry,
   unpackEntry,

@@ -2,8 +2,8 @@
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { type Call, idOfCall } from "../call/call.ts";
-import { BUILT_IN } from "../call/codecs.ts";
 import { requestsOfWrappers } from "../call/calls.ts";
+import { BUILT_IN } from "../call/codecs.ts";
 import { diskLocation, toPath } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";

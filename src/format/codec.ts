@@ -1,4 +1,4 @@
-/** Fills in the optional members that a plug-in leaves out, and checks what it packs. */
+/** A format as the store uses it. For a plug-in, missing members get their defaults and what it packs is checked. */
 import { concat, encodeText } from "../base/bytes.ts";
 import { builtin } from "../base/runtime.ts";
 import { fromJsonTree, toJsonTree } from "../value/json_tree.ts";

@@ -20,6 +20,7 @@ export class MissingClass extends Error {
   }
 }
 
+/** Turns what `toTree` gave back into the value. */
 export function fromTree(tree: unknown, readBinary: BinaryReader, custom: Custom): unknown {
   return isObject(tree) ? new TreeReader(readBinary, custom).read(tree) : tree;
 }

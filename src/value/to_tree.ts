@@ -55,6 +55,7 @@ export interface Written {
   referring: ReadonlySet<string>;
 }
 
+/** Gives a tree that the serializer of `dialect` keeps exactly. Throws if the value cannot be stored. */
 export function toTree(value: unknown, dialect: Dialect, custom: Custom): Written {
   const writer = new TreeWriter(dialect, custom);
   const walk = () => writer.write(value);

@@ -161,6 +161,7 @@ test("a consumer's type check passes on correct use, and fails on a wrong argume
     const f = (n: number, s?: string): [number, string] => [n, s ?? ""];\n`;
   project.write({
     "right.ts": `${head} const format: Format = arrow;
+      const packed: import("load-or-run/format").Packed | undefined = format.packEntry?.([1], { classes: [], types: [] });
       const typeNames = (pl: never, aq: never): string[] => [polars(pl).name, arquero(aq).name];
       const shared: import("load-or-run").CacheOptions = { maxAge: 5 };
       const options: import("load-or-run").Options = shared;

@@ -6,19 +6,19 @@ import { ROOT } from "../support/project.ts";
 
 const read = (file) => readFileSync(join(ROOT, file), "utf8");
 const below = (folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((name) => `${folder}/${name}`);
-const SOURCE = below("src").filter((file) => file.endsWith(".ts"));
+const SOURCE = ["src", "formats"].flatMap(below).filter((file) => file.endsWith(".ts"));
 
-const rows = [...read("docs/architecture.md").matchAll(/^\| `src\/(\w+)\/` +\|[^|]+\|([^|]+)\|$/gm)];
+const rows = [...read("docs/architecture.md").matchAll(/^\| `(?:src\/)?(\w+)\/` +\|[^|]+\|([^|]+)\|$/gm)];
 const MAY_IMPORT = new Map(rows.map(([, layer, others]) => [layer, others.match(/\w+(?=`)/g) ?? []]));
 
-const layerOf = (file) => /^src\/(\w+)\//.exec(file)?.[1] ?? file;
+const layerOf = (file) => /^(\w+)\//.exec(file.replace(/^src\//, ""))?.[1] ?? file;
 
 function importsOf(file) {
   const specifiers = [...read(file).matchAll(/(?:from |import\()"(\.[^"]+)"/g)].map(([, specifier]) => specifier);
   return specifiers.map((specifier) => relative(ROOT, join(ROOT, dirname(file), specifier)));
 }
 
-test("the table names every folder of src/, and each may import only those above it", () => {
+test("the table names formats/ and every folder of src/, and each may import only those above it", () => {
   expect([...MAY_IMPORT.keys(), "src/cache.ts"].sort()).toEqual([...new Set(SOURCE.map(layerOf))].sort());
   const above = [];
   for (const [layer, others] of MAY_IMPORT) {

@@ -28,7 +28,12 @@ async function storeWithOne(options) {
 async function forged({ file = "double-1.cbor", fields = () => ({}), stamp = {}, signingKey } = {}) {
   const { store, key, bytes } = await storeWithOne();
   const { entry: { header }, site } = await openParcel(key, new ByteReader(ReadableStream.from([bytes])));
-  const entry = draftEntry(file, { ...header, ...fields(header) }, codecOf("cbor").packEntry(666, NO_CUSTOM), stamp.long);
+  const entry = draftEntry(
+    file,
+    { ...header, ...fields(header) },
+    codecOf("cbor").packEntry(666, NO_CUSTOM),
+    stamp.long,
+  );
   const [head, ...body] = entry.chunks;
   const { chunks } = packParcel(keyOfEntry(entry), { entry, site, head, body }, signingKey);
   store.objects.set(keyOfEntry(entry), Buffer.concat([...chunks]));
