@@ -10,6 +10,8 @@ import { type Recording, UNTRACKED } from "../dependencies/dependencies.ts";
 import { KeyWriter } from "../key/key_writer.ts";
 import type { Call } from "./call.ts";
 
+const isUnfilledMemo = ({ route, value }: LiveValue) => route?.isOnlyFilled && (value === undefined || value === null);
+
 /** Must begin before the function does. Gives the check to make after it. */
 export function guardVariables(call: Call, recording: Recording): (() => Task<void>) | undefined {
   const watched = call.identity.source?.fingerprinter.watched;
@@ -20,7 +22,7 @@ export function guardVariables(call: Call, recording: Recording): (() => Task<vo
   const findChanged = () =>
     watched.flatMap(({ values, readAgain }, index) => {
       const after = readAgain().map(keyOf);
-      return values.filter((_, position) => after[position] !== before[index][position]);
+      return values.filter((live, position) => after[position] !== before[index][position] && !isUnfilledMemo(live));
     });
   return function* () {
     const waits = isInspectorBusy() && !call.request.isSync;
@@ -28,7 +30,7 @@ export function guardVariables(call: Call, recording: Recording): (() => Task<vo
     const [changed] = waits ? whileInspectorIsFree(findChanged) : findChanged();
     if (!changed) return;
     const whyUnstorable = `\`${changed.label}\` changed while it ran, which a hit would not repeat. ` +
-      `Pass a copy as an argument, or add \`captures: { ${changed.name} }\` if that does no harm`;
+      "Make it inside the function, or pass a copy as an argument";
     recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
   };
 }

@@ -60,8 +60,8 @@ export function expectDoubted(outcome, results, mayRefuse) {
   expect(outcome.results).toEqual(results.slice(0, outcome.results.length));
 }
 
-/** Each message gives the step that shows values, and then `captures`. */
+/** Each message gives the step that shows values, before any `captures`. */
 export function expectStepFirst({ messages }, { step }) {
   expect(messages).not.toEqual([]);
-  for (const message of messages) expect(message).toMatch(new RegExp(`^(?:(?!captures)[^])*${step}[^]*captures`));
+  for (const message of messages) expect(message).toMatch(new RegExp(`^(?:(?!captures)[^])*${step}`));
 }

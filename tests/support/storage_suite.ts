@@ -112,7 +112,7 @@ export function testStorage(label, makeStorage) {
     const reused = { n: 3 };
     const pending = loadOrRun(double, [reused]);
     reused.n = 4;
-    await pending;
+    expect([6, "INVALID_ARGUMENT"]).toContain(await pending.catch((error) => error.code));
     expect([await loadOrRun(double, [{ n: 3 }]), await loadOrRun(double, [{ n: 4 }])]).toEqual([6, 8]);
     await flushUploads();
   });

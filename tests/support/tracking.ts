@@ -26,3 +26,10 @@ export function reachOfF(source, options = {}) {
   // The folder's name differs in each run.
   return JSON.parse(JSON.stringify(reach).replaceAll(project.path, "$folder"));
 }
+
+/** The variables that get the call refused where values are hidden, and those that make it run with a warning. */
+export function verdictOnF(source, options) {
+  const { unseen, doubts, hash } = reachOfF(source, options);
+  const doubted = [...unseen.filter(({ isEvident }) => !isEvident), ...doubts];
+  return { refused: unseen.filter(({ isEvident }) => isEvident), doubted, hash };
+}

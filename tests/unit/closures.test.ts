@@ -80,12 +80,12 @@ test("a run during which a variable changes is not stored", async () => {
   }
 });
 
-test("a socket is named with its class, and the line that ignores it works", async () => {
+test("a socket is named with its class, and the line that identifies it works", async () => {
   const project = projectWith(`import { Socket } from "node:net";
-    const go = (link, k) => L(() => link && k), ignoring = (link, k) => L(() => link && k, [], { captures: { link: IGNORE } });
-    console.log(await go(new Socket(), 1).catch((error) => error.code + error.message), await ignoring(new Socket(), 2));`);
+    const go = (link, k) => L(() => link && k), identifying = (link, k) => L(() => link && k, [], { captures: { link: "<what identifies it>" } });
+    console.log(await go(new Socket(), 1).catch((error) => error.code + error.message), await identifying(new Socket(), 2));`);
   expect((await project.run("main.ts", DENO)).value).toMatch(
-    /^UNSEEN_VARIABLE.*`link`.*Socket.*captures: \{ link: IGNORE \}.* 2$/,
+    /^UNSEEN_VARIABLE.*`link`.*Socket.*captures: \{ link: "<what identifies it>" \}.* 2$/,
   );
 });
 

@@ -200,9 +200,9 @@ test("a large result is right, whatever happens to its file or its argument duri
     const hit = cache.loadOrRun(fromBox, [box]);
     disturb(join(cache.path, cache.files()[0]));
     box.n = 2;
-    // If the read fails, the function runs with what the argument holds by then.
-    const value = await hit;
-    expect(isLarge(value, value.y[0])).toBe(true);
+    // If the read fails, it is too late to run the function with the argument that it was given.
+    const outcome = await hit.then((value) => isLarge(value, 1), (error) => error.code);
+    expect([true, "INVALID_ARGUMENT"]).toContain(outcome);
     for (const n of [1, 2]) expect(isLarge(await cache.loadOrRun(fromBox, [{ n }]), n)).toBe(true);
     await cache.clear();
   }

@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test";
 import { errorOf, freshCache } from "../support/cache.ts";
 import { PRELUDE, Project, toolPackage } from "../support/project.ts";
-import { reachOfF } from "../support/tracking.ts";
+import { reachOfF, verdictOnF } from "../support/tracking.ts";
 
 const BOX = "const s = new WeakMap(); class Box { constructor(v) { s.set(this, v); } get v() { return s.get(this); } }";
 const money = (json) =>
@@ -111,8 +111,8 @@ for (const [name, [code, warning]] of Object.entries(PROGRAMS)) {
 
 test("a temporary path is a doubt, unless it is captured", () => {
   const source = 'import fs from "node:fs"; const k = fs.mkdtempSync("t"), f = () => k;';
-  expect(reachOfF(source)).toMatchObject({ unseen: [], doubts: [{ name: "k" }] });
-  expect(reachOfF(source, { captured: ["k"] }).doubts).toEqual([]);
+  expect(verdictOnF(source)).toMatchObject({ refused: [], doubted: [{ name: "k" }] });
+  expect(verdictOnF(source, { captured: ["k"] }).doubted).toEqual([]);
 });
 
 test("a constant that a promisified program gives is unseen", () => {

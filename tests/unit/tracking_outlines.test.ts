@@ -36,7 +36,10 @@ const ROUTES = {
     "other.n++",
     'import { box } from "./state.ts"; export const other = box;',
   ],
-  "a method that is known by its name alone": ["const given = globalThis.given;", "given.bump()"],
+  "a method that is known by its name alone": [
+    'import { tools } from "./state.ts"; globalThis.given = tools;',
+    "given.bump()",
+  ],
 };
 
 for (const [route, [imports, change, via = ""]] of Object.entries(ROUTES)) {

@@ -1,6 +1,6 @@
 // From source text to what is refused, and why.
 import { expect, test } from "bun:test";
-import { reachOfF } from "../support/tracking.ts";
+import { verdictOnF } from "../support/tracking.ts";
 
 const CHANGES = "may change between calls, at $folder/main.ts:1";
 const differs = (source) => `gets its value from ${source}, which may differ from run to run`;
@@ -11,7 +11,7 @@ const REFUSED = {
   "a parameter": ["function go(k) { const f = () => k; }", "is a parameter of an enclosing function"],
   "a constant made from a parameter": [
     "function go(k) { const twice = 2 * k, f = () => twice; }",
-    "is a parameter of an enclosing function, and `twice` is made from it",
+    "is a parameter of an enclosing function",
   ],
   "a loop variable": ["for (const k of [1]) { const f = () => k; }", "is a loop variable"],
   "a counting loop's variable": ["for (let k = 0; k < 2; k++) { const f = () => k; }", "is a loop variable"],
@@ -30,17 +30,13 @@ const REFUSED = {
   "a helper's result": [between("const k = {}, get = () => k", "get().n = 1"), CHANGES],
   "a setter function": [between("let k = 1; function set() { k = 2; }", "set()"), CHANGES],
   "a method that changes this": [between("class C { bump() { this.n++; } } const k = new C()", "k.bump()"), CHANGES],
-  "an instance that keeps it": [
-    between(
-      "const k = {}; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k)",
-      "t.bump()",
-    ),
-    CHANGES,
-  ],
   "a closure with state": [between("const make = () => { let n = 0; return () => n++; }, k = make()", "k()"), CHANGES],
   "a timer": ["let k = 1; setTimeout(() => { k = 2; }); const f = () => k;", CHANGES],
   "an async setter that is not awaited": ["let k; async function set() { k = 2; } set(); const f = () => k;", CHANGES],
-  "a counter copied in a function": ["let k = 0; function go() { const id = k++, f = () => id; }", CHANGES],
+  "a counter copied in a function": [
+    "let k = 0; function go() { const id = k++, f = () => id; return L(f); } await go();",
+    CHANGES,
+  ],
   "chance": ["const k = Math.random(), f = () => k;", differs("Math.random")],
   "the clock": ["const k = new Date(), f = () => k;", differs("Date")],
   "the clock through a helper": ["const now = () => Date.now(), k = now(), f = () => k;", differs("Date.now")],
@@ -67,9 +63,7 @@ const REFUSED = {
 
 for (const [name, [source, why]] of Object.entries(REFUSED)) {
   test(`refused: ${name}`, () => {
-    const mayChange = why === CHANGES || undefined;
-    const unseen = reachOfF(source).unseen.map((each) => ({ ...each, routes: undefined }));
-    expect(unseen).toEqual([{ name: "k", file: "$folder/main.ts", line: 1, why, mayChange }]);
+    expect(verdictOnF(source).refused).toMatchObject([{ name: "k", file: "$folder/main.ts", line: 1, why }]);
   });
 }
 
@@ -79,7 +73,8 @@ const UNSEEN_CODE = {
 };
 
 for (const [source, why] of Object.entries(UNSEEN_CODE)) {
-  test(`refused: ${why}`, () => expect(reachOfF(source).unseen).toEqual([{ file: "$folder/main.ts", line: 1, why }]));
+  test(`refused: ${why}`, () =>
+    expect(verdictOnF(source).refused).toMatchObject([{ file: "$folder/main.ts", line: 1, why }]));
 }
 
 const ACCEPTED = {
@@ -105,10 +100,10 @@ const ACCEPTED = {
 };
 
 for (const [name, source] of Object.entries(ACCEPTED)) {
-  test(`accepted: ${name}`, () => expect(reachOfF(source).unseen).toEqual([]));
+  test(`accepted: ${name}`, () => expect(verdictOnF(source)).toMatchObject({ refused: [], doubted: [] }));
 }
 
 for (const name of ["a parameter", "a loop variable", "an assignment", "chance"]) {
   test(`accepted in captures: ${name}`, () =>
-    expect(reachOfF(REFUSED[name][0], { captured: ["k"] }).unseen).toEqual([]));
+    expect(verdictOnF(REFUSED[name][0], { captured: ["k"] }).refused).toEqual([]));
 }

@@ -1,15 +1,15 @@
 // From source text to the variables that make a call run without the cache. In each row, the variable is `k`.
 import { expect, test } from "bun:test";
 import { toolPackage } from "../support/project.ts";
-import { reachOfF } from "../support/tracking.ts";
+import { verdictOnF } from "../support/tracking.ts";
 
 function table(title, why, rows, options) {
   for (const [name, source] of Object.entries(rows)) {
     test(`${title}: ${name}`, () => {
-      const { unseen, doubts } = reachOfF({ ...toolPackage(""), "main.ts": source }, options);
-      expect(unseen).toEqual([]);
-      expect([...new Set(doubts.map(({ name }) => name))]).toEqual(why ? ["k"] : []);
-      if (why) expect(doubts[0].why).toContain(why);
+      const { refused, doubted } = verdictOnF({ ...toolPackage(""), "main.ts": source }, options);
+      expect(refused).toEqual([]);
+      expect([...new Set(doubted.map(({ name }) => name))]).toEqual(why ? ["k"] : []);
+      if (why) expect(doubted[0].why).toMatch(why);
     });
   }
 }
@@ -18,7 +18,7 @@ const MAKE = "const make = (s) => () => (s = s * 16807 % 2147483647) / 214748364
 const CLASS = `class R { constructor(s) { this.s = s; } seed(s) { this.s = s; } size() { return 4; }
   next() { let x = this.s; x ^= x << 13; this.s = x; return x; } int(n) { return this.next() % n; } }`;
 
-table("shared", "each call moves on", {
+table("shared", /the function changes|each call moves on/, {
   "a counter of ids": "let k = 0; const f = (x) => ({ x, id: k++ });",
   "a counter in a helper": "let k = 0; const id = () => ++k, f = () => id();",
   "a counter that is read later": "let k = 0; function f(x) { k += 2; const id = k; return x + id; }",
@@ -52,7 +52,23 @@ table("shared", "each call moves on", {
   "a package that is seeded": 'import k from "tool"; k.seed(1); const f = (x) => k.random();',
 });
 
+// These give the same result each time, but no local fact proves that.
+table("not proved", "the function changes", {
+  "a depth": "let k = 0; function f(x) { k++; const d = k; k--; return d; }",
+  "a generator that the call replaces":
+    `${MAKE} let k; const g = () => k(); function f(s) { k = make(s); return g(); }`,
+  "a memo of one": "const k = {}; function f(x) { if (k.x === x) return k.v; k.x = x; k.v = x * x; return k.v; }",
+  "a scratch buffer": "const k = [0]; function f(x) { const n = k.length; k.fill(0); k[0] += x; return k[n - 1]; }",
+  "a seed that the call sets": "let k = 1; const draw = () => k *= 3; function f(s) { k = s; return draw(); }",
+  "a setting that is put back":
+    "let k = 1; const g = () => k; function f(x) { const old = k; k = x; const y = g(); k = old; return y; }",
+  "a stack": "const k = []; function f(x) { k.push(x); const top = k.at(-1); k.pop(); return top; }",
+  "a table that grows": "const k = [1]; function f(n) { while (k.length <= n) k.push(2 * k.at(-1)); return k[n]; }",
+  "an instance that the call seeds": `${CLASS} const k = new R(1); function f(s) { k.seed(s); return k.next(); }`,
+});
+
 table("not shared", undefined, {
+  "a buffer that is cleared first": "const k = [0];\nfunction f(x) {\nk.fill(0);\nk[0] += x;\nreturn k[0] + 1; }",
   "a count of calls, by a longer name": "let apiCallCount = 0; const f = (x) => ({ x, call: ++apiCallCount });",
   "a count of calls": "let calls = 0; const f = (x) => ({ x, call: ++calls });",
   "the counter of a function with one call": "let k = 0; const f = () => ++k;",
@@ -61,23 +77,12 @@ table("not shared", undefined, {
   "progress": "let k = 0; function f(x) { const n = ++k; if (n % 9 === 0) process.stdout.write(`${n}`); return x; }",
   "an instance's statistics":
     "class C { n = 0; twice(x) { this.n++; return 2 * x; } count() { return this.n; } } const k = new C(), f = (x) => k.twice(x);",
-  "a depth": "let k = 0; function f(x) { k++; const d = k; k--; return d; }",
-  "a stack": "const k = []; function f(x) { k.push(x); const top = k.at(-1); k.pop(); return top; }",
-  "a scratch buffer": "const k = [0]; function f(x) { const n = k.length; k.fill(0); k[0] += x; return k[n - 1]; }",
   "a memo": "const k = new Map(); function f(x) { if (!k.has(x)) k.set(x, x * x); return k.get(x); }",
-  "a memo of one": "let k, v; function f(x) { if (k === x) return v; k = x; v = x * x; return v; }",
-  "a table that grows": "const k = [1]; function f(n) { while (k.length <= n) k.push(2 * k.at(-1)); return k[n]; }",
-  "a setting that is put back":
-    "let k = 1; const g = () => k; function f(x) { const old = k; k = x; const y = g(); k = old; return y; }",
   "a throttle":
     "let k = 0; async function f(x) { const ms = k - Date.now(); k = Date.now() + 9; await new Promise((r) => setTimeout(r, ms)); return x; }",
   "a chain of promises": "let k = Promise.resolve(); function f(x) { const p = k.then(() => x); k = p; return p; }",
   "a generator made in the call": `${MAKE} function f(seed) { const k = make(seed); return k(); }`,
   "a generator made in a nested call": `${MAKE} const k = cached((s) => make(s)()), f = (s) => k(s);`,
-  "a generator that the call replaces":
-    `${MAKE} let k; const g = () => k(); function f(s) { k = make(s); return g(); }`,
-  "a seed that the call sets": "let k = 1; const draw = () => k *= 3; function f(s) { k = s; return draw(); }",
-  "an instance that the call seeds": `${CLASS} const k = new R(1); function f(s) { k.seed(s); return k.next(); }`,
   "another method of the instance": `${CLASS} const k = new R(1), f = (x) => k.size();`,
   "data that was drawn before": `${MAKE} const r = make(1), k = [1, 2].map(() => r()), f = (i) => k[i];`,
   "a model that was drawn before":
@@ -118,6 +123,10 @@ table("changed", "may change between calls", {
   "through a DataView": between("const k = new Int32Array(1)", "new DataView(k.buffer).setInt8(0, 1)"),
   "through a view beside it":
     "const k = new ArrayBuffer(4), a = new Int32Array(k), b = new Int8Array(k), f = () => a[0]; await L(f); b[0] = 1; await L(f);",
+  "by an instance that keeps it": between(
+    "const k = {}; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k)",
+    "t.bump()",
+  ),
   "through a proxy": between("const k = {}, p = new Proxy(k, {})", "p.n = 1"),
 });
 
@@ -148,6 +157,7 @@ table("captured once", "after `captures` has taken its value", {
   "in a loop": `let k = 1; ${F} ${G} for (const n of [1, 2]) { await g(); k = n; }`,
   "by a setter": `let k = 1; const set = () => { k = 2; }; ${F} ${G} await g(); set(); await g();`,
   "a property": "const k = { n: 1 }, f = () => k.n, g = cached(f, { captures: { k: k.n } }); k.n = 2; await g();",
+  "anew in each round": `let k = 1; ${F} while (k < 3) { ${G} await g(); k++; }`,
   "for a whole cache": `import { createCache } from "$root/mod.ts"; let k = 1; ${F}
     const c = createCache({ captures: { k } }); k = 2; await c.loadOrRun(f);`,
 }, { captured: ["k"] });
@@ -157,14 +167,13 @@ table("captured well", undefined, {
   "at each call": `let k = 1; ${F} await L(f, [], { captures: { k } }); k = 2; await L(f, [], { captures: { k } });`,
   "after its last change": `let k = 1; const set = () => { k = 3; }; k = 2; set(); ${F} ${G} await g();`,
   "an object that changes inside": `const k = {}; ${F} ${G} k.n = 2; await g();`,
-  "anew in each round": `let k = 1; ${F} while (k < 3) { ${G} await g(); k++; }`,
   "anew in each run of a function":
     `let k = 1; ${F} async function go() { ${G} await g(); } await go(); k = 2; await go();`,
   "for another function": `let k = 1; ${F} const g = cached(() => -k, { captures: { k } }); k = 2; await g();`,
 }, { captured: ["k"] });
 
 const withSettings = (main, options) =>
-  reachOfF(
+  verdictOnF(
     { "main.ts": main, "settings.cjs": "exports.n = 1; exports.o = {}; exports.get = () => exports.n;" },
     options,
   );
@@ -179,14 +188,14 @@ for (
   test(`a change to what CommonJS exports counts: ${change}, for ${read}`, () => {
     const start = `${imports}; const f = () => ${read};`;
     const [first, second] = ["2", "3"].map((n) => withSettings(`${start} ${change.replace("$", n)}; await L(f);`));
-    expect([first.doubts, first.hash === second.hash]).toEqual([[], false]);
+    expect([first.doubted, first.hash === second.hash]).toEqual([[], false]);
     const late = `${start} await L(f); ${change.replace("$", "2")}; await L(f);`;
-    expect(withSettings(late).doubts.map(({ name }) => name)).toEqual(["k"]);
-    expect(withSettings(late, { captured: ["k"] }).doubts).toEqual([]);
+    expect(withSettings(late).doubted).toMatchObject([{ routes: [{ steps: [["k"]] }] }]);
+    expect(withSettings(late, { captured: ["k"] }).doubted).toEqual([]);
   });
 }
 
 test("a change to another export of CommonJS does not count", () => {
   const start = 'import k from "./settings.cjs"; const f = () => k.n; await L(f);';
-  expect(withSettings(`${start} k.o.n = 2;`)).toMatchObject({ doubts: [], hash: withSettings(start).hash });
+  expect(withSettings(`${start} k.o.n = 2;`)).toMatchObject({ doubted: [], hash: withSettings(start).hash });
 });

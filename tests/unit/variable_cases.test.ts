@@ -110,6 +110,15 @@ const SHARED = {
       "tune.ts": 'import { options } from "./options.ts"; export function run() { options.k++; }',
     },
   ],
+  "a static field that a subclass changes through super": [
+    `class Base { static options = { k: 1 }; static set(k) { this.options.k = k; } }
+    class Heir extends Base { static raise() { super.set(2); } }
+    const read = () => Base.options.k;
+    show(await L(read));
+    Heir.raise();
+    show(await L(read));`,
+    [1, 2],
+  ],
   "an object that eval changes": [around("", 'eval("options.k++");'), [1, 2]],
   "a loop's variable that is returned under the name of an option": [
     'for (const dir of ["a", "b"]) show(await L(() => ({ cachePath: dir })));',

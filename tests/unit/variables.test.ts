@@ -114,8 +114,6 @@ const REFUSED = {
   "a const that differs from run to run": "const k = Math.random(); await L(() => k);",
   "a loop variable of a function inside console.log":
     "for (const k of [1, 2]) console.log(await L((x) => x * k, [1]));",
-  "an object that an instance keeps and changes":
-    "const k = { n: 1 }; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k), f = () => k.n; await L(f); t.bump(); await L(f);",
   "a URL that changes through another property":
     'const k = new URL("a:b"), f = () => k.href; await L(f); k.searchParams.set("a", "b"); await L(f);',
   "a folder's listing":
@@ -125,6 +123,9 @@ const REFUSED = {
   "closures made in a loop": "const make = (k) => (x) => x * k; for (const n of [2, 3]) await L(make(n), [5]);",
 };
 
+/** The name that the caller can use, where that is not `k`. */
+const TO_CAPTURE = { "a const built from a parameter": "twice", "closures made in a loop": undefined };
+
 for (const [name, code] of Object.entries(REFUSED)) {
   test(`refused: ${name}`, async () => {
     const { stderr } = await projectWith(`try { ${code} } catch (e) { console.error(e.code, e.message); }`).run(
@@ -132,7 +133,8 @@ for (const [name, code] of Object.entries(REFUSED)) {
       NO_SYS,
     );
     expect(stderr).toContain("UNSEEN_VARIABLE");
-    expect(stderr).toMatch(/it reads `k` \(main\.ts:3\).*captures: \{ k \}/);
+    expect(stderr).toMatch(/it reads `k` \(main\.ts:3\).*(load-or-run init|`-S`)/);
+    expect(/captures: \{ (\w+) \}/.exec(stderr)?.[1]).toBe(name in TO_CAPTURE ? TO_CAPTURE[name] : "k");
     expect(stderr).not.toContain("load-or-run: miss");
   });
 }

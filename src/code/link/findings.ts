@@ -16,6 +16,8 @@ export interface Route {
   steps: string[][];
   /** Set if this name in `captures` would stand for the value, and for no other. */
   capture?: string;
+  /** It leads to the variable itself, which the function may fill as a memo. */
+  isOnlyFilled?: boolean;
   /** The lines that can use that name, unless it is exported. */
   scope?: { file: string; from: number; to: number };
 }
@@ -29,6 +31,8 @@ export interface Reason {
   mayChange?: boolean;
   /** The function itself does. */
   isOwnState?: boolean;
+  /** The function does nothing to it but fill it as a memo. */
+  isOnlyFilled?: boolean;
   /** What to do, where a key made of the variable's present value would not do. */
   fix?: string;
 }
@@ -56,8 +60,7 @@ export interface Input {
 export type Doubt = Unseen & { name: string };
 
 export function findingAbout({ module, binding: { name, line, at } }: Variable, reason: Reason): Doubt {
-  const { why, isEvident, mayChange, isOwnState, fix } = reason;
-  return { name, file: module.path, line, at, why, isEvident, mayChange, isOwnState, fix };
+  return { ...reason, name, file: module.path, line, at };
 }
 
 export type Global = [name: string, member?: string];

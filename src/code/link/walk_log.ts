@@ -80,7 +80,7 @@ export class WalkLog {
       this.#steps.push(span.hash);
       for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
         const { member, name } = fn.span.fn!;
-        for (const key of member === undefined ? [name, LENT, ANY] : [member, ANY]) {
+        for (const key of member !== undefined ? [member, ANY] : fn.span.noun === "helper" ? [name, LENT, ANY] : []) {
           getOrMake(this.#methods, key, () => []).push(fn);
         }
       }

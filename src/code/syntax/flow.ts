@@ -182,7 +182,9 @@ export class Flow {
     const position = call.arguments.findIndex((each) => each === node);
     const library = libraryCall(call, this.scopes);
     if (library && position === 0 && library.options > 0) {
-      const wrapper = library.role === "defines" ? this.of(call, indirectly(way)) : [this.#call(call, way)];
+      const wrapper = library.role === "defines"
+        ? this.of(call, indirectly(withStep(way, COPY)))
+        : [this.#call(call, way)];
       return [...wrapper.map((effect) => ({ ...effect, isLater: true })), {
         kind: "library",
         ...way,

@@ -1,8 +1,9 @@
 /** What the source fixes of a value's shape, and which writes go into an object that may be anyone's. */
+import { getOrMake } from "../../base/collections.ts";
 import * as ast from "./ast.ts";
 import { dottedName, hasRole, is, isCall, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { GIVES_PRIMITIVE, MUTATING_FUNCTIONS, MUTATING_METHODS, MUTATING_NAME, RESULTS } from "./builtin_methods.ts";
-import type { Scopes } from "./scopes.ts";
+import type { Declared, Scopes } from "./scopes.ts";
 import { ANY, ITEM, type Literal, type Store } from "./summary.ts";
 
 const hasNoParts = ast.oneOf(
@@ -11,6 +12,8 @@ const hasNoParts = ast.oneOf(
   ...["FunctionExpression", "ObjectMethod"] as const,
 );
 const IS_NO_DATA = /^(globalThis|window|module|(module\.)?exports|process(\.env)?|.*\.prototype)$/;
+/** Past it, an object may be anyone's. */
+const MAX_ALIASES = 4;
 const COLLECTION = /^(Map|Set|WeakMap|WeakSet|Array|\w+\d+\w*Array|Object\.(freeze|create))$/;
 
 function givesPrimitive(node: Node): boolean {
@@ -72,7 +75,10 @@ export function isCollection(node: Node, scopes: Scopes): true | undefined {
 /** Whether no other name leads to the object that the expression gives. */
 export function isNewObject(node: Node): boolean {
   if (isCall(node) && dottedName(node.callee) === "Object.assign") return isNewObject(node.arguments[0] ?? node.callee);
-  const isCopy = isCall(node) && RESULTS.get(keyName(node.callee)!)?.every((steps) => /^[+=]/.test(steps.at(-1) ?? ""));
+  const isCopy = isCall(node) &&
+    (RESULTS.get(dottedName(node.callee)) ?? RESULTS.get(keyName(node.callee)!))?.every((steps) =>
+      /^[+=]/.test(steps.at(-1) ?? "")
+    );
   return is(node, "NewExpression") ? nameOf(node.callee) !== "Proxy" : isCopy || partsOf(node).items !== undefined;
 }
 
@@ -89,21 +95,81 @@ function writeBy(node: Node): { receiver: Node; name: string } | undefined {
   return changesFirst ? { receiver: node.arguments[0], name: ANY } : undefined;
 }
 
-/** Leaves out a write to an object that the same code has made, and a constructor's to its own object. */
-export function storeBy(node: Node, scopes: Scopes): Omit<Store, "hostAt"> | undefined {
-  const { receiver, name } = writeBy(node) ?? {};
-  if (
-    !receiver || IS_NO_DATA.test(dottedName(receiver)) || isNewObject(scopes.constantOf(receiver)?.init ?? receiver)
-  ) return;
-  const isOwn = is(receiver, "ThisExpression") || isCollection(receiver, scopes);
-  if (isOwn && keyName(ast.closest(node, ast.isFunction) ?? node) === "constructor") return;
-  const method = ast.closest(
-    node,
-    (outer) => ast.isFunction(outer) && !is(outer, "ArrowFunctionExpression") || ast.isField(outer),
-  );
-  const owner = isOwn && is(method?.parent, "ClassBody") ? method.parent.parent.start : undefined;
-  const isIndex = name === ANY && isMember(node) && isNumber(node.property, scopes);
-  return { at: node.start, line: node.line, name: isIndex ? ITEM : name!, field: keyName(receiver), owner };
+/** The variable that an object was taken from, and the keys that lead to it. */
+function placeOf(node: Node): { root: Node; keys: string[] } {
+  const isElement = isCall(node) && /^(get|at)$/.test(keyName(node.callee)!);
+  if (!isElement && !isMember(node)) return { root: node, keys: [] };
+  const { root, keys } = placeOf((isElement ? node.children[0] : node).children[0]);
+  return { root, keys: [...keys, keyName(node) ?? ANY] };
+}
+
+export class Stores {
+  /** What is put into each variable, and how many levels down. A value that is not known is absent. */
+  readonly #contents = new Map<Declared | undefined, { value?: Node; level: number }[]>();
+  readonly #writes: Node[] = [];
+
+  constructor(program: Node, private readonly scopes: Scopes) {
+    ast.walk(program, (node) => {
+      const { parent } = node;
+      const write = writeBy(node);
+      if (write) this.#writes.push(node);
+      if (parent && ast.isAssigned(node)) {
+        this.#put(node, 0, [hasRole(node, "id") || hasRole(node, "left") ? parent.children[1] : parent]);
+      } else if (write) {
+        this.#put(
+          write.receiver,
+          1,
+          (isCall(node) ? node : parent).children.slice(keyName(node) === "set" || isCall(node) ? 2 : 1),
+        );
+      }
+    });
+  }
+
+  /** Leaves out a write to an object that the same code has made, and a constructor's to its own object. */
+  all(): [Node, Omit<Store, "at" | "line" | "hostAt">][] {
+    return this.#writes.flatMap((node) => {
+      const { receiver, name } = writeBy(node)!;
+      if (IS_NO_DATA.test(dottedName(receiver)) || this.#isMadeHere(receiver, 0, [])) return [];
+      const isOwn = is(receiver, "ThisExpression") || isCollection(receiver, this.scopes);
+      if (isOwn && keyName(ast.closest(node, ast.isFunction) ?? node) === "constructor") return [];
+      const method = ast.closest(
+        node,
+        (outer) => ast.isField(outer) || (ast.isFunction(outer) && !is(outer, "ArrowFunctionExpression")),
+      );
+      const owner = isOwn && is(method?.parent, "ClassBody") ? method.parent.parent.start : undefined;
+      const isIndex = name === ANY && isMember(node) && isNumber(node.property, this.scopes);
+      return [[node, { name: isIndex ? ITEM : name, field: keyName(receiver), owner }]];
+    });
+  }
+
+  #put(target: Node, below: number, values: Node[]): void {
+    const { root, keys } = placeOf(target);
+    const contents = getOrMake(this.#contents, this.scopes.resolve(nameOf(root), root), () => []);
+    const isPlain = below > 0 || is(target.parent, "VariableDeclarator", "AssignmentExpression", "UpdateExpression");
+    for (const value of values.filter(Boolean)) {
+      contents.push({ value: isPlain ? value : undefined, level: keys.length + below });
+    }
+  }
+
+  /** Whether each object that lies so many levels inside the value is made where it is put there. */
+  #isMadeHere(value: Node | undefined, level: number, asked: Node[]): boolean {
+    if (!value || givesPrimitive(value) || asked.includes(value)) return value !== undefined;
+    const { choices, items } = partsOf(value);
+    if (choices) return choices.every((choice) => this.#isMadeHere(choice, level, asked));
+    if (isNewObject(value)) {
+      return level === 0 || (items?.every((item) => this.#isMadeHere(item, level - 1, asked)) ?? false);
+    }
+    const { root, keys } = placeOf(value);
+    const declared = this.scopes.resolve(nameOf(root), root);
+    const contents = declared?.kind === "declared" && asked.length < MAX_ALIASES
+      ? this.#contents.get(declared) ?? []
+      : [];
+    const wanted = keys.length + level;
+    return contents.some((each) => each.level === 0) &&
+      contents.every((each) =>
+        each.level > wanted || this.#isMadeHere(each.value, wanted - each.level, [...asked, value])
+      );
+  }
 }
 
 function isNumber(key: Node, scopes: Scopes): boolean {

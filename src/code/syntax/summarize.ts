@@ -9,7 +9,7 @@ import { Influence } from "./influence.ts";
 import { captureBy, isIncidental, isUnhashedOption, libraryCall, looksLikeOption } from "./library_calls.ts";
 import { regionalIn } from "./regional.ts";
 import { type Declared, declaredName, exportName, importsOf, patternTargets, Scopes, specifierOf } from "./scopes.ts";
-import { isNewObject, literalOf, storeBy } from "./shapes.ts";
+import { isNewObject, literalOf, Stores } from "./shapes.ts";
 import { functionAround, isCallable, Spans } from "./spans.ts";
 import { staticText, textsOf } from "./static_text.ts";
 import {
@@ -73,11 +73,9 @@ export function summarizeTree(text: string, program: Node): Summary {
 
 function expressionsOf(program: Node): Expressions {
   const scopes = new Scopes(program);
-  const stores: Expressions["stores"] = [];
-  ast.walk(program, (node) => {
-    const store = storeBy(node, scopes);
-    if (store) stores.push({ ...store, hostAt: functionAround(node)?.start });
-  });
+  const stores = new Stores(program, scopes).all().map(([node, store]) => (
+    { ...store, at: node.start, line: node.line, hostAt: functionAround(node)?.start }
+  ));
   return { terms: termsOf(program, scopes), stores };
 }
 

@@ -41,7 +41,7 @@ type Event = Point & { effect: Effect };
 const WHOLE: Position = { layers: [], depth: 0 };
 
 /** Past these, the value counts as escaped. */
-const MAX_LAYERS = 3;
+const MAX_LAYERS = 5;
 const MAX_CALL_DEPTH = 6;
 const MAX_NESTING = 300;
 const MAX_EVENTS = 5000;

@@ -4,7 +4,15 @@ import { roleOf } from "../link/library.ts";
 import { withMentioned } from "../link/mentioned.ts";
 import { generatorSource, type Source } from "../link/platform.ts";
 import { environmentSource } from "../link/process_changes.ts";
-import { type Mention, mentionAt, type Piece, piecesOf, type Program, type Variable } from "../link/program.ts";
+import {
+  functionsIn,
+  type Mention,
+  mentionAt,
+  type Piece,
+  piecesOf,
+  type Program,
+  type Variable,
+} from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import { ANY, COPY, encloses, type Span } from "../syntax/summary.ts";
 import { type Access, accessesTo } from "./accesses.ts";
@@ -63,10 +71,11 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
 
   const isWritten = found.some(({ kind }) => kind === "write");
   const literal = isWritten ? undefined : binding.literal;
-  const isUsersOwn = making.steps.some(({ way }) => way !== "start");
+  const isUsersOwn = () =>
+    making.code.some(({ module, span }) => functionsIn(module, (_, fn) => encloses(span, fn)).length > 0);
   const shape = {
     isTree: literal !== undefined,
-    isOpaque: binding.hasGetters === true && !binding.literal && !isUsersOwn,
+    isOpaque: binding.hasGetters === true && !binding.literal && !isUsersOwn(),
   };
   const dataReads = binding.fn === undefined ? reads : reads.filter(isOfProperty);
   const isObject = ({ depth, layers }: Access) =>
@@ -86,6 +95,9 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   const findDraws = () => reads.filter((read) => timing.of(read, question).inCall);
   const source = volatilityOf(variable, making, { program, isHandle }) ??
     (isHandle ? generatorSource(making.steps, findDraws) : undefined);
+  const isNamedOnlyBy = ({ module, use }: Mention) =>
+    use.host !== -1 &&
+    program.mentionsOf(variable).every((each) => each.module === module && each.use.host === use.host);
   const isCountOfRuns = (write: Write) => countsRuns(write, variable, context);
   return {
     variable,
@@ -100,6 +112,7 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
     isFromPackage,
     isOnlyCalled,
     isHandle,
+    isNamedOnlyBy,
     isCountOfRuns,
   };
 }
@@ -184,14 +197,14 @@ function volatilityOf(
 function timed(write: Access, question: Question, { program, log, timing }: Context): Write {
   const { effect, origin: { module, use } } = write;
   const filler = module.bindings[module.spans[use.host]?.fn?.binding!];
-  // It is filled from a parameter, so it is a memo only if nobody passes that.
-  const isGivenNothing = () =>
-    filler && program.mentionsOf({ module, binding: filler }).every((call) => call.use.argument === null);
-  const fills = effect.takesParameters && !isGivenNothing() ? undefined : effect.fills;
+  // One that is filled from a parameter is a memo only for the callers that pass nothing.
+  const callers = effect.takesParameters && filler ? program.mentionsOf({ module, binding: filler }) : [];
+  const givers = callers.filter((call) => call.use.argument !== null);
+  const fills = effect.takesParameters && (!filler || givers.some((call) => log.has(call))) ? undefined : effect.fills;
   const mayBeMemo = effect.isGuarded && write.use.host !== -1 && log.has(write);
   return {
     ...write,
-    effect: { ...effect, fills },
+    effect: { ...effect, fills, takesParameters: fills && givers.length > 0 },
     ...timing.of({ ...write, isIndirect: write.isIndirect || mayBeMemo }, question),
   };
 }

@@ -20,6 +20,8 @@ export interface Facts {
   isTree: boolean;
   /** One of its members may be worked out from another, out of sight. */
   isOpaque: boolean;
+  /** Whether the function around that place is the only code with the variable's name. */
+  isNamedOnlyBy(place: Mention): boolean;
   /** The exception for programs of release 2. */
   isCountOfRuns(write: Write): boolean;
 }
@@ -31,11 +33,17 @@ export interface Verdict {
 }
 
 export function kindOf(facts: Facts): Verdict {
+  const verdict = decide(facts);
+  const isOnlyFilled = facts.writes.every(({ inCall, effect }) => !inCall || effect.fills);
+  return verdict.reason ? { ...verdict, reason: { ...verdict.reason, isOnlyFilled } } : verdict;
+}
+
+function decide(facts: Facts): Verdict {
   const { reads, writes, source } = facts;
   if (reads.length === 0 || writes.some((write) => isResetFirst(write, reads))) return { kind: "sink" };
   if (source) return { kind: "shared", reason: source };
 
-  const fills = writes.filter((write) => isMemoFill(write, reads));
+  const fills = writes.filter((write) => isMemoFill(write, reads, facts));
   const isUpkeep = (write: Write) => fills.some((fill) => fill === write || evicts(write, fill));
   const changes = writes.filter((write) => !isUpkeep(write));
   const byOthers = changes.filter((write) => write.otherwise && isSeenBy(reads, write, facts));
@@ -43,7 +51,9 @@ export function kindOf(facts: Facts): Verdict {
   if (evident) return { kind: "shared", reason: { ...mayChangeAt(evident), isEvident: true } };
 
   const results = reads.filter(({ isIdle }) => !isIdle);
-  const byItself = changes.filter((write) => write.inCall && isSeenBy(results, write, facts));
+  const byItself = changes.filter((write) =>
+    write.inCall && !write.effect.takesParameters && isSeenBy(results, write, facts)
+  );
   const movesOn = byItself.find((write) => !facts.isCountOfRuns(write));
   if (movesOn) {
     return { kind: "shared", reason: { why: `the function changes, at ${placeOf(movesOn.origin)}`, isOwnState: true } };
@@ -62,13 +72,14 @@ function isResetFirst({ effect, depth, origin: reset }: Write, reads: Access[]):
   return effect.resets === true && depth === 0 && reads.every(isAfter);
 }
 
-/** The cached function would fill it in the same way, and has no other way to learn what is in it. */
-function isMemoFill(write: Write, reads: Access[]): boolean {
-  if (!write.effect.fills || !write.inCall) return false;
-  const isBeside = ({ origin }: Access) =>
-    origin.module === write.origin.module && origin.use.host === write.origin.use.host;
+/** Whoever reads it would fill it in the same way, and has no other way to learn what is in it. */
+function isMemoFill(write: Write, reads: Access[], { isNamedOnlyBy }: Facts): boolean {
+  const { effect: { fills, takesParameters }, origin: filler, inCall } = write;
+  if (takesParameters) return false;
+  if (!fills || !inCall) return fills !== undefined && isNamedOnlyBy(filler);
+  const isBeside = ({ origin }: Access) => origin.module === filler.module && origin.use.host === filler.use.host;
   const seesTable = (read: Access) => read.kind === "read" && isSameObject(read, write) && !read.isIdle;
-  return write.effect.fills === "value" || reads.filter(seesTable).every(isBeside);
+  return fills === "value" || reads.filter(seesTable).every(isBeside);
 }
 
 const evicts = (write: Write, fill: Write) =>

@@ -38,7 +38,9 @@ export function withRoutes(finding: Unseen, start: Start): Unseen {
       if (helper && isFirstVisit(visited, helper.span)) functions.push({ piece: helper, steps });
       if (helper) continue;
       const isCapturable = link.kind === "variable" && isMeantBy(use.name, link, start);
+      const isItself = link.kind === "variable" && link.module.path === finding.file && link.binding.at === finding.at;
       routes.push({
+        isOnlyFilled: isItself && finding.isOnlyFilled,
         steps,
         ...isCapturable &&
           { capture: use.name, scope: scopeOf(link) },

@@ -6,7 +6,7 @@ import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Witness } from "../../code/closures/follow.ts";
-import { KeyWriter } from "../../key/key_writer.ts";
+import { type FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
 import { type DependencyKind, type Present, unlessEmpty } from "../kind.ts";
 import { projectOf } from "../project.ts";
 
@@ -48,9 +48,15 @@ function knownDigestOf(witness: Witness, present: Present): string | undefined {
   return getOrMake(settledDigests, value as object, () => digestOf(witness, present));
 }
 
-/** Nothing for a value that cannot be read whole. */
+/** An instance may be a package's, whose inner state is not seen. Only a function's namer is told its holders. */
+const nameInPlainData: FunctionNamer = (_fn, _blame, holders) => {
+  if (!holders) throw new Error("It holds an instance");
+  return "";
+};
+
+/** Nothing for a value that is not plain data. */
 function digestOf({ label, value }: Witness, { codes: [{ file }] }: Present): string | undefined {
-  const writer = new KeyWriter((fn) => typeof fn, undefined, {
+  const writer = new KeyWriter(nameInPlainData, undefined, {
     project: file ? projectOf(file) : undefined,
     hashesTables: true,
   });
