@@ -30,6 +30,6 @@ export type { Duration, Size } from "./src/base/quantity.ts";
 export type * from "./src/call/types.ts";
 export type { ErrorCode } from "./src/base/errors.ts";
 export type * from "./src/inspect/types.ts";
-export type { RemoteOptions, RemoteStore, StoreRequest } from "./src/remote/types.ts";
+export type { RemoteOptions, RemoteStore, StoreRequest } from "./src/remote/config.ts";
 export type { ValueType } from "./src/value/custom.ts";
 export type { Class } from "./src/value/shape.ts";

@@ -10,5 +10,5 @@
  *
  * @module
  */
-export { s3 } from "./src/remote/s3/store.ts";
-export type { RemoteStore, S3Options, StoreRequest } from "./src/remote/types.ts";
+export { s3 } from "./src/remote/s3_store.ts";
+export type { RemoteStore, S3Options, StoreRequest } from "./src/remote/config.ts";

@@ -1,10 +1,9 @@
 /** Puts the calls, the batch and the inspection together. The last two load when they are first used. */
 import { validated } from "./base/validate.ts";
 import type { BatchOptions, BatchRun } from "./batch/types.ts";
-import { type Context, createCalls } from "./call/calls.ts";
-import { createLocator } from "./call/location.ts";
+import { type CacheContext, createCalls } from "./call/api.ts";
+import { createLocationResolver, flushUploads } from "./call/location.ts";
 import { OPTION_RULES, type Settings } from "./call/options.ts";
-import { flushUploads } from "./call/remote_location.ts";
 import type { Cached, CachedSync, Calls, LoadOrRun, LoadOrRunSync, Options } from "./call/types.ts";
 import { CallSite } from "./code/locate/call_site.ts";
 import { libraryValues } from "./code/wrappers.ts";
@@ -33,9 +32,9 @@ export interface Cache extends Calls, Inspection {
  * ```
  */
 export function createCache(defaults?: CacheOptions): Cache {
-  const context: Context = {
+  const context: CacheContext = {
     defaults: validated(defaults as Settings, OPTION_RULES, "createCache"),
-    locate: createLocator(),
+    locate: createLocationResolver(),
     tallies: [{ hits: 0, misses: 0, savedMs: 0 }],
   };
   const inspect = async () => (await import("./inspect/inspection.ts")).inspectionOf(context);

@@ -1,30 +1,28 @@
 /** A batch from start to end: finds the calls that are missing, hands them to an executor, and sums up. */
+import process from "node:process";
 import { join } from "../../deps.ts";
 import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { randomToken } from "../base/hash.ts";
 import { refreshFolder } from "../base/io.ts";
-import { mainModule, workerState } from "../base/runtime.ts";
+import { elapsedMs, mainModule, workerState } from "../base/runtime.ts";
 import { runAsync } from "../base/task.ts";
+import { formatDuration, printable, truncated } from "../base/text.ts";
 import { rule, show, validated } from "../base/validate.ts";
-import { type Call, idOfCall, prepare, type Request, type Uncached } from "../call/call.ts";
-import { checkArguments, checkFunction, type Context, requestsOfWrappers } from "../call/calls.ts";
-import { explain } from "../call/explain.ts";
-import { diskLocation } from "../call/location.ts";
-import { type Hit, lookUp, type Miss } from "../call/lookup.ts";
-import { OPTION_RULES, type Settings } from "../call/options.ts";
-import { isCacheOnly, notCached } from "../call/policies/cache_only.ts";
-import { checkStaleOptions } from "../call/policies/stale.ts";
-import { flushUploads } from "../call/remote_location.ts";
-import { isEnabled, warnUncached } from "../call/uncached.ts";
+import { type CacheContext, requestsOfWrappers } from "../call/api.ts";
+import { type Call, type CallRequest, type Hit, idOfCall, type Miss, type Uncached } from "../call/call.ts";
+import { diskLocation, flushUploads } from "../call/location.ts";
+import { explain, lookUp } from "../call/lookup.ts";
+import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Settings } from "../call/options.ts";
+import { isCacheOnly, isEnabled, notCached, warnUncached } from "../call/policies/uncached.ts";
+import { prepare } from "../call/prepare/prepare.ts";
+import { fetchShared, publish } from "../call/sharing.ts";
 import type { CallSite } from "../code/locate/call_site.ts";
 import { whyProcessOnly } from "../dependencies/dependencies.ts";
-import { AddressBook, restartError } from "./address.ts";
-import { workerCommand } from "./command.ts";
+import { mapFewAtATime } from "../remote/transport.ts";
 import { processes } from "./executors.ts";
-import { InputMaker } from "./inputs.ts";
+import { ExportFinder, InputMaker, restartError } from "./inputs.ts";
 import { findReport } from "./messages.ts";
-import { Progress } from "./progress.ts";
-import { fetchAll, publishStored } from "./sharing.ts";
+import { workerCommand } from "./pool.ts";
 import type { BatchOptions, BatchResult, Executor } from "./types.ts";
 
 const RULES = {
@@ -35,13 +33,13 @@ const RULES = {
   ),
 };
 
-interface Missing {
+interface MissingCall {
   call: Call;
   index: number;
 }
 
 export async function runBatch(
-  context: Context,
+  context: CacheContext,
   site: CallSite,
   fn: unknown,
   argsList: unknown,
@@ -56,7 +54,7 @@ export async function runBatch(
     );
   }
   const { executor = processes(), ...given } = validated(options, RULES, "batchRun");
-  const base: Request = requestsOfWrappers.get(fn) ??
+  const base: CallRequest = requestsOfWrappers.get(fn) ??
     { ...context, fn, args: [], settings: context.defaults, site, isSync: false };
   const settings: Settings = { ...base.settings, ...given as Settings };
   if (settings.storage === "memory" || settings.dryRun) {
@@ -75,7 +73,7 @@ export async function runBatch(
   const missing = await findMissing({ ...base, settings, isSync: false }, argsList, result);
   const { folder } = diskLocation(settings);
   const marker = `load-or-run-report-${randomToken()}:`;
-  const maker = new InputMaker(new AddressBook(site, folder), fn, settings, marker);
+  const maker = new InputMaker(new ExportFinder(site, folder), fn, settings, marker);
   // Each input is made once now, so that a call which cannot be sent is refused before any has run.
   for (const { call, index } of missing) maker.inputOf(call, index);
 
@@ -83,7 +81,7 @@ export async function runBatch(
     ? new Progress(settings.name ?? fn.name, missing.length, result)
     : undefined;
   try {
-    if (missing.length > 0) await execute(executor, missing, maker, marker, result, progress);
+    if (missing.length > 0) await runMissing(executor, missing, maker, marker, result, progress);
   } finally {
     result.failed.sort((a, b) => a.index - b.index);
     progress?.end();
@@ -92,8 +90,8 @@ export async function runBatch(
   return result;
 }
 
-async function findMissing(base: Request, argsList: unknown[], result: BatchResult): Promise<Missing[]> {
-  const missing: Missing[] = [];
+async function findMissing(base: CallRequest, argsList: unknown[], result: BatchResult): Promise<MissingCall[]> {
+  const missing: MissingCall[] = [];
   const seen = new Set<string>();
   await fetchAll(base, argsList);
   for (const [index, args] of argsList.entries()) {
@@ -120,7 +118,7 @@ async function errorOfUnrun(call: Call, found: Hit | Miss): Promise<Error> {
   return notCached(call.name, await runAsync(explain(call, found.cause)));
 }
 
-async function prepareItem(request: Request, index: number): Promise<Call | Uncached> {
+async function prepareItem(request: CallRequest, index: number): Promise<Call | Uncached> {
   const call = await runAsync(prepare(request)).catch((error) => {
     if (error instanceof LoadOrRunError) {
       error.message = error.message.replace(/^Cannot key args/, `Cannot key argsList[${index}]`);
@@ -137,9 +135,9 @@ async function prepareItem(request: Request, index: number): Promise<Call | Unca
   );
 }
 
-async function execute(
+async function runMissing(
   executor: Executor,
-  missing: Missing[],
+  missing: MissingCall[],
   maker: InputMaker,
   marker: string,
   result: BatchResult,
@@ -185,4 +183,81 @@ async function execute(
   }
   stopper.signal.throwIfAborted();
   for (const task of open) finish(task, "", "the executor returned without it");
+}
+
+// A batch's own process talks to the remote, so that its workers need no credentials and no plug-in.
+
+const VERDICT_ONLY = { skipsValue: true };
+
+/** Brings in what the remote has of the calls that miss. */
+async function fetchAll(base: CallRequest, argsList: unknown[]): Promise<void> {
+  if (!base.locate(base.settings).storage.fetch) return;
+  await mapFewAtATime(argsList.filter(Array.isArray), async (args) => {
+    // The batch prepares each call again, and says there what is wrong with it.
+    const call = await runAsync(prepare({ ...base, args })).catch(() => undefined);
+    if (call?.kind !== "call") return;
+    const found = await runAsync(lookUp(call, VERDICT_ONLY));
+    if (found.kind === "miss") await runAsync(fetchShared(call, found, VERDICT_ONLY));
+  });
+}
+
+/** Starts the upload of what a worker has stored. */
+async function publishStored(call: Call): Promise<void> {
+  if (!call.storage.publish) return;
+  const found = await runAsync(lookUp(call, VERDICT_ONLY));
+  const entry = found.kind === "hit" ? found.entry : found.overdue;
+  if (entry) publish(call, entry);
+}
+
+// A batch's progress on stderr: a bar on a terminal, and now and then a plain line elsewhere.
+
+const BAR_WIDTH = 20;
+const REDRAW_MS = 200;
+const PLAIN_LINE_MS = 10_000;
+const SHOWN_FAILURES = 10;
+const CLEAR_LINE = "\r\x1b[2K";
+
+class Progress {
+  readonly #began = elapsedMs();
+  readonly #isTerminal = Boolean(process.stderr.isTTY);
+  readonly #timer?: ReturnType<typeof setInterval>;
+  #done = 0;
+
+  constructor(
+    private readonly name: string,
+    private readonly total: number,
+    private readonly result: BatchResult,
+  ) {
+    if (total === 0) return;
+    this.#timer = setInterval(() => this.#draw(), this.#isTerminal ? REDRAW_MS : PLAIN_LINE_MS);
+    this.#draw();
+  }
+
+  advance(): void {
+    this.#done++;
+  }
+
+  end(): void {
+    clearInterval(this.#timer);
+    const { hits, computed, failed } = this.result;
+    const time = formatDuration(elapsedMs() - this.#began);
+    const lines = [`${this.name}: ${computed} computed, ${hits} cached, ${failed.length} failed in ${time}`];
+    for (const { index, error } of failed.slice(0, SHOWN_FAILURES)) {
+      lines.push(`  argsList[${index}]: ${truncated(error.message, 500)}`);
+    }
+    if (failed.length > SHOWN_FAILURES) lines.push(`  ... and ${failed.length - SHOWN_FAILURES} more`);
+    process.stderr.write(`${this.#isTerminal ? CLEAR_LINE : ""}${lines.map(printable).join("\n")}\n`);
+  }
+
+  #draw(): void {
+    const { total, result: { failed } } = this;
+    const left = (elapsedMs() - this.#began) / this.#done * (total - this.#done);
+    let counts = `${this.#done}/${total}`;
+    if (failed.length > 0) counts += `, ${failed.length} failed`;
+    if (this.#done > 0) counts += `, ${formatDuration(left)} left`;
+    const name = truncated(printable(this.name), 24);
+    if (!this.#isTerminal) return void process.stderr.write(`${name}: ${counts}\n`);
+    const bar = "█".repeat(Math.floor(BAR_WIDTH * this.#done / total)).padEnd(BAR_WIDTH, "░");
+    process.stderr.write(CLEAR_LINE + truncated(`${name} ${bar} ${counts}`, (process.stderr.columns || 80) - 1));
+  }
 }

@@ -1,20 +1,37 @@
 /** Turns a call into the input of a worker, or says why a worker could not make the same call. */
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
+import type { Notes } from "../base/notes.ts";
+import { shortPath } from "../base/short_path.ts";
+import { requestsOfWrappers } from "../call/api.ts";
 import { type Call, idOfCall } from "../call/call.ts";
-import { requestsOfWrappers } from "../call/calls.ts";
 import { BUILT_IN } from "../call/codecs.ts";
 import { diskLocation, toPath } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
+import { analyse } from "../code/analysis.ts";
+import { type Module, Program } from "../code/link/program.ts";
+import { realPath } from "../code/link/resolve.ts";
+import type { CallSite, Frame } from "../code/locate/call_site.ts";
+import type { Located } from "../code/locate/located.ts";
+import { textCode } from "../code/sourceless.ts";
+import { contains, encloses, type Span } from "../code/syntax/summary.ts";
+import { wrapped } from "../code/wrappers.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";
 import { IGNORE } from "../key/ignore.ts";
 import type { Callable } from "../key/key_writer.ts";
-import type { Class } from "../value/shape.ts";
+import type { ValueType } from "../value/custom.ts";
+import { isFrameType } from "../value/frame.ts";
+import { type Class, isNative } from "../value/shape.ts";
 import { Unstorable } from "../value/to_tree.ts";
-import type { AddressBook } from "./address.ts";
-import { type Address, encodeInput, type Envelope, type Payload } from "./messages.ts";
-import { policiesToSend } from "./policies.ts";
-import { addressOfType } from "./value_types.ts";
+import {
+  encodeInput,
+  type Envelope,
+  type ModuleExport,
+  type Payload,
+  POLICIES,
+  type SentPolicies,
+  type TypeExport,
+} from "./messages.ts";
 
 export function expectationOf(call: Call): Envelope["expected"] {
   const keys = variableKeys(call.present.codes);
@@ -23,17 +40,17 @@ export function expectationOf(call: Call): Envelope["expected"] {
 
 export class InputMaker {
   /** The classes and functions that the calls have been found to hold so far. */
-  readonly #references = new Map<Class, Address>();
+  readonly #references = new Map<Class, ModuleExport>();
   readonly #shared: Omit<Envelope, "references" | "expected">;
 
-  constructor(private readonly book: AddressBook, fn: Callable, settings: Settings, marker: string) {
+  constructor(private readonly book: ExportFinder, fn: Callable, settings: Settings, marker: string) {
     const { format } = settings;
     const isPlugin = typeof format === "object" && BUILT_IN.get(format.name) !== format;
     this.#shared = {
       marker,
       fn: book.addressOf(fn, `the function ${fn.name}`.trim(), { isRoot: true }),
       format: isPlugin ? book.addressOf(format.encode, `the format ${format.name}`, { isPart: true }) : undefined,
-      types: (settings.types ?? []).map((type) => addressOfType(type, book)),
+      types: (settings.types ?? []).map((type) => exportOfType(type, book)),
       policies: policiesToSend(settings, requestsOfWrappers.get(fn)?.settings, diskLocation(settings).folder),
       changedVariables: changedVariables(),
       captured: this.#captured(fn, settings),
@@ -106,4 +123,100 @@ export class InputMaker {
     );
     return { globals, unsure, files };
   }
+}
+
+// Finds the module and export name by which a worker can import a function.
+
+function offsetIn(module: Module, { path, line, column }: Frame): number {
+  return realPath(path) === module.path ? module.lineStarts[line - 1] + column - 1 : NaN;
+}
+
+export function restartError(name: string, file: string): LoadOrRunError {
+  return new LoadOrRunError(
+    "NOT_IMPORTABLE",
+    `Cannot run ${name} in a batch: each worker imports ${shortPath(file)}, which would start the batch again. ` +
+      "Move the function to a module of its own, or put the batch inside `if (import.meta.main) { ... }`.",
+  );
+}
+
+export class ExportFinder {
+  readonly #known = new Map<Callable, ModuleExport>();
+
+  constructor(private readonly site: CallSite, private readonly notes: Notes) {}
+
+  locate(value: Callable, { isRoot, captured = [] }: { isRoot: boolean; captured?: string[] }): Located | undefined {
+    const { fn, site } = wrapped.get(value) ?? { fn: value, site: this.site };
+    return analyse(fn, { site, isRoot: isRoot || fn !== value, captured, notes: this.notes, canWait: false }).located;
+  }
+
+  /** `role` says what the function is to the batch. With `isPart`, the export is an object that holds it. */
+  addressOf(fn: Callable, role: string, { isRoot = false, isPart = false } = {}): ModuleExport {
+    if (this.#known.has(fn)) return this.#known.get(fn)!;
+    const located = this.locate(fn, { isRoot });
+    const made = wrapped.get(fn)?.site.frames[0];
+    const files = [made && realPath(made.path), located?.file].filter((file) => file !== undefined);
+    const program = new Program(files, this.notes);
+    for (const module of files.flatMap((file) => program.find(file) ?? [])) {
+      const own = module.spans.filter(({ hash }) => hash === (located?.anchor?.own ?? located?.own));
+      const declares = (span: Span) =>
+        (made && contains(span, offsetIn(module, made))) || (isPart && own.some((part) => encloses(span, part)));
+      const found = module.exports.filter(([, target]) => {
+        const binding = module.bindings[target as number];
+        return binding &&
+          (own.includes(module.spans[binding.fn!]) || binding.spans.some((index) => declares(module.spans[index])));
+      }).map(([name]) => name);
+      const name = found.find((each) => each === fn.name) ?? found[0] ?? (module.commonJs && fn.name || undefined);
+      if (name === undefined) continue;
+      this.#refuseRestart(program, module, fn);
+      const address = { file: module.path, name };
+      this.#known.set(fn, address);
+      return address;
+    }
+    const where = located?.file
+      ? `Export it from ${shortPath(located.file)}, at the top level`
+      : "Move it to a source file and export it";
+    throw new LoadOrRunError(
+      "NOT_IMPORTABLE",
+      `Cannot send ${role} to the workers of a batch: they import it, and it is not exported. ${where}.`,
+    );
+  }
+
+  /** Only where the source leaves no doubt. A worker that finds itself starting a batch reports the rest. */
+  #refuseRestart(program: Program, module: Module, fn: Callable): void {
+    for (const imported of [module, ...program.importedBy(module)]) {
+      const isAtTopLevel = (at: number) => at >= 0 && !imported.spans.some((span) => span.fn && contains(span, at));
+      const mayBeGuarded = imported.uses.some(({ name, path }) =>
+        /^(import\.meta|require|process|Deno|Bun)\.(main|url|path|filename|argv|env)/.test(`${name}.${path[0]}`)
+      );
+      if (!mayBeGuarded && this.site.frames.some((frame) => isAtTopLevel(offsetIn(imported, frame)))) {
+        throw restartError(fn.name, imported.path);
+      }
+    }
+  }
+}
+
+// `storeIf` and a `maxAge` function have to run in the worker, and are most often written inline.
+
+/** `ofWrapper` are the options that the worker's copy of a `cached` function will have too. */
+function policiesToSend(settings: Settings, ofWrapper: Settings | undefined, notes: Notes): SentPolicies {
+  const sent: SentPolicies = {};
+  for (const name of POLICIES) {
+    const policy = settings[name];
+    if (typeof policy !== "function") continue;
+    if (policy === ofWrapper?.[name]) sent[name] = { kind: "the wrapper's own" };
+    else if (standsAlone(policy, notes)) sent[name] = { kind: "text", text: String(policy) };
+  }
+  return sent;
+}
+
+function standsAlone(fn: Callable, notes: Notes): boolean {
+  if (isNative(fn) || !/^(async\b|function\b|\(|[\w$]+\s*=>)/.test(String(fn))) return false;
+  const { globals, unseen } = textCode(fn, [], notes);
+  return globals.length + unseen.length === 0;
+}
+
+function exportOfType(type: ValueType, book: ExportFinder): TypeExport {
+  const { name } = type;
+  if (isFrameType(type)) return { name };
+  return { name, address: book.addressOf(type.encode as Callable, `the type ${name}`, { isPart: true }) };
 }

@@ -5,11 +5,9 @@ import { asBuffer, concat, decodeText, encodeText, totalLength } from "../base/b
 import { FALLBACK } from "../call/codecs.ts";
 import type { Settings } from "../call/options.ts";
 import type { Custom } from "../value/custom.ts";
-import type { SentPolicies } from "./policies.ts";
-import type { TypeAddress } from "./value_types.ts";
 
 /** An export of a module. */
-export interface Address {
+export interface ModuleExport {
   file: string;
   name: string;
 }
@@ -17,12 +15,12 @@ export interface Address {
 /** What a worker needs before it can decode a call. */
 export interface Envelope {
   marker: string;
-  fn: Address;
-  format?: Address;
-  types: TypeAddress[];
+  fn: ModuleExport;
+  format?: ModuleExport;
+  types: TypeExport[];
   policies: SentPolicies;
   /** The classes and functions in the call's values. */
-  references: Address[];
+  references: ModuleExport[];
   /** The call's identity and variables as the batch sees them. A worker that sees others would store it elsewhere. */
   expected: { id: string; variables: [key: string, digest: string][] };
   changedVariables: [string, string | null][];
@@ -50,9 +48,9 @@ export function encodeInput(envelope: Envelope, payload: Payload, custom: Custom
   return concat([lengths, head, ...body]);
 }
 
-type Input = { envelope: Envelope; decode(custom: Custom): Payload };
+type WorkerInput = { envelope: Envelope; decode(custom: Custom): Payload };
 
-export async function* readInputs(stream: AsyncIterable<Uint8Array>): AsyncGenerator<Input> {
+export async function* readInputs(stream: AsyncIterable<Uint8Array>): AsyncGenerator<WorkerInput> {
   let chunks: Uint8Array[] = [];
   let buffered = 0;
   let needed = PREFIX_BYTES;
@@ -85,4 +83,18 @@ export function findReport(marker: string, output: string): Report | undefined {
   const at = output.lastIndexOf(marker);
   const line = at === -1 ? undefined : /^([\w+/=]+)\r?\n/.exec(output.slice(at + marker.length))?.[1];
   return line === undefined ? undefined : cbor.decode(Buffer.from(line, "base64")) as Report;
+}
+
+export const POLICIES = ["storeIf", "maxAge"] as const;
+
+export type PolicyName = typeof POLICIES[number];
+
+/** A policy that is in neither of these ways goes as an export of its module, like a function among the arguments. */
+export type SentPolicies = { [Name in PolicyName]?: { kind: "the wrapper's own" } | { kind: "text"; text: string } };
+
+/** A frame's type has no address: the worker makes it from the package. */
+export interface TypeExport {
+  name: string;
+  /** An export that is the type, or a list that holds it. */
+  address?: ModuleExport;
 }

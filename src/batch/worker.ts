@@ -1,17 +1,18 @@
-/** The entry of a worker process: makes each call that comes on its standard input, and reports how it went. */
+/** Gets the `types` of a batch to its workers. They are functions, so a worker has to import them. */
 import process from "node:process";
 import { PassThrough } from "node:stream";
-import { toFileUrl } from "../../deps.ts";
+import { createRequire, toFileUrl } from "../../deps.ts";
 import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { workerState } from "../base/runtime.ts";
 import { runAsync } from "../base/task.ts";
-import { prepare, type Request } from "../call/call.ts";
-import { requestsOfWrappers } from "../call/calls.ts";
+import { requestsOfWrappers } from "../call/api.ts";
+import type { CallRequest } from "../call/call.ts";
 import { logOnce } from "../call/events.ts";
-import { diskLocation } from "../call/location.ts";
+import { diskLocation, flushUploads } from "../call/location.ts";
+import type { Settings } from "../call/options.ts";
 import { perform } from "../call/perform.ts";
-import { flushUploads } from "../call/remote_location.ts";
-import { hideSecrets, quotesSecret } from "../call/secrets.ts";
+import { prepare } from "../call/prepare/prepare.ts";
+import { hideSecrets, quotesSecret } from "../call/redaction.ts";
 import { drain } from "../call/streams/cursor.ts";
 import type { CacheEvent } from "../call/types.ts";
 import { CallSite } from "../code/locate/call_site.ts";
@@ -21,16 +22,57 @@ import { type Callable, KeyWriter } from "../key/key_writer.ts";
 import type { Custom, ValueType } from "../value/custom.ts";
 import { portableError } from "../value/portable_error.ts";
 import type { Class } from "../value/shape.ts";
+import { ARQUERO, arqueroType } from "../value/types/arquero.ts";
+import { POLARS, polarsType } from "../value/types/polars.ts";
 import { expectationOf } from "./inputs.ts";
-import { type Address, encodeReport, type Envelope, type Payload, readInputs, type Report } from "./messages.ts";
-import { receivedPolicies } from "./policies.ts";
-import { findType, frameTypeFor, type TypeAddress } from "./value_types.ts";
+import {
+  encodeReport,
+  type Envelope,
+  type ModuleExport,
+  type Payload,
+  type PolicyName,
+  readInputs,
+  type Report,
+  type SentPolicies,
+  type TypeExport,
+} from "./messages.ts";
+
+const FRAME_PACKAGES = new Map<string, { specifier: string; make(module: never): ValueType }>([
+  [POLARS.name, { specifier: "nodejs-polars", make: polarsType }],
+  [ARQUERO.name, { specifier: "arquero", make: arqueroType }],
+]);
+
+function findType(name: string, exported: unknown[]): ValueType | undefined {
+  return exported.flat().find((value) => Object(value).name === name && "decode" in Object(value)) as ValueType;
+}
+
+/** Makes a frame's type with the copy of its package that `file` would import. */
+async function frameTypeFor(name: string, file: string): Promise<ValueType | undefined> {
+  const { specifier, make } = FRAME_PACKAGES.get(name)!;
+  try {
+    const module = await import(toFileUrl(createRequire(file).resolve(specifier)).href);
+    return make((module.default ?? module) as never);
+  } catch {
+    // With no node_modules, as in Deno, the function's module has to export the type.
+    return undefined;
+  }
+}
+
+function receivedPolicies(sent: SentPolicies, ofWrapper: Settings | undefined): Settings {
+  const pairs = Object.entries(sent).map(([name, policy]) => [
+    name,
+    policy.kind === "text" ? new Function(`return ${policy.text}`)() : ofWrapper?.[name as PolicyName],
+  ]);
+  return Object.fromEntries(pairs);
+}
+
+// The entry of a worker process: makes each call that comes on its standard input, and reports how it went.
 
 function importModule(file: string): Promise<Record<string, unknown>> {
   return import(toFileUrl(file).href);
 }
 
-async function importExport({ file, name }: Address): Promise<unknown> {
+async function importExport({ file, name }: ModuleExport): Promise<unknown> {
   const exports = await importModule(file).catch((error) => {
     throw error?.code === "NOT_IMPORTABLE"
       ? error
@@ -44,7 +86,7 @@ async function importExport({ file, name }: Address): Promise<unknown> {
   return found;
 }
 
-async function importType({ name, address }: TypeAddress, { fn }: Envelope): Promise<ValueType> {
+async function importType({ name, address }: TypeExport, { fn }: Envelope): Promise<ValueType> {
   const type = address
     ? findType(name, [await importExport(address)])
     : findType(name, Object.values(await importModule(fn.file))) ?? await frameTypeFor(name, fn.file);
@@ -52,7 +94,7 @@ async function importType({ name, address }: TypeAddress, { fn }: Envelope): Pro
   throw new Error(`Cannot import the type ${name} in a worker. Export it from ${(address ?? fn).file}.`);
 }
 
-async function requestOf(envelope: Envelope, decode: (custom: Custom) => Payload): Promise<Request> {
+async function requestOf(envelope: Envelope, decode: (custom: Custom) => Payload): Promise<CallRequest> {
   Object.assign(workerState, {
     main: envelope.fn.file,
     others: [...envelope.references, ...envelope.types.flatMap(({ address }) => address ?? [])].map(({ file }) => file),
@@ -105,7 +147,7 @@ async function matchCaptures(
 }
 
 /** Throws if the result would not be the one that the batch's own process is going to look for. */
-async function checkSameCall(request: Request, expected: Envelope["expected"]): Promise<void> {
+async function checkSameCall(request: CallRequest, expected: Envelope["expected"]): Promise<void> {
   const call = await runAsync(prepare(request));
   const mine = call.kind === "call" ? expectationOf(call) : undefined;
   const [variable] = mine?.variables.find(([key, digest]) => new Map(expected.variables).get(key) !== digest) ?? [];
@@ -118,7 +160,7 @@ async function checkSameCall(request: Request, expected: Envelope["expected"]): 
 }
 
 async function work(envelope: Envelope, decode: (custom: Custom) => Payload): Promise<Report> {
-  let request: Request;
+  let request: CallRequest;
   try {
     request = await requestOf(envelope, decode);
   } catch (error) {
@@ -140,7 +182,7 @@ async function work(envelope: Envelope, decode: (custom: Custom) => Payload): Pr
 }
 
 /** A report may stay in a log. */
-function errorWithoutSecrets(request: Request, error: unknown): unknown {
+function errorWithoutSecrets(request: CallRequest, error: unknown): unknown {
   return quotesSecret(request, error) ? new Error(hideSecrets(request, messageOf(error))) : error;
 }
 

@@ -1,7 +1,8 @@
 /** Tells `onEvent` and stderr what a call does. */
 import { messageOf } from "../base/errors.ts";
 import { elapsedMs } from "../base/runtime.ts";
-import { formatBytes, formatDuration, printable } from "../base/text.ts";
+import { hasTerminal, setStatusLine } from "../base/status_line.ts";
+import { formatBytes, formatDuration, printable, truncated } from "../base/text.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { describeVariable } from "../dependencies/environment.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
@@ -9,9 +10,9 @@ import { file } from "../dependencies/kinds/file.ts";
 import { region } from "../dependencies/kinds/region.ts";
 import { describeItem, itemsOf } from "../dependencies/manifest.ts";
 import type { Entry } from "../store/entry.ts";
-import type { Call } from "./call.ts";
+import type { Call, Miss } from "./call.ts";
 import type { Settings } from "./options.ts";
-import { hideSecrets } from "./secrets.ts";
+import { hideSecrets } from "./redaction.ts";
 import type { CacheEvent, Reason } from "./types.ts";
 
 type Details<Event = CacheEvent> = Event extends unknown ? Omit<Event, "name" | "uid" | "cacheFile"> : never;
@@ -42,7 +43,7 @@ export function hasListener({ onEvent, verbose }: Settings): boolean {
 }
 
 export function emit({ settings, name, uid, storage, file }: Call, details: Details): void {
-  report(settings, { name, uid, cacheFile: storage.pathOf(file), ...details });
+  dispatch(settings, { name, uid, cacheFile: storage.pathOf(file), ...details });
 }
 
 export function warn(call: Call, message: string): void {
@@ -80,7 +81,7 @@ export function reportStore(call: Call, { file, length, header }: Entry, began: 
   emit({ ...call, file }, { type: "store", ms: elapsedMs() - began, bytes: length, computeMs: header.computeMs });
 }
 
-export function report({ onEvent, verbose }: Settings, event: CacheEvent): void {
+export function dispatch({ onEvent, verbose }: Settings, event: CacheEvent): void {
   if (event.type === "warning" && !onEvent) logOnce(event.message);
   else if (verbose || (event.type === "wait" && !onEvent)) log(describe(event));
   try {
@@ -121,4 +122,42 @@ export function logDependencies({ settings, key, captures, present }: Call, made
   for (const [name, state] of made.files ?? []) log(`  uses file ${place.show(name)} (${state})`);
   const rest = [file, region].flatMap((kind) => kind.describe!({ ...made, files: undefined }, place));
   for (const line of rest) log(`  uses ${line}`);
+}
+
+// `progress`: what the line on the terminal says of the runs that are under way.
+
+interface ShownRun {
+  name: string;
+  why: string;
+  lastMs?: number;
+  beganAt: number;
+}
+
+/** For the whole process: the runs, oldest first, and how long each function's latest run took. */
+const running = new Set<ShownRun>();
+const lastTimes = new Map<string, number>();
+
+/** Gives the function that ends it. */
+export function showProgress({ name, settings }: Call, { cause, previous }: Miss): (() => void) | undefined {
+  if (settings.progress === false || !hasTerminal()) return;
+  const lastMs = previous?.header.computeMs ?? lastTimes.get(name);
+  const run = { name, why: cause?.detail() ?? "not stored yet", lastMs, beganAt: Date.now() };
+  running.add(run);
+  updateStatusLine(run);
+  return () => {
+    running.delete(run);
+    lastTimes.set(name, Date.now() - run.beganAt);
+    updateStatusLine(running.size < 100 ? [...running].at(-1) : undefined);
+  };
+}
+
+/** The line is about the oldest run, and names the newest, which is most often the step that it waits for. */
+function updateStatusLine(newest: ShownRun | undefined): void {
+  const [oldest] = running;
+  if (!oldest) return setStatusLine(undefined);
+  const nameOf = ({ name }: ShownRun) => truncated(printable(name), 24);
+  const inner = newest && newest !== oldest ? ` > ${nameOf(newest)}` : "";
+  const last = oldest.lastMs === undefined ? "" : `, last time ${formatDuration(oldest.lastMs)}`;
+  const after = `${last} (${truncated(printable(oldest.why), 200)})`;
+  setStatusLine({ before: `${nameOf(oldest)}${inner}: `, beganAt: oldest.beganAt, after });
 }

@@ -1,44 +1,23 @@
 /** Decides whether a stored entry answers a call, and if none does, why. */
 import { messageOf } from "../base/errors.ts";
-import type { Task } from "../base/task.ts";
+import { ifPossible } from "../base/io.ts";
+import { done, type Task } from "../base/task.ts";
 import { dependenciesOf, findChange } from "../dependencies/dependencies.ts";
 import type { Change, Recorded } from "../dependencies/kind.ts";
 import { expiry } from "../dependencies/kinds/expiry.ts";
-import type { Codec, Stored } from "../format/codec.ts";
+import type { Stored } from "../format/codec.ts";
+import { describeDifference, differences } from "../key/difference.ts";
+import { SecretRemover } from "../key/secrets.ts";
 import type { Address, Entry } from "../store/entry.ts";
-import { otherAddresses } from "./addresses.ts";
-import { type Call, hasWaited } from "./call.ts";
-import { BUILT_IN, decodeEntry } from "./codecs.ts";
-import { findUnusableType } from "./custom.ts";
-import { warn } from "./events.ts";
-import { isSameFunction } from "./identity.ts";
-import { cutoffOf } from "./recompute.ts";
-import { hideSecrets } from "./secrets.ts";
-import { loadSelected } from "./select.ts";
+import { type Call, hasWaited, type Hit, isSameFunction, type Miss } from "./call.ts";
+import { codecFor, decodeEntry, EXTENSIONS, findUnusableType } from "./codecs.ts";
+import { hasListener, warn, type Why } from "./events.ts";
+import { formerAddresses } from "./legacy.ts";
+import { whyForced } from "./policies/retention.ts";
+import { loadSelected } from "./policies/select.ts";
+import { hideSecrets } from "./redaction.ts";
 import { replayStream } from "./streams/replay.ts";
 import type { Reason } from "./types.ts";
-
-export interface Hit {
-  kind: "hit";
-  entry: Entry;
-  value: unknown;
-  /** With `onDependencyChange: "warn"`: what changed since it was stored. */
-  change?: Change;
-  /** It is an older version of the call that holds again, after an edit was undone. */
-  isOlderVersion?: boolean;
-  /** It has just come from the remote. */
-  isRemote?: boolean;
-}
-
-export interface Miss {
-  kind: "miss";
-  /** Absent if the call has no entry. A near one may then explain why. */
-  cause?: { reason: Reason | "unknown"; detail(): string };
-  /** The entry that would hit, if it were not too old or a run were not forced. */
-  overdue?: Entry;
-  /** The latest result of the call, whatever is wrong with it. */
-  previous?: Entry;
-}
 
 export interface LookUpOptions {
   /** Only the verdict is needed. */
@@ -134,10 +113,6 @@ function undecodable(call: Call, { entry }: Hit, error: unknown): Miss {
   return corrupt(call, `its entry in ${entry.file} cannot be decoded`);
 }
 
-export function codecFor({ codec }: Call, { header }: Entry): Codec | undefined {
-  return header.format === codec.name ? codec : BUILT_IN.get(header.format);
-}
-
 function recordOf(call: Call, entry: Entry): Recorded {
   const { createdAt } = entry.header;
   return { dependencies: dependenciesOf(entry), createdAt, isSameFunction: isSameFunction(call, entry) };
@@ -178,8 +153,49 @@ function findVersion(call: Call, entries: readonly Entry[]): Version | undefined
   return newest;
 }
 
-function whyForced({ settings: { recompute, errorHandling } }: Call, { header }: Entry): string | undefined {
-  if (recompute === true) return "recompute is true";
-  if (header.createdAt <= cutoffOf(recompute)) return "it is older than the recompute date";
-  if (header.thrown && errorHandling !== "cache") return 'it threw, and errorHandling is not "cache"';
+export function otherAddresses(call: Call): Address[] {
+  const { stem, file, name, key, captures } = call;
+  const files = EXTENSIONS.map((extension) => `${stem}.${extension}`).filter((other) => other !== file);
+  const inOtherFormats = files.map((file) => ({ file, name, key, captures }));
+  if (!call.hasFormerKey) return inOtherFormats;
+  // After a wait, the arguments may be those of another call.
+  call.formerAddresses ??= hasWaited(call) ? [] : ifPossible(() => formerAddresses(call)) ?? [];
+  return [...inOtherFormats, ...call.formerAddresses];
+}
+
+// Says why a call has to run. One that has no entry is explained by the nearest entry of the same function.
+
+const MAX_COMPARED = 1000;
+
+export function explainIfHeard(call: Call, { cause }: Miss): Task<Why | undefined> {
+  return hasListener(call.settings) ? explain(call, cause) : done(undefined);
+}
+
+export function* explain(call: Call, cause: Miss["cause"]): Task<Why> {
+  if (cause) return { reason: cause.reason as Reason, detail: cause.detail() };
+  const args = JSON.parse(call.key);
+  const captures = JSON.parse(call.captures ?? "{}");
+  // An entry of release 1 may still hold secrets.
+  const remover = new SecretRemover();
+  const compared = (yield* neighboursOf(call)).map(({ header }) => ({
+    args: differences(remover.fromArguments(header.args, call.settings.defaultArgs), args),
+    captures: differences(remover.fromTree(header.captures ?? {}), captures),
+  }));
+  const distance = (found: typeof compared[0]) => 1000 * found.args.length + found.captures.length;
+  const [nearest] = compared.filter(distance).sort((a, b) => distance(a) - distance(b));
+  if (!nearest) return { reason: "new", detail: "nothing is stored for it yet" };
+  const reason = nearest.args.length > 0 ? "args" : "captures";
+  return { reason, detail: describeDifference(reason, nearest[reason][0]) };
+}
+
+/** The newest first. */
+function* neighboursOf(call: Call): Task<Entry[]> {
+  try {
+    const recent = yield* call.storage.recent(call, { rescan: call.settings.dryRun });
+    const own = recent.filter((entry) => isSameFunction(call, entry)).slice(-MAX_COMPARED);
+    return own.sort((a, b) => b.header.createdAt - a.header.createdAt);
+  } catch {
+    // The look-up has warned of an unreadable cache already.
+    return [];
+  }
 }

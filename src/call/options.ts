@@ -1,9 +1,10 @@
 /** The rules for the options of a call. */
+import { LoadOrRunError } from "../base/errors.ts";
 import { byteCountOf, duration, SIZE } from "../base/quantity.ts";
 import { variableReader } from "../base/runtime.ts";
-import { BOOLEAN, FUNCTION, oneOf, type Rule, rule, type Rules, TEXT } from "../base/validate.ts";
-import { REMOTE_RULE } from "../remote/config.ts";
-import type { RemoteOptions } from "../remote/types.ts";
+import { BOOLEAN, FUNCTION, oneOf, type Rule, rule, type Rules, show, TEXT } from "../base/validate.ts";
+import type { Callable } from "../key/key_writer.ts";
+import { REMOTE_RULE, type RemoteOptions } from "../remote/config.ts";
 import { isPlainObject } from "../value/properties.ts";
 import type { Options } from "./types.ts";
 
@@ -118,3 +119,26 @@ export const OPTION_RULES: Rules<Options> = {
   onEvent: FUNCTION,
   signal: rule("an AbortSignal", (value) => value instanceof AbortSignal),
 };
+
+export function checkStaleOptions({ maxAge, staleIfError, staleWhileRevalidate }: Settings): void {
+  if (maxAge !== undefined || !(staleIfError || staleWhileRevalidate)) return;
+  const option = staleIfError ? "staleIfError" : "staleWhileRevalidate";
+  const problem = `Cannot use the option \`${option}\` without \`maxAge\`: no result would ever be stale.`;
+  throw new LoadOrRunError("INVALID_OPTION", `${problem} Add, say, \`maxAge: "1h"\`.`);
+}
+
+export function checkFunction(fn: unknown, owner: string): asserts fn is Callable {
+  if (typeof fn === "function") return;
+  throw new LoadOrRunError(
+    "INVALID_ARGUMENT",
+    `Cannot cache ${show(fn)}: the first argument of ${owner} must be a function. Pass \`f\` itself, not \`f(...)\`.`,
+  );
+}
+
+export function checkArguments(args: unknown, place: string): asserts args is unknown[] {
+  if (Array.isArray(args)) return;
+  throw new LoadOrRunError(
+    "INVALID_ARGUMENT",
+    `Cannot use ${show(args)} as ${place}: it must be an array of arguments, such as [x].`,
+  );
+}

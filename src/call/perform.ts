@@ -3,26 +3,23 @@ import { elapsedMs } from "../base/runtime.ts";
 import { runAsync, type Task } from "../base/task.ts";
 import { UNTRACKED } from "../dependencies/dependencies.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
-import { type Call, hasWaited, idOfCall, prepare, prepareAgain, type Request } from "./call.ts";
-import { reportHitToCaller } from "./caller.ts";
-import { conclude } from "./conclude.ts";
-import { hasListener, reportHit, reportMiss, warn, warnOfCounter } from "./events.ts";
-import { execute } from "./execute.ts";
-import { dryRunOf, explain, explainIfHeard } from "./explain.ts";
-import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./late_start.ts";
-import { type Hit, lookAgain, lookUp, type Miss } from "./lookup.ts";
-import { isCacheOnly, notCached } from "./policies/cache_only.ts";
-import { showProgress } from "./policies/progress.ts";
+import { type Call, type CallRequest, hasWaited, type Hit, idOfCall, type Miss } from "./call.ts";
+import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
+import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";
+import { reportHitToCaller } from "./nesting.ts";
+import { selected } from "./policies/select.ts";
 import { refreshLater, staleAfterError, staleForNow } from "./policies/stale.ts";
-import { Run } from "./run.ts";
-import { makeCurrent, needsMakingCurrent } from "./save.ts";
-import { selected } from "./select.ts";
+import { isCacheOnly, isEnabled, notCached, runUncacheable, runUncached } from "./policies/uncached.ts";
+import { prepare, prepareAgain } from "./prepare/prepare.ts";
+import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./run/guards.ts";
+import { execute, Run } from "./run/run.ts";
 import { fetchShared } from "./sharing.ts";
+import { concludeRun, makeCurrent, needsMakingCurrent } from "./store.ts";
 import { drain, streamKindOf } from "./streams/cursor.ts";
 import { recordStream } from "./streams/record.ts";
-import { isEnabled, runUncacheable, runUncached } from "./uncached.ts";
+import type { DryRun } from "./types.ts";
 
-export function* perform(request: Request): Task<unknown> {
+export function* perform(request: CallRequest): Task<unknown> {
   const { settings } = request;
   const began = hasListener(settings) ? elapsedMs() : 0;
   if (!isEnabled(settings)) return yield* runUncached(request, "the cache is turned off");
@@ -98,7 +95,7 @@ function* runAndStore(call: Call, run: Run, miss: Miss, whyUnstorable?: string):
   endProgress?.();
   if (whyUnstorable) execution.recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
   const streamKind = execution.thrown ? undefined : streamKindOf(execution.value);
-  const entry = streamKind ? undefined : yield* conclude(call, execution, miss);
+  const entry = streamKind ? undefined : yield* concludeRun(call, execution, miss);
   if (!entry) run.endsUnstored(execution);
   if (execution.thrown) throw execution.value;
   return streamKind ? recordStream(call, streamKind, execution, miss) : execution.value;
@@ -112,4 +109,16 @@ function deliver(call: Call, { entry, value, change, isRemote }: Hit, began: num
   reportHit(call, { entry, isRemote }, began);
   if (entry.header.thrown) throw value;
   return value;
+}
+
+function* dryRunOf(call: Call, local: Hit | Miss): Task<DryRun> {
+  const { uid, storage, codec } = call;
+  const shared = local.kind === "miss" ? yield* fetchShared(call, local) : undefined;
+  const found = shared ?? local;
+  if (found.kind === "miss") {
+    return { uid, cacheFile: storage.pathOf(call.file), needsCompute: true, ...yield* explain(call, found.cause) };
+  }
+  const file = found.entry.header.wanted === codec.name ? found.entry.file : call.file;
+  const why = found.change ? yield* explain(call, found.change) : {};
+  return { uid, cacheFile: storage.pathOf(file), needsCompute: false, ...why };
 }

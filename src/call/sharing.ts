@@ -4,13 +4,12 @@ import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { portableOrigin } from "../dependencies/used_call.ts";
 import { type Entry, idOf } from "../store/entry.ts";
 import type { AddOptions } from "../store/storage.ts";
-import { type Call, idOfCall } from "./call.ts";
-import { reportReplacement } from "./caller.ts";
-import { findUnusableType } from "./custom.ts";
+import { type Call, type Hit, idOfCall, isSameFunction, type Miss } from "./call.ts";
+import { codecFor, findUnusableType } from "./codecs.ts";
 import { warn } from "./events.ts";
-import { isSameFunction } from "./identity.ts";
-import { choose, codecFor, type Hit, lookUp, type LookUpOptions, type Miss } from "./lookup.ts";
-import { versionsToKeep } from "./save.ts";
+import { choose, lookUp, type LookUpOptions } from "./lookup.ts";
+import { reportReplacement } from "./nesting.ts";
+import { versionsToKeep } from "./policies/retention.ts";
 
 /** After a local miss: brings in a version that holds here, if another machine has made one. */
 export function* fetchShared(call: Call, miss: Miss, how?: LookUpOptions): Task<Hit | undefined> {

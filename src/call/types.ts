@@ -1,7 +1,7 @@
 /** The public types of a call. */
 import type { Duration, Size } from "../base/quantity.ts";
 import type { Format } from "../format/format.ts";
-import type { RemoteOptions } from "../remote/types.ts";
+import type { RemoteOptions } from "../remote/config.ts";
 import type { ValueType } from "../value/custom.ts";
 import type { Class } from "../value/shape.ts";
 

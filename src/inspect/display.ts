@@ -1,13 +1,13 @@
 /** Tables for consoles and notebooks. Users' text is escaped here, on its way in. */
 import { formatBytes, formatDuration, plural, printable, truncated } from "../base/text.ts";
+import { shownKeys } from "../call/legacy.ts";
 import { showKey } from "../key/difference.ts";
 import type { Header } from "../store/entry.ts";
 import { defineHidden } from "../value/properties.ts";
 import type { Listed } from "./entries.ts";
-import { shownKeys } from "./secrets.ts";
 
 /** The first row is the heading. */
-export type Table = string[][];
+type TextTable = string[][];
 
 const NUMERIC_COLUMNS = new Set(["size", "compute", "age", "entries", "for"]);
 
@@ -15,7 +15,7 @@ export function escapeMarkup(text: string): string {
   return printable(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-export function toText(table: Table): string {
+export function toText(table: TextTable): string {
   const rows = table.map((row) => row.map(printable));
   const widths = rows[0].map((_, column) => rows.reduce((widest, row) => Math.max(widest, row[column].length), 0));
   const pad = (cell: string, column: number) =>
@@ -23,7 +23,7 @@ export function toText(table: Table): string {
   return rows.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
 }
 
-export function toHtml([heading, ...rows]: Table): string {
+export function toHtml([heading, ...rows]: TextTable): string {
   const style = (column: number) =>
     `padding:2px 10px;text-align:${NUMERIC_COLUMNS.has(heading[column]) ? "right" : "left"}`;
   const line = (row: string[], tag: string) =>
@@ -43,7 +43,7 @@ export function showArguments({ args, captures }: Pick<Header, "args" | "capture
   return truncated(parts.map(cut).join(", ") + tail, width);
 }
 
-export function entryTable(listed: readonly Listed[]): Table {
+export function entryTable(listed: readonly Listed[]): TextTable {
   const rows = listed.map((item) => {
     const { id, name, alias, format, bytes, computeMs, createdAt, superseded, hasSecret } = item.info;
     const age = formatDuration(Math.max(0, Date.now() - +createdAt));

@@ -1,15 +1,27 @@
 /** Entries as users see them. */
-import { resolve } from "../../deps.ts";
+import { basename, extname, resolve } from "../../deps.ts";
 import { json } from "../../formats/json.ts";
 import { encodeText } from "../base/bytes.ts";
+import { groupBy } from "../base/collections.ts";
+import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
+import { readOnly } from "../base/notes.ts";
 import type { Task } from "../base/task.ts";
+import { BUILT_IN, decodeEntry } from "../call/codecs.ts";
+import { shownKeys } from "../call/legacy.ts";
+import { readItems } from "../call/streams/items.ts";
+import { refreshSnapshots } from "../code/link/sources.ts";
+import { dependenciesOf, findChange, KINDS, UNTRACKED } from "../dependencies/dependencies.ts";
+import { Place } from "../dependencies/place.ts";
 import { projectOf } from "../dependencies/project.ts";
+import type { Codec } from "../format/codec.ts";
+import { openBody } from "../store/body.ts";
 import { callOf, type Entry, idOf } from "../store/entry.ts";
+import type { CacheFolder } from "../store/folder.ts";
 import type { Storage } from "../store/storage.ts";
-import { shownKeys } from "./secrets.ts";
-import type { EntryInfo, Totals } from "./types.ts";
+import type { Custom } from "../value/custom.ts";
+import type { EntryInfo, Status, Totals } from "./types.ts";
 
 export interface Listed {
   entry: Entry;
@@ -17,7 +29,7 @@ export interface Listed {
 }
 
 /** The source file of an entry's function, if it has one. */
-export function moduleOf(cachePath: string, { header }: Entry): string | undefined {
+function moduleOf(cachePath: string, { header }: Entry): string | undefined {
   const [module] = String(header.origin ?? "").split(/#(?=[^/]*$)/);
   return module ? resolve(cachePath, module) : undefined;
 }
@@ -61,4 +73,101 @@ export function* listEntries(storage: Storage): Task<Listed[]> {
 export function totalsOf(entries: readonly EntryInfo[]): Totals {
   const sum = (field: "bytes" | "computeMs") => entries.reduce((total, entry) => total + entry[field], 0);
   return { entries: entries.length, bytes: sum("bytes"), computeMs: sum("computeMs") };
+}
+
+// Finds the one entry that a user means.
+
+const SHORTEST_ID = 4;
+const MOST_LISTED = 20;
+
+export class NotOneEntry extends LoadOrRunError {
+  constructor(message: string) {
+    super("INVALID_ARGUMENT", message);
+  }
+}
+
+/** `wanted` is an id or its beginning, a file's name, or the name of a function with one entry. */
+export function findEntry(listed: Listed[], wanted: string): Listed {
+  const isNamed = ({ info: { name, alias, file, superseded } }: Listed) =>
+    !superseded &&
+    ([name, alias, basename(file), basename(file, extname(file))].includes(wanted) || resolve(wanted) === file);
+  const byName = listed.filter(isNamed);
+  const found = byName.length > 0
+    ? byName
+    : listed.filter(({ info }) => wanted.length >= SHORTEST_ID && info.id.startsWith(wanted));
+  if (found.length === 1) return found[0];
+  if (found.length === 0) throw new NotOneEntry(`No entry is called "${wanted}". Take an id from ls.`);
+  const ids = found.slice(0, MOST_LISTED).map(({ info }) => info.id);
+  throw new NotOneEntry(`"${wanted}" fits ${found.length} entries. Give one id, such as ${ids.join(", ")}.`);
+}
+
+// The value of an entry, for someone who has no call at hand.
+
+interface LoadOptions {
+  codec: Codec;
+  custom: Custom;
+  mostItems?: number;
+}
+
+const GONE = "Cannot read the entry: it is damaged, or was just removed. Run verify.";
+
+/** `given` may be a plug-in. */
+export function codecToRead({ header: { format } }: Entry, given?: Codec): Codec {
+  const codec = given?.name === format ? given : BUILT_IN.get(format);
+  if (!codec) throw new Error(`Cannot decode the format "${format}": only its plug-in can.`);
+  return codec;
+}
+
+/** A stream gives the array of its items. */
+export function* loadValue(storage: Storage, entry: Entry, options: LoadOptions): Task<unknown> {
+  const { codec, custom, mostItems = Infinity } = options;
+  if (!entry.header.stream) {
+    const stored = yield* storage.read(entry);
+    if (!stored) throw new Error(GONE);
+    return decodeEntry(codec, entry.header, stored, custom);
+  }
+  const body = yield* openBody(storage, entry);
+  if (!body) throw new Error(GONE);
+  const items = [];
+  try {
+    for (const item of readItems(entry, body, codec, custom)) {
+      items.push(item);
+      if (items.length >= mostItems) break;
+    }
+  } finally {
+    body.close();
+  }
+  return items;
+}
+
+// Whether an entry would still hit, worked out from the files alone. Nothing is imported or run.
+
+export function placeOfEntry(folder: CacheFolder, entry: Entry): Place {
+  const { cwd } = dependenciesOf(entry);
+  const runFolder = cwd === undefined ? undefined : resolve(folder.path, cwd);
+  return new Place(readOnly(folder), folder, moduleOf(folder.path, entry), runFolder);
+}
+
+/** One for each call: the version that would hit, or else the newest. */
+export function statusOfCalls(listed: Listed[], folder: CacheFolder | undefined): (Listed & { status: Status })[] {
+  const statusOf = statusChecker(folder);
+  return [...groupBy(listed, ({ entry }) => entry.file + callOf(entry)).values()].map((versions) => {
+    const checked = versions.map((item) => ({ ...item, status: statusOf(item.entry) }));
+    return checked.find(({ status }) => status.state === "fresh") ?? checked[0];
+  });
+}
+
+/** Gives a checker for the sources as they are now. */
+export function statusChecker(folder: CacheFolder | undefined): (entry: Entry) => Status {
+  refreshSnapshots();
+  return (entry) => {
+    const dependencies = dependenciesOf(entry);
+    const { version, maxAge } = dependencies;
+    const tracked = folder && { kinds: KINDS, place: placeOfEntry(folder, entry) };
+    const record = { dependencies, createdAt: entry.header.createdAt, isSameFunction: true };
+    const change = findChange(record, { ...UNTRACKED, ...tracked, asker: "status", version, maxAge });
+    if (!change) return { state: "fresh" };
+    if (change.reason === "unknown") return { state: "unknown", detail: change.detail() };
+    return { state: "stale", reason: change.reason, detail: change.detail() };
+  };
 }

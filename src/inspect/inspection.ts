@@ -5,19 +5,15 @@ import { duration, SIZE } from "../base/quantity.ts";
 import { runAsync, type Task } from "../base/task.ts";
 import { plural } from "../base/text.ts";
 import { BOOLEAN, rule, type Rules, show, TEXT, validated } from "../base/validate.ts";
-import { type Context, requestsOfWrappers } from "../call/calls.ts";
-import { clearFunction } from "../call/clear.ts";
+import { type CacheContext, clearFunction, requestsOfWrappers } from "../call/api.ts";
 import { codecOf } from "../call/codecs.ts";
 import type { CallSite } from "../code/locate/call_site.ts";
 import type { Callable } from "../key/key_writer.ts";
 import type { Entry } from "../store/entry.ts";
 import { customOf } from "../value/custom.ts";
 import { entryTable, toHtml, toText, withDisplay } from "./display.ts";
-import { hasName, infoOf, listEntries, totalsOf } from "./entries.ts";
-import { findEntry } from "./find.ts";
+import { codecToRead, findEntry, hasName, infoOf, listEntries, loadValue, statusOfCalls, totalsOf } from "./entries.ts";
 import { graphOf } from "./graph.ts";
-import { codecToRead, loadValue } from "./load.ts";
-import { statusOfCalls } from "./status.ts";
 import type { EntryFilter, EntryInfo, Inspection, PruneOptions, Removal } from "./types.ts";
 import { clearAll, clearNamed, prune, removalOf, verify } from "./upkeep.ts";
 
@@ -56,7 +52,7 @@ export interface Inspector extends Omit<Inspection, "clear"> {
   clear(target?: unknown, site?: CallSite): Promise<Removal>;
 }
 
-export function inspectionOf({ defaults, locate, tallies }: Context): Inspector {
+export function inspectionOf({ defaults, locate, tallies }: CacheContext): Inspector {
   const location = locate(defaults);
   const { storage, folder } = location;
   const listAll = () => runAsync(listEntries(storage));

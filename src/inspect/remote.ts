@@ -8,20 +8,19 @@ import { runAsync } from "../base/task.ts";
 import { formatBytes } from "../base/text.ts";
 import { BUILT_IN, codecOf } from "../call/codecs.ts";
 import { logOnce } from "../call/events.ts";
-import type { Location } from "../call/location.ts";
+import { printedFile } from "../call/legacy.ts";
+import { flushUploads, type Location } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
-import { flushUploads } from "../call/remote_location.ts";
 import { addressOf } from "../dependencies/used_call.ts";
-import { type OnOutcome, pullEntries, pushEntries, removeEntries, type Survey, survey } from "../remote/bulk.ts";
+import { type Inventory, inventoryOf, type OnCopy, pullEntries, pushEntries, removeEntries } from "../remote/bulk.ts";
 import { callPrefix } from "../remote/keys.ts";
 import type { Remote } from "../remote/remote.ts";
 import type { Entry } from "../store/entry.ts";
 import { hasName, infoOf, type Listed, listEntries, totalsOf } from "./entries.ts";
-import { printedFile } from "./secrets.ts";
 import type { EntryInfo, PruneOptions, Removal, Transfer } from "./types.ts";
 import { removalOf } from "./upkeep.ts";
 
-export interface Selection {
+interface Selection {
   matches(info: EntryInfo): boolean;
   /** If all that match have one name, only those are read. */
   name?: string;
@@ -56,7 +55,7 @@ function requireWritable({ isReadOnly, name }: Remote): void {
   throw new LoadOrRunError("INVALID_OPTION", `Cannot change the remote ${name}: it is read-only. ${fix}.`);
 }
 
-function listedOf(remote: Remote, { held }: Survey): Listed[] {
+function listedOf(remote: Remote, { held }: Inventory): Listed[] {
   const calls = new Set<string>();
   return held.map(({ entry, key }) => {
     const superseded = !isFirstVisit(calls, callPrefix(addressOf(entry)));
@@ -69,7 +68,7 @@ async function transfer(
   verb: string,
   listed: Listed[],
   { progress }: Settings,
-  copy: (report: OnOutcome) => Promise<void>,
+  copy: (report: OnCopy) => Promise<void>,
 ): Promise<Transfer> {
   const infos = new Map(listed.map(({ entry, info }) => [entry, info]));
   const total = totalsOf([...infos.values()]);
@@ -116,7 +115,7 @@ export function pull(location: Location, settings: Settings, { matches, name }: 
   const extensionOf = (wanted: string) => (wanted === own.name ? own : BUILT_IN.get(wanted))?.extension;
   const options = { extensionOf, maxBytes, maxEntries, warn: logOnce };
   return withRemote(location, "pull from", async (remote) => {
-    const found = await survey(remote, name);
+    const found = await inventoryOf(remote, name);
     const listed = listedOf(remote, found).filter(({ info }) => matches(info));
     const wanted = new Set(listed.map(({ entry }) => entry));
     const held = found.held.filter(({ entry }) => wanted.has(entry));
@@ -128,7 +127,7 @@ export function pull(location: Location, settings: Settings, { matches, name }: 
 
 export function listRemote(location: Location, name?: string): Promise<Listed[]> {
   return withRemote(location, "list", async (remote) => {
-    const listed = listedOf(remote, await survey(remote, name));
+    const listed = listedOf(remote, await inventoryOf(remote, name));
     return listed.filter(({ info }) => name === undefined || hasName(info, name));
   });
 }
@@ -139,7 +138,7 @@ export function pruneRemote(location: Location, options: PruneOptions): Promise<
   const cutoff = olderThan instanceof Date ? +olderThan - 1 : Date.now() - (millisecondsOf(olderThan) ?? Infinity);
   return withRemote(location, "prune", async (remote) => {
     if (!dryRun) requireWritable(remote);
-    const found = await survey(remote);
+    const found = await inventoryOf(remote);
     const victims = new Map<Entry, EntryInfo>();
     let room = byteCountOf(options.maxBytes) ?? Infinity;
     for (const { entry, info } of listedOf(remote, found)) {

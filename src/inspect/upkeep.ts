@@ -1,10 +1,12 @@
 /** Prunes, clears and verifies. */
 import { byteCountOf, millisecondsOf } from "../base/quantity.ts";
 import type { Task } from "../base/task.ts";
+import { logOnce } from "../call/events.ts";
 import type { Location } from "../call/location.ts";
-import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { forgetReplacements } from "../dependencies/kinds/nested_result.ts";
+import { dependenciesOf, isSameVersion } from "../dependencies/dependencies.ts";
+import { forgetReplacements, noteReplacement } from "../dependencies/kinds/nested_result.ts";
 import { manifestKey } from "../dependencies/manifest.ts";
+import { addressOf, callDigestOf, valueDigest } from "../dependencies/used_call.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Storage } from "../store/storage.ts";
 import { infoOf, listEntries, totalsOf } from "./entries.ts";
@@ -66,4 +68,16 @@ export function* verify(storage: Storage): Task<Verification> {
     newer: newer.map((file) => storage.pathOf(file)),
     ...withSecrets.length > 0 && { withSecrets },
   };
+}
+
+// Removes one entry on purpose, unlike pruning, which only makes room.
+
+/** Its version goes from the remote too, and the callers that used it run again. Gives the local entries that went. */
+export function* removeEverywhere({ storage, folder }: Location, entry: Entry): Task<Entry[]> {
+  const removed = yield* storage.remove([entry]);
+  noteReplacement(folder?.path, callDigestOf(entry), valueDigest(undefined));
+  const isCopy = (other: Entry) =>
+    callDigestOf(other) === callDigestOf(entry) && isSameVersion(dependenciesOf(other), dependenciesOf(entry));
+  if (storage.withdraw) yield* storage.withdraw(addressOf(entry), isCopy, logOnce);
+  return removed;
 }

@@ -11,14 +11,14 @@ import { usesReplacedValue, whyNotHere } from "./admission.ts";
 import { ENTRIES, functionFolder, keyOfEntry } from "./keys.ts";
 import { BadParcel, type Opened } from "./parcel.ts";
 import { isOpened, isShareable, type KnownMarks, type Remote } from "./remote.ts";
-import { mapFewAtATime } from "./slots.ts";
+import { mapFewAtATime } from "./transport.ts";
 
 /** `"present"`: the other side has it already, or a newer result. Otherwise why it was left, which completes "it ...". */
-export type Outcome = "copied" | "present" | { why: string };
+type CopyResult = "copied" | "present" | { why: string };
 
-export type OnOutcome = (entry: Entry, outcome: Outcome) => void;
+export type OnCopy = (entry: Entry, outcome: CopyResult) => void;
 
-export interface Survey {
+export interface Inventory {
   /** The newest first. */
   held: Opened[];
   bad: { key: string; error: BadParcel }[];
@@ -27,8 +27,8 @@ export interface Survey {
 const newestFirst = (a: Entry, b: Entry) => b.header.createdAt - a.header.createdAt;
 
 /** Reads the head of every entry, or of at least those with a name. */
-export async function survey(remote: Remote, name?: string): Promise<Survey> {
-  const result: Survey = { held: [], bad: [] };
+export async function inventoryOf(remote: Remote, name?: string): Promise<Inventory> {
+  const result: Inventory = { held: [], bad: [] };
   const named = name === undefined ? [] : await remote.keys(ENTRIES + functionFolder(name));
   // An alias is in no key.
   await mapFewAtATime(named.length > 0 ? named : await remote.keys(ENTRIES), async (key) => {
@@ -40,8 +40,8 @@ export async function survey(remote: Remote, name?: string): Promise<Survey> {
   return result;
 }
 
-export async function pushEntries(remote: Remote, entries: Entry[], report: OnOutcome): Promise<void> {
-  async function push(key: string, entry: Entry): Promise<Outcome> {
+export async function pushEntries(remote: Remote, entries: Entry[], report: OnCopy): Promise<void> {
+  async function push(key: string, entry: Entry): Promise<CopyResult> {
     if (!isShareable(entry)) return { why: "holds only in the process that made it" };
     const old = await remote.peek(key);
     if (isOpened(old) && newestFirst(entry, old.entry) >= 0) return "present";
@@ -54,7 +54,7 @@ export async function pushEntries(remote: Remote, entries: Entry[], report: OnOu
   });
 }
 
-export interface PullOptions {
+interface PullOptions {
   /** The extension of a format's files, if the format is known. */
   extensionOf(format: string): string | undefined;
   maxBytes?: number;
@@ -66,7 +66,7 @@ export async function pullEntries(
   remote: Remote,
   held: Opened[],
   options: PullOptions,
-  report: OnOutcome,
+  report: OnCopy,
 ): Promise<void> {
   const { local, folder } = remote;
   const localByKey = groupBy(await runAsync(local.list()), (entry) => ifPossible(() => keyOfEntry(entry)) ?? "");
@@ -80,7 +80,7 @@ export async function pullEntries(
     return isOutdated ? "was made from a result that has been replaced" : undefined;
   }
 
-  async function pull({ key, entry }: Opened): Promise<Outcome> {
+  async function pull({ key, entry }: Opened): Promise<CopyResult> {
     const older = localByKey.get(key) ?? [];
     if (older.some((own) => newestFirst(own, entry) <= 0)) return "present";
     let why: string | undefined;
@@ -119,7 +119,7 @@ function whyNoFile(
 }
 
 /** Removes the given entries, and damaged ones. */
-export async function removeEntries(remote: Remote, { held, bad }: Survey, unwanted: Set<Entry>): Promise<void> {
+export async function removeEntries(remote: Remote, { held, bad }: Inventory, unwanted: Set<Entry>): Promise<void> {
   // An unsigned entry stays, or a mistyped signing key would empty the store.
   const damaged = bad.filter(({ error }) => error.problem === "damaged");
   const keys = [...held.filter(({ entry }) => unwanted.has(entry)), ...damaged].map(({ key }) => key);

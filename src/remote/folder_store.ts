@@ -3,7 +3,7 @@ import { dirname, fs, join, SEPARATOR } from "../../deps.ts";
 import { concat } from "../base/bytes.ts";
 import { codeOf } from "../base/errors.ts";
 import { randomToken } from "../base/hash.ts";
-import type { RemoteStore } from "./types.ts";
+import type { RemoteStore } from "./config.ts";
 
 const BLOCK_BYTES = 2 ** 20;
 

@@ -9,10 +9,18 @@ import { ifPossible } from "../base/io.ts";
 import { MAX_RESULT_BYTES } from "../base/limits.ts";
 import { builtin } from "../base/runtime.ts";
 import { type Entry, FORMAT_VERSION, keyOf, MAX_HEAD_BYTES, parseHeader } from "../store/entry.ts";
-import { findHead } from "../store/walk.ts";
-import type { ByteReader } from "./byte_reader.ts";
+import { findHead } from "../store/reader.ts";
 import { keyOfEntry } from "./keys.ts";
-import type { Site } from "./site.ts";
+import type { ByteReader } from "./transport.ts";
+
+/** Where an entry was made, as digests. */
+export interface Checkout {
+  id: string;
+  /** The folders inside which its record names paths as the project's own. */
+  roots: string[];
+  /** Its result spells out one of them, as `import.meta.dirname` would. */
+  isInResult: boolean;
+}
 
 type SigningKey = string | Uint8Array | undefined;
 
@@ -26,14 +34,14 @@ const UNSIGNED = "0".repeat(64);
 interface Label {
   file: string;
   headLength: number;
-  site: Site;
+  site: Checkout;
 }
 
 /** What is known of a parcel before its body is read. */
 export interface Opened {
   key: string;
   entry: Entry;
-  site: Site;
+  site: Checkout;
   head: Buffer;
   label: Buffer;
 }
@@ -80,9 +88,9 @@ function startSeal(key: string, label: Uint8Array, signingKey: SigningKey) {
   };
 }
 
-export interface Contents {
+interface Contents {
   entry: Entry;
-  site: Site;
+  site: Checkout;
   head: Uint8Array;
   body: Iterable<Uint8Array>;
 }

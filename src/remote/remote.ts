@@ -1,24 +1,24 @@
 /** The entries in a store, as one local cache sees them. Every method throws if the store fails. */
+import { Buffer } from "node:buffer";
+import { fs, join } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
 import { messageOf } from "../base/errors.ts";
+import { randomToken } from "../base/hash.ts";
+import { ifPresent, readAt, removeFile, writeChunks } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { addressOf, valueDigest } from "../dependencies/used_call.ts";
-import type { Entry } from "../store/entry.ts";
-import type { CacheFolder } from "../store/folder.ts";
-import { ReaderCache } from "../store/reader.ts";
+import type { Draft, Entry } from "../store/entry.ts";
+import { type CacheFolder, temporaryName } from "../store/folder.ts";
+import { FileReader, ReaderCache } from "../store/reader.ts";
 import type { AddOptions, Storage } from "../store/storage.ts";
-import { parseS3Url, type RemoteConfig } from "./config.ts";
+import { checkoutOf } from "./admission.ts";
+import { parseS3Url, type RemoteConfig, type RemoteStore } from "./config.ts";
 import { folderStore } from "./folder_store.ts";
-import { isEntryKey, keyOfEntry } from "./keys.ts";
-import { Arrival, withLocalBytes } from "./local_bytes.ts";
+import { isEntryKey, keyOfEntry, markOf, marksAgainst, marksPrefix, needsMark } from "./keys.ts";
 import { BadParcel, type Opened, openParcel, packParcel, readParcel } from "./parcel.ts";
-import { s3 } from "./s3/store.ts";
-import { siteOf } from "./site.ts";
-import { mapFewAtATime } from "./slots.ts";
-import { TimedStore } from "./timed_store.ts";
-import type { RemoteStore } from "./types.ts";
-import { markOf, marksAgainst, marksPrefix, needsMark } from "./withdrawals.ts";
+import { s3 } from "./s3_store.ts";
+import { mapFewAtATime, TimedStore } from "./transport.ts";
 
 /** The listings of marks that one job has asked for, by their prefixes. */
 export type KnownMarks = Map<string, Promise<Set<string>>>;
@@ -102,7 +102,7 @@ export class Remote {
     const key = keyOfEntry(entry);
     const isSent = await withLocalBytes(this.folder, this.#readers, entry, async (head, body) => {
       if (isOpened(old) && valueDigest(old.entry) !== valueDigest(entry)) await this.#mark(old.entry);
-      const site = siteOf(entry, this.folder, body);
+      const site = checkoutOf(entry, this.folder, body);
       const { length, chunks } = packParcel(key, { entry, site, head, body }, this.#signingKey);
       await this.store.write(key, length, chunks);
       return true;
@@ -157,4 +157,81 @@ export const isOpened = (found: Opened | BadParcel | undefined): found is Opened
 function keepBadParcel(error: unknown): BadParcel {
   if (error instanceof BadParcel) return error;
   throw error;
+}
+
+// An entry's bytes on their way out of the local cache, and into it.
+
+const BLOCK_BYTES = 2 ** 20;
+
+function* blocksOf(fd: number, from: number, end: number): Generator<Uint8Array> {
+  for (let at = from; at < end; at += BLOCK_BYTES) {
+    const length = Math.min(BLOCK_BYTES, end - at);
+    const block = readAt(fd, Buffer.allocUnsafe(length), at);
+    if (block.length < length) throw new Error("the local entry is cut short");
+    yield block;
+  }
+}
+
+/** Gives nothing if the entry has gone meanwhile. */
+async function withLocalBytes<Result>(
+  folder: CacheFolder,
+  readers: ReaderCache,
+  wanted: Entry,
+  use: (head: Uint8Array, body: Iterable<Uint8Array>) => Promise<Result>,
+): Promise<Result | undefined> {
+  const fd = ifPresent(() => fs.openSync(join(folder.path, wanted.file), "r"));
+  if (fd === undefined) return;
+  try {
+    const reader = new FileReader(fd, wanted.file, readers);
+    const entry = reader.locate(wanted);
+    if (!entry) return;
+    const { offset, length, stamp: { headLength } } = entry;
+    const body = { [Symbol.iterator]: () => blocksOf(fd, offset + headLength, offset + length) };
+    return await use(reader.peek(offset, headLength), body);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** Holds a download until its seal is checked: in memory if it is small, else in a hidden file in the cache. */
+class Arrival {
+  readonly #chunks: Uint8Array[] = [];
+  readonly #path?: string;
+  #fd?: number;
+
+  constructor(folder: CacheFolder, private readonly entry: Entry) {
+    if (entry.length <= BLOCK_BYTES) return;
+    const path = this.#path = join(folder.path, temporaryName(randomToken()));
+    this.#fd = folder.creating(path, () => fs.openSync(path, "wx"));
+  }
+
+  write(chunk: Uint8Array): void {
+    if (this.#path === undefined) this.#chunks.push(chunk);
+    else writeChunks(this.#fd!, [chunk]);
+  }
+
+  finish(): Draft {
+    this.#close();
+    const [entry, path] = [this.entry, this.#path];
+    if (path === undefined) return { ...entry, chunks: this.#chunks };
+    function* read(): Generator<Uint8Array> {
+      const fd = fs.openSync(path!, "r");
+      try {
+        yield* blocksOf(fd, 0, entry.length);
+      } finally {
+        fs.closeSync(fd);
+      }
+    }
+    return { ...entry, path, chunks: { [Symbol.iterator]: read } };
+  }
+
+  discard(): void {
+    this.#close();
+    if (this.#path !== undefined) removeFile(this.#path);
+  }
+
+  #close(): void {
+    if (this.#fd !== undefined) fs.closeSync(this.#fd);
+    this.#fd = undefined;
+  }
 }

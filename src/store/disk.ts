@@ -21,13 +21,10 @@ import {
 } from "./entry.ts";
 import { EntryFiles } from "./entry_files.ts";
 import type { CacheFolder } from "./folder.ts";
-import { Ledger } from "./ledger.ts";
 import { Locks } from "./locks.ts";
-import { suitsParallelRead } from "./parallel_read.ts";
-import type { FileReader } from "./reader.ts";
-import { isLimited } from "./recency.ts";
-import { RecentFiles } from "./recent_files.ts";
+import { type FileReader, suitsParallelRead } from "./reader.ts";
 import type { AddOptions, Body, Check, Lead, Limits, Storage, Versions, Waiting } from "./storage.ts";
+import { isLimited, Ledger, RecentFiles } from "./usage.ts";
 
 const NO_VERSIONS: Versions = { entries: [] };
 

@@ -17,8 +17,7 @@ import {
 } from "../base/io.ts";
 import type { Stored } from "../format/codec.ts";
 import type { Draft, Entry } from "./entry.ts";
-import type { CacheFolder } from "./folder.ts";
-import { temporaryName } from "./locks.ts";
+import { type CacheFolder, temporaryName } from "./folder.ts";
 import { thisOwner } from "./owner.ts";
 import { FileReader, ReaderCache } from "./reader.ts";
 import type { Body } from "./storage.ts";
@@ -30,7 +29,7 @@ const LEFTOVER_MS = 3_600_000;
 const READER_PATIENCE_MS = 250;
 
 /** A file's next content: entries of its present content, after a new one if there is one. */
-export interface Replacement {
+interface Replacement {
   draft?: Draft;
   entries: readonly Entry[];
 }

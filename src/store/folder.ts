@@ -85,3 +85,8 @@ export class CacheFolder implements Notes {
 function hex(text: string): string {
   return checksum([encodeText(text)]).toString(16).padStart(8, "0");
 }
+
+/** The name of the file into which an owner writes before it renames. It has one such write under way at most. */
+export function temporaryName(token: string): string {
+  return `.load-or-run-${token}.tmp`;
+}

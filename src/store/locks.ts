@@ -10,10 +10,19 @@ import { checksum } from "../base/hash.ts";
 import { ifPossible, listFolder, patiently, refreshFolder, removeFile } from "../base/io.ts";
 import { atExit, elapsedMs } from "../base/runtime.ts";
 import type { Task } from "../base/task.ts";
-import type { CacheFolder } from "./folder.ts";
-import { describeOwner, isAlive, isConfirmedAlive, type Owner, thisOwner } from "./owner.ts";
-import { findRun, noteRun, type RunLabel, type RunningCall, runningFile } from "./running.ts";
-import type { Lead, Waiting } from "./storage.ts";
+import { type CacheFolder, temporaryName } from "./folder.ts";
+import {
+  describeOwner,
+  findRun,
+  isAlive,
+  isConfirmedAlive,
+  noteRun,
+  type Owner,
+  type RunningCall,
+  runningFile,
+  thisOwner,
+} from "./owner.ts";
+import type { Lead, RunLabel, Waiting } from "./storage.ts";
 
 const HEARTBEAT_MS = 1000;
 const MOST_NOTED_RUNS = 1000;
@@ -26,11 +35,6 @@ const ABANDONED_MS = 600_000;
 
 /** Called at each look at a lock that another process holds. */
 type OnWait = (holder: Owner | undefined, waitedMs: number) => "wait" | "give up";
-
-/** The name of the file into which an owner writes before it renames. It has one such write under way at most. */
-export function temporaryName(token: string): string {
-  return `.load-or-run-${token}.tmp`;
-}
 
 export class Locks {
   readonly #path: string;

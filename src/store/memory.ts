@@ -4,9 +4,8 @@ import { done } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
 import { mayHoldName } from "../key/file_name.ts";
 import { bytesOfDraft, callOf, type Entry, isAt, storedOf } from "./entry.ts";
-import { Recency } from "./recency.ts";
-import { RecentFiles } from "./recent_files.ts";
 import { type Storage, UNSHARED_LEAD } from "./storage.ts";
+import { Recency, RecentFiles } from "./usage.ts";
 
 interface HeldEntry extends Entry {
   stored?: Stored;

@@ -1,10 +1,13 @@
 /** Who holds a lock, and whether that process still lives. */
 import process from "node:process";
+import { fs, join } from "../../deps.ts";
 import { codeOf } from "../base/errors.ts";
 import { randomToken } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, elapsedMs, isGranted, startedAt } from "../base/runtime.ts";
 import { isLinux, readProc, startOfProcess } from "../base/system.ts";
+import type { CacheFolder } from "./folder.ts";
+import type { RunLabel } from "./storage.ts";
 
 export interface Owner {
   token: string;
@@ -78,4 +81,32 @@ export function isConfirmedAlive(owner: Owner): boolean {
 
 export function describeOwner(owner: Owner | undefined): string {
   return owner ? `process ${owner.pid}${owner.host ? ` on ${owner.host}` : ""}` : "another process";
+}
+
+// Which calls are running. A process adds a line to a file of its own when a run begins. The run's lock shows whether
+// it has ended, so a quick run costs one write.
+
+export interface RunningCall extends RunLabel {
+  lock: string;
+  since: number;
+}
+
+export const runningFile = ({ metaPath }: CacheFolder, token: string): string => join(metaPath, "running", token);
+
+export function noteRun(
+  folder: CacheFolder,
+  token: string,
+  run: RunningCall,
+  { startsAnew }: { startsAnew: boolean },
+): void {
+  const file = runningFile(folder, token);
+  const write = () => fs.writeFileSync(file, `${JSON.stringify(run)}\n`, { flag: startsAnew ? "w" : "a" });
+  ifPossible(() => folder.creating(file, write));
+}
+
+/** The latest run under a lock. */
+export function findRun(file: string, lock: string): RunningCall | undefined {
+  const lines = ifPossible(() => fs.readFileSync(file, "utf8"))?.split("\n") ?? [];
+  const line = lines.findLast((line) => line.includes(`"lock":"${lock}"`));
+  return line === undefined ? undefined : ifPossible(() => JSON.parse(line));
 }

@@ -1,14 +1,30 @@
 /** Reads one entry file through one descriptor, so that a rewrite by another process cannot mix two files. */
 import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
+import { encodeText } from "../base/bytes.ts";
 import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
+import { bun } from "../base/runtime.ts";
 import type { Stored } from "../format/codec.ts";
 import { bufferForPart } from "../format/margins.ts";
-import { beginsLikeEntry, type Entry, hasIntactBody, idOf, isIntactHead, storedOf } from "./entry.ts";
-import { readBodyInParallel } from "./parallel_read.ts";
-import { type Source, type Walk, walk } from "./walk.ts";
+import {
+  beginsLikeEntry,
+  type Entry,
+  FORMAT_VERSION,
+  hasIntactBody,
+  idOf,
+  isIntactHead,
+  keyOf,
+  MAGIC,
+  MAX_HEAD_BYTES,
+  parseHeader,
+  parseStamp,
+  type Stamp,
+  STAMP_END,
+  storedOf,
+} from "./entry.ts";
+import type { ByteSource } from "./storage.ts";
 
 /** A smaller file is read whole, with one system call and no `stat`. */
 const SMALL_FILE = 8192;
@@ -16,7 +32,7 @@ const SLAB_BYTES = 16 * SMALL_FILE;
 const CHECKED_BYTES = 2 ** 20;
 const MAX_INDEXES = 64;
 
-interface Index extends Walk {
+interface Index extends FileContent {
   signature: string;
   byKey: Map<string, Entry[]>;
 }
@@ -40,13 +56,13 @@ export class ReaderCache {
   }
 }
 
-export class FileReader implements Source {
+export class FileReader implements ByteSource {
   readonly size: number;
   /** Only for a large file. */
   readonly #signature?: string;
   #window: Buffer;
   #windowAt = 0;
-  #walk?: Walk | Index;
+  #walk?: FileContent | Index;
 
   constructor(private readonly fd: number, private readonly file: string, private readonly cache: ReaderCache) {
     this.#window = cache.readSome(fd, 0);
@@ -70,12 +86,12 @@ export class FileReader implements Source {
   }
 
   /** What the file holds, as far as this process remembers it. */
-  get content(): Walk | Index {
-    return this.#walk ??= this.#signature ? this.#index(this.#signature) : walk(this.file, this);
+  get content(): FileContent | Index {
+    return this.#walk ??= this.#signature ? this.#index(this.#signature) : walkEntries(this.file, this);
   }
 
   /** For a caller that must not rely on what was remembered. */
-  walkAgain(): Walk {
+  walkAgain(): FileContent {
     this.cache.indexes.delete(this.file);
     this.#walk = undefined;
     return this.content;
@@ -153,7 +169,7 @@ export class FileReader implements Source {
     if (known?.signature === signature) return known;
     const index = known && this.#hasOnlyGrown(known) ? known : { entries: [], byKey: new Map() };
     const last = index.entries.at(-1);
-    const { entries, damaged, newer } = walk(this.file, this, last ? last.offset + last.length : 0);
+    const { entries, damaged, newer } = walkEntries(this.file, this, last ? last.offset + last.length : 0);
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);
@@ -171,4 +187,126 @@ export class FileReader implements Source {
       offset + length < this.size && isIntactHead(this.peek(offset, stamp.headLength), stamp);
     return entries.length > 0 && !damaged && isInPlace(entries[0]) && isInPlace(entries.at(-1)!);
   }
+}
+
+// Finds the entries in a file by their stamps. It reads no body, and steps over damage to the next stamp.
+
+interface FileContent {
+  entries: Entry[];
+  /** Some bytes belong to no entry. */
+  damaged: boolean;
+  /** The file holds an entry of a later format version. */
+  newer: boolean;
+}
+
+const MAGIC_BYTES = encodeText(MAGIC);
+
+function walkEntries(file: string, source: ByteSource, from = 0): FileContent {
+  const result: FileContent = { entries: [], damaged: source.size === 0, newer: false };
+  let end = from;
+  for (let at = findMagic(source, end); at !== -1;) {
+    const entry = readEntry(file, source, at, end);
+    if (entry === "newer") return { ...result, newer: true };
+    if (entry) {
+      result.damaged ||= entry.offset !== end;
+      result.entries.push(entry);
+      end = entry.offset + entry.length;
+    }
+    at = findMagic(source, entry ? end : at + 1);
+  }
+  result.damaged ||= end !== source.size;
+  return result;
+}
+
+function findMagic(source: ByteSource, from: number): number {
+  for (let at = from, step = 1024; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
+    const found = source.peek(at, step + MAGIC.length).indexOf(MAGIC_BYTES);
+    if (found !== -1) return at + found;
+    at += step;
+  }
+  return -1;
+}
+
+/** The intact head that begins at exactly this offset, if there is one. */
+export function findHead(source: ByteSource, offset: number): { stamp: Stamp; head: Buffer } | undefined {
+  const magicAt = findMagic(source, offset);
+  const found = magicAt === -1 ? undefined : readHead(source, magicAt, offset);
+  return found?.offset === offset ? found : undefined;
+}
+
+function readHead(source: ByteSource, magicAt: number, earliest: number) {
+  const stamp = parseStamp(source.peek(magicAt, STAMP_END));
+  if (!stamp || stamp.headLength > MAX_HEAD_BYTES) return;
+  const offset = magicAt - stamp.lead;
+  if (offset < earliest || offset + stamp.headLength > source.size) return;
+  const head = source.peek(offset, stamp.headLength);
+  return isIntactHead(head, stamp) ? { stamp, head, offset } : undefined;
+}
+
+function readEntry(file: string, source: ByteSource, magicAt: number, earliest: number): Entry | "newer" | undefined {
+  const found = readHead(source, magicAt, earliest);
+  if (!found) return;
+  const { stamp, head, offset } = found;
+  if (stamp.version > FORMAT_VERSION) return "newer";
+  const length = stamp.headLength + stamp.bodyLength;
+  const header = offset + length <= source.size ? parseHeader(head, stamp) : undefined;
+  return header && { file, offset, length, stamp, header, key: keyOf(header.args), bytes: undefined };
+}
+
+// Reads a large entry on the runtime's threads, and checks each block while the later ones arrive. Most of a read goes
+// to touching new memory, which several cores do side by side.
+
+const PARALLEL_BLOCK_BYTES = 4 * 2 ** 20;
+const MIN_PARALLEL_BYTES = 4 * PARALLEL_BLOCK_BYTES;
+
+/** For the whole process. One read keeps the threads busy, and each more would hold a file open while it waits. */
+let isReading = false;
+
+/** Deno gains little by it. */
+export function suitsParallelRead({ length }: Entry): boolean {
+  return bun !== undefined && length >= MIN_PARALLEL_BYTES && !isReading;
+}
+
+/** Gives the parts of the body, or nothing if they do not have its checksum. */
+async function readBodyInParallel(fd: number, entry: Entry): Promise<Uint8Array[] | undefined> {
+  const { offset, stamp, header } = entry;
+  const parts = (header.parts ?? [stamp.bodyLength]).map((size) => bufferForPart(size, header.layout));
+  const reads = [];
+  let position = offset + stamp.headLength;
+  for (const block of parts.flatMap(blocksOf)) {
+    reads.push(fill(fd, block, position));
+    position += block.length;
+  }
+  isReading = true;
+  let isWhole = true;
+  let crc = 0;
+  // Even after a failure, since the file has to stay open for the other reads.
+  for (const read of reads) {
+    const block = await read;
+    if (block) crc = checksum([block], crc);
+    else isWhole = false;
+  }
+  isReading = false;
+  return isWhole && crc === stamp.bodyChecksum ? parts : undefined;
+}
+
+function blocksOf(part: Uint8Array): Uint8Array[] {
+  const blocks = [];
+  for (let at = 0; at < part.length; at += PARALLEL_BLOCK_BYTES) {
+    blocks.push(part.subarray(at, at + PARALLEL_BLOCK_BYTES));
+  }
+  return blocks;
+}
+
+function fill(fd: number, block: Uint8Array, position: number): Promise<Uint8Array | undefined> {
+  return new Promise((resolve) => {
+    fs.read(
+      fd,
+      block,
+      0,
+      block.length,
+      position,
+      (_error, count) => resolve(count === block.length ? block : undefined),
+    );
+  });
 }

@@ -1,9 +1,8 @@
 /** What a call needs of a place that keeps entries. Every step that may have to wait is a task. */
+import type { Buffer } from "node:buffer";
 import type { Task } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
 import type { Address, Draft, Entry } from "./entry.ts";
-import type { RunLabel } from "./running.ts";
-import type { Source } from "./walk.ts";
 
 export interface Storage {
   /** What to call the storage, and one of its files, when talking to the user. */
@@ -66,7 +65,7 @@ export interface Wanted {
 }
 
 /** It stays readable until it is closed, whatever becomes of its entry. */
-export interface Body extends Source {
+export interface Body extends ByteSource {
   close(): void;
 }
 
@@ -111,4 +110,17 @@ export interface Check {
   damaged: { file: string; problem: string; entry?: Entry }[];
   /** Files from a later format version. */
   newer: string[];
+}
+
+export interface ByteSource {
+  size: number;
+  /** Up to `length` bytes. */
+  peek(offset: number, length: number): Buffer;
+}
+
+export interface RunLabel {
+  name: string;
+  alias?: string;
+  key: string;
+  captures?: string;
 }

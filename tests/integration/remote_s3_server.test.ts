@@ -5,7 +5,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { s3 } from "../../s3.ts";
 import { BUCKET, READER, startSeaweed, WRITER } from "../../scripts/seaweed.js";
-import { mapFewAtATime } from "../../src/remote/slots.ts";
+import { mapFewAtATime } from "../../src/remote/transport.ts";
 import { errorOf } from "../support/cache.ts";
 import { Project, ROOT, temporaryFolder } from "../support/project.ts";
 import { machine, seededRandom } from "../support/remote.ts";

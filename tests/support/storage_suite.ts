@@ -1,11 +1,11 @@
 // What every storage has to do, through its interface and through calls.
 import { expect, test } from "bun:test";
 import { runAsync } from "../../src/base/task.ts";
-import { createCalls } from "../../src/call/calls.ts";
+import { createCalls } from "../../src/call/api.ts";
 import { NO_CUSTOM } from "../../src/value/custom.ts";
 import { codecOf, decodeEntry } from "../../src/call/codecs.ts";
 import { sharedLocation } from "../../src/call/location.ts";
-import { flushUploads } from "../../src/call/remote_location.ts";
+import { flushUploads } from "../../src/call/location.ts";
 import { UNTRACKED } from "../../src/dependencies/dependencies.ts";
 import { draftEntry } from "../../src/store/entry.ts";
 import { CacheFolder } from "../../src/store/folder.ts";

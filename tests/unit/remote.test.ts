@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { createCache } from "../../mod.ts";
 import { runAsync } from "../../src/base/task.ts";
 import { sharedLocation } from "../../src/call/location.ts";
-import { removeEverywhere } from "../../src/inspect/removal.ts";
+import { removeEverywhere } from "../../src/inspect/upkeep.ts";
 import { errorOf } from "../support/cache.ts";
 import { sleep, temporaryFolder, until } from "../support/project.ts";
 import { machine, mapStore } from "../support/remote.ts";

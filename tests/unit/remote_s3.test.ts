@@ -1,8 +1,8 @@
 // The S3 store against a scripted `fetch`. Nothing here makes a request.
 import { expect, test } from "bun:test";
 import { s3 } from "../../s3.ts";
-import { bucketOf, urlOf } from "../../src/remote/s3/address.ts";
-import { storeIn } from "../../src/remote/s3/store.ts";
+import { bucketOf, urlOf } from "../../src/remote/s3_client.ts";
+import { storeIn } from "../../src/remote/s3_store.ts";
 import { errorOf } from "../support/cache.ts";
 
 const KEY = { accessKeyId: "id", secretAccessKey: "hunter2", sessionToken: "token" };

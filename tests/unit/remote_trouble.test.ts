@@ -5,7 +5,7 @@ import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { sleepSync } from "../../src/base/runtime.ts";
 import { codecOf } from "../../src/call/codecs.ts";
-import { ByteReader } from "../../src/remote/byte_reader.ts";
+import { ByteReader } from "../../src/remote/transport.ts";
 import { keyOfEntry } from "../../src/remote/keys.ts";
 import { openParcel, packParcel } from "../../src/remote/parcel.ts";
 import { draftEntry } from "../../src/store/entry.ts";

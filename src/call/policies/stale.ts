@@ -4,17 +4,9 @@ import type { Task } from "../../base/task.ts";
 import { dependenciesOf } from "../../dependencies/dependencies.ts";
 import { expiryOf } from "../../dependencies/kinds/expiry.ts";
 import { withObserver } from "../../watch/install.ts";
-import { type Call, idOfCall, isAborted } from "../call.ts";
+import { type Call, type Hit, idOfCall, isAborted, type Miss } from "../call.ts";
 import { warn } from "../events.ts";
-import { type Hit, load, type Miss } from "../lookup.ts";
-import type { Settings } from "../options.ts";
-
-export function checkStaleOptions({ maxAge, staleIfError, staleWhileRevalidate }: Settings): void {
-  if (maxAge !== undefined || !(staleIfError || staleWhileRevalidate)) return;
-  const option = staleIfError ? "staleIfError" : "staleWhileRevalidate";
-  const problem = `Cannot use the option \`${option}\` without \`maxAge\`: no result would ever be stale.`;
-  throw new LoadOrRunError("INVALID_OPTION", `${problem} Add, say, \`maxAge: "1h"\`.`);
-}
+import { load } from "../lookup.ts";
 
 function* loadWithin(call: Call, { overdue, cause }: Miss, window: number | boolean = false): Task<Hit | undefined> {
   if (!overdue || cause?.reason !== "expired" || overdue.header.thrown || window === false) return;

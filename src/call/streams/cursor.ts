@@ -2,13 +2,13 @@
 import { ifPossible } from "../../base/io.ts";
 import type { Task } from "../../base/task.ts";
 import type { StreamKind } from "../../store/entry.ts";
-import { runTask } from "../caller.ts";
+import { runTask } from "../nesting.ts";
 
-export type Method = "next" | "return" | "throw";
+export type IteratorMethod = "next" | "return" | "throw";
 
 export interface Cursor {
   /** What the method of that name does on a generator. */
-  step(method: Method, argument: unknown): Task<IteratorResult<unknown>>;
+  step(method: IteratorMethod, argument: unknown): Task<IteratorResult<unknown>>;
   /** Frees what it holds, when its consumer has walked away. */
   release(): void;
 }
@@ -27,7 +27,7 @@ export function streamKindOf(value: unknown): StreamKind | undefined {
 /** `enter` makes each call of the source. */
 export function cursorOver(kind: StreamKind, source: unknown, enter: (call: () => unknown) => unknown): Cursor {
   const iterator = (source instanceof ReadableStream ? iteratorOf(source) : source) as Record<
-    Method,
+    IteratorMethod,
     (x: unknown) => unknown
   >;
   return {
@@ -49,7 +49,7 @@ const abandoned = new FinalizationRegistry<Cursor>((cursor) => cursor.release())
 
 /** A real generator or stream, which asks the cursor for an item when it is asked for one. */
 export function streamOver(kind: StreamKind, cursor: Cursor): object {
-  const call = (method: Method) => (argument?: unknown) =>
+  const call = (method: IteratorMethod) => (argument?: unknown) =>
     runTask(cursor.step(method, argument), { isSync: kind === "generator" });
   const iterator = { next: call("next"), return: call("return"), throw: call("throw") };
   // The iterator, and not the stream: a reader that is waiting for an item may be all that holds on to it.

@@ -1,16 +1,16 @@
 /** One item of a stream as a frame, and back. */
 import { concat } from "../../base/bytes.ts";
 import { type Codec, type Packed, textBytesOf } from "../../format/codec.ts";
+import { bodyOf, frameChunks, type ItemFrame, readFrame } from "../../store/body.ts";
 import { compress, decompress } from "../../store/compression.ts";
 import type { Entry } from "../../store/entry.ts";
-import { bodyOf, type Frame, frameChunks, readFrame } from "../../store/frames.ts";
 import type { Body } from "../../store/storage.ts";
 import type { Bodies } from "../../value/bodies.ts";
 import type { Custom } from "../../value/custom.ts";
 import type { Call } from "../call.ts";
 import { FALLBACK } from "../codecs.ts";
 
-export interface EncodedItem {
+interface EncodedItem {
   chunks: Uint8Array[];
   /** The same before compression. */
   plain: Uint8Array[];
@@ -41,7 +41,7 @@ export function requireDecodable({ codec, custom }: Call, { chunks }: EncodedIte
   decodeItem(codec, readFrame(bodyOf(concat(chunks)), 0, item)!, custom);
 }
 
-function decodeItem(codec: Codec, { header, stored }: Frame, custom: Custom): unknown {
+function decodeItem(codec: Codec, { header, stored }: ItemFrame, custom: Custom): unknown {
   const plain = header.gzip ? decompress(codec, stored, header.gzip) : stored;
   if (!header.isCbor) return codec.unpackEntry(plain, custom);
   return FALLBACK.unpackEntry({ head: plain.head, parts: [codec.unpackBytes(plain)] }, custom);

@@ -8,19 +8,18 @@ import { elapsedMs } from "../../base/runtime.ts";
 import type { Task } from "../../base/task.ts";
 import { formatBytes } from "../../base/text.ts";
 import { projectSearch } from "../../dependencies/kinds/project_folder.ts";
+import { Spool } from "../../store/body.ts";
 import type { StreamKind } from "../../store/entry.ts";
-import { Spool } from "../../store/spool.ts";
 import { type Bodies, UnreadBodies } from "../../value/bodies.ts";
 import { withObserver } from "../../watch/install.ts";
-import { packWithBodies } from "../bodies.ts";
-import { type Call, idOfCall, prepareAgain } from "../call.ts";
-import { conclude } from "../conclude.ts";
+import { type Call, idOfCall, type Miss } from "../call.ts";
 import { warn } from "../events.ts";
-import type { Execution } from "../execute.ts";
-import type { Miss } from "../lookup.ts";
-import { type Cursor, cursorOver, type Method, streamOver } from "./cursor.ts";
+import { noteEnd, noteStart } from "../nesting.ts";
+import { prepareAgain } from "../prepare/prepare.ts";
+import type { Execution } from "../run/run.ts";
+import { concludeRun, packWithBodies } from "../store.ts";
+import { type Cursor, cursorOver, type IteratorMethod, streamOver } from "./cursor.ts";
 import { classNames, encodeItem, requireDecodable } from "./items.ts";
-import { noteEnd, noteStart } from "./unfinished.ts";
 
 const BODY_IN_GENERATOR = "result holds a Blob or a Response, whose body only an async generator can wait for";
 
@@ -57,7 +56,7 @@ class RecordingCursor implements Cursor {
     this.#start = this.#spool.length;
   }
 
-  *step(method: Method, argument: unknown): Task<IteratorResult<unknown>> {
+  *step(method: IteratorMethod, argument: unknown): Task<IteratorResult<unknown>> {
     if (method !== "next") this.#giveUp();
     else if (argument !== undefined) this.#giveUp("a value was sent into it through next()");
     else if (this.#items === 0 && this.#isAnotherCall()) this.#giveUp("its arguments changed before it was read");
@@ -126,7 +125,7 @@ class RecordingCursor implements Cursor {
     const placeholder = { ...this.#placeholder, types: [...this.#types] };
     const stream = spool && { facts, spool, placeholder, showsProject: this.#showsProject };
     try {
-      yield* conclude(this.call, { ...this.execution, stream, isIncomplete: !stream }, this.miss);
+      yield* concludeRun(this.call, { ...this.execution, stream, isIncomplete: !stream }, this.miss);
     } finally {
       this.#giveUp();
     }

@@ -2,12 +2,12 @@
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import type { Task } from "../../base/task.ts";
 import type { Codec } from "../../format/codec.ts";
+import { openBody } from "../../store/body.ts";
 import type { Entry } from "../../store/entry.ts";
-import { openBody } from "../../store/frames.ts";
 import type { Body } from "../../store/storage.ts";
 import { withObserver } from "../../watch/install.ts";
 import type { Call } from "../call.ts";
-import { type Cursor, cursorOver, type Method, streamKindOf, streamOver } from "./cursor.ts";
+import { type Cursor, cursorOver, type IteratorMethod, streamKindOf, streamOver } from "./cursor.ts";
 import { classNames, readItems } from "./items.ts";
 
 /** Throws for all that can be known to be wrong before the first item. */
@@ -40,7 +40,7 @@ class ReplayCursor implements Cursor {
     this.#first = items.next();
   }
 
-  *step(method: Method, argument: unknown): Task<IteratorResult<unknown>> {
+  *step(method: IteratorMethod, argument: unknown): Task<IteratorResult<unknown>> {
     if (method === "next" && argument !== undefined) this.#live ??= yield* this.#runUpToHere();
     if (this.#live) return yield* this.#live.step(method, argument);
     if (method === "next") return yield* this.#next();

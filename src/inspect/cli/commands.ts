@@ -1,19 +1,27 @@
 /** What each command does. It gives its outcome both as data and as text. */
 import { extname, fs } from "../../../deps.ts";
+import { messageOf } from "../../base/errors.ts";
+import { readVariable } from "../../base/runtime.ts";
 import { runSync } from "../../base/task.ts";
 import { formatBytes, formatDuration, plural, printable, truncated } from "../../base/text.ts";
+import { printedFile, shownKeys } from "../../call/legacy.ts";
+import { type RemoteOptions, remoteOptionsOf } from "../../remote/config.ts";
 import { Locks } from "../../store/locks.ts";
 import { entryTable, showArguments, toText } from "../display.ts";
-import { hasName, type Listed, listEntries } from "../entries.ts";
-import { printedFile, shownKeys } from "../secrets.ts";
-import { statusOfCalls } from "../status.ts";
-import type { EntryInfo, Removal } from "../types.ts";
+import { hasName, type Listed, listEntries, statusOfCalls } from "../entries.ts";
+import type { EntryInfo, Removal, Transfer } from "../types.ts";
 import { removalOf } from "../upkeep.ts";
 import { entryData, explainEntry, exportEntry, removeEntry, showEntry } from "./entry_commands.ts";
 import { initCommand } from "./init.ts";
-import type { Invocation, Outcome } from "./invocation.ts";
-import { pullCommand, pushCommand, remoteEntries } from "./remote_commands.ts";
-import { type CommandName, parseAge, parseSize, UsageError } from "./usage.ts";
+import {
+  type CommandName,
+  type CommandResult,
+  type Flags,
+  type Invocation,
+  parseAge,
+  parseSize,
+  UsageError,
+} from "./usage.ts";
 
 function matching({ storage, operands: [name] }: Invocation): Listed[] {
   return runSync(listEntries(storage)).filter(({ info }) => name === undefined || hasName(info, name));
@@ -43,7 +51,7 @@ function withoutArguments(info: EntryInfo): object {
   return { ...info, file: printedFile(info), args: undefined };
 }
 
-function removalOutcome({ removed, bytes }: Removal, { flags }: Invocation): Outcome {
+function removalResult({ removed, bytes }: Removal, { flags }: Invocation): CommandResult {
   const dryRun = flags["dry-run"] ?? false;
   const data = { dryRun, bytes, removed: removed.map(withoutArguments) };
   const names = dryRun
@@ -58,7 +66,7 @@ function removalOutcome({ removed, bytes }: Removal, { flags }: Invocation): Out
   };
 }
 
-export const COMMANDS: Record<CommandName, (invocation: Invocation) => Outcome | Promise<Outcome>> = {
+export const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | Promise<CommandResult>> = {
   async ls(invocation) {
     const running = invocation.flags.remote ? [] : runningTable(invocation);
     const local = running.length > 0 ? matching : named;
@@ -112,7 +120,7 @@ export const COMMANDS: Record<CommandName, (invocation: Invocation) => Outcome |
     const { "older-than": age, "max-bytes": size, "dry-run": dryRun, superseded, remote } = invocation.flags;
     const olderThan = age === undefined ? age : parseAge(age);
     const maxBytes = size === undefined ? size : parseSize(size);
-    return removalOutcome(
+    return removalResult(
       await invocation.cache.prune({ olderThan, maxBytes, superseded, dryRun, remote }),
       invocation,
     );
@@ -141,6 +149,54 @@ export const COMMANDS: Record<CommandName, (invocation: Invocation) => Outcome |
   async clear(invocation) {
     const { cache, operands: [name], flags: { "dry-run": dryRun } } = invocation;
     const listed = named(invocation);
-    return removalOutcome(dryRun ? removalOf(listed.map(({ info }) => info)) : await cache.clear(name), invocation);
+    return removalResult(dryRun ? removalOf(listed.map(({ info }) => info)) : await cache.clear(name), invocation);
   },
 };
+
+// The commands that copy entries to a remote and from it, and `ls --remote`.
+
+const SHOWN_SKIPS = 20;
+
+export function usesRemote(command: string, flags: Flags): boolean {
+  return command === "push" || command === "pull" || flags.remote === true;
+}
+
+/** The option `remote` for a command line. */
+export function remoteOf(command: string, flags: Flags): RemoteOptions | undefined {
+  const store = flags.store ?? readVariable("LOAD_OR_RUN_REMOTE");
+  if (usesRemote(command, flags) && !store) {
+    throw new UsageError("There is no remote. Name one with --store or $LOAD_OR_RUN_REMOTE.");
+  }
+  // Without this, a prune that was meant for the store would empty the local cache.
+  if (flags.store && !flags.remote && (command === "ls" || command === "prune")) {
+    throw new UsageError(`Add --remote for ${command} to use --store.`);
+  }
+  try {
+    return store ? remoteOptionsOf(store, flags.store ? "--store" : "$LOAD_OR_RUN_REMOTE") : undefined;
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+}
+
+function transferResult(verb: string, { copied, ...rest }: Transfer): CommandResult {
+  const { bytes, present, skipped } = rest;
+  const lines = [
+    ...skipped.slice(0, SHOWN_SKIPS).map(({ file, why }) => printable(`${file}: ${why}`)),
+    `${verb} ${plural(copied.length, "entry")}, ${
+      formatBytes(bytes)
+    }. ${present} already there, ${skipped.length} skipped.`,
+  ];
+  return { data: { ...rest, copied: copied.map(({ args: _, ...info }) => info) }, text: lines.join("\n") };
+}
+
+async function pushCommand({ cache, operands: [name] }: Invocation): Promise<CommandResult> {
+  return transferResult("Pushed", await cache.push(name));
+}
+
+async function pullCommand({ cache, operands: [name] }: Invocation): Promise<CommandResult> {
+  return transferResult("Pulled", await cache.pull(name));
+}
+
+async function remoteEntries(invocation: Invocation): Promise<Listed[]> {
+  return (await import("../remote.ts")).listRemote(invocation, invocation.operands[0]);
+}

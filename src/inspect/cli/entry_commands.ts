@@ -5,6 +5,7 @@ import { codeOf, messageOf } from "../../base/errors.ts";
 import { runAsync, runSync } from "../../base/task.ts";
 import { formatBytes, formatDuration, printable, printableLines } from "../../base/text.ts";
 import { BUILT_IN } from "../../call/codecs.ts";
+import { printedFile, shownKeys } from "../../call/legacy.ts";
 import { dependenciesOf, describeDependencies } from "../../dependencies/dependencies.ts";
 import type { ValueType } from "../../value/custom.ts";
 import { MissingClass } from "../../value/from_tree.ts";
@@ -12,15 +13,18 @@ import { type Class, shapeOf } from "../../value/shape.ts";
 import { ARQUERO, arqueroAsRows } from "../../value/types/arquero.ts";
 import { POLARS, polarsAsTable } from "../../value/types/polars.ts";
 import { showArguments } from "../display.ts";
-import { type Listed, listEntries } from "../entries.ts";
-import { findEntry } from "../find.ts";
-import { codecToRead, loadValue } from "../load.ts";
-import { printedFile, shownKeys } from "../secrets.ts";
-import { removeEverywhere } from "../removal.ts";
-import { placeOf, statusChecker } from "../status.ts";
-import type { Invocation, Outcome } from "./invocation.ts";
+import {
+  codecToRead,
+  findEntry,
+  type Listed,
+  listEntries,
+  loadValue,
+  placeOfEntry,
+  statusChecker,
+} from "../entries.ts";
+import { removeEverywhere } from "../upkeep.ts";
 import { plainFile } from "./plain_file.ts";
-import { UsageError } from "./usage.ts";
+import { type CommandResult, type Invocation, UsageError } from "./usage.ts";
 
 const PREVIEWED_ITEMS = 8;
 
@@ -86,10 +90,10 @@ function preview(value: unknown): string {
   return [...lines.slice(0, 40), ...lines.length > 40 ? ["..."] : []].join("\n");
 }
 
-export function showEntry(invocation: Invocation): Outcome {
+export function showEntry(invocation: Invocation): CommandResult {
   const item = wantedEntry(invocation);
   const { entry, info } = item;
-  const dependencies = describeDependencies(dependenciesOf(entry), placeOf(invocation.folder, entry));
+  const dependencies = describeDependencies(dependenciesOf(entry), placeOfEntry(invocation.folder, entry));
   const status = statusChecker(invocation.folder)(entry);
   let value: string;
   try {
@@ -116,7 +120,7 @@ export function showEntry(invocation: Invocation): Outcome {
   return { data: { ...entryData(item), status, dependencies, preview: value }, text: text.join("\n") };
 }
 
-export function explainEntry(invocation: Invocation): Outcome {
+export function explainEntry(invocation: Invocation): CommandResult {
   const item = wantedEntry(invocation);
   const { entry, info } = item;
   const lastRun = entry.header.why ?? { reason: "new", detail: "no earlier result or reason is on record" };
@@ -135,14 +139,14 @@ export function explainEntry(invocation: Invocation): Outcome {
   return { data: { ...entryData(item), lastRun, status }, text: facts.join("\n") };
 }
 
-export async function removeEntry(invocation: Invocation): Promise<Outcome> {
+export async function removeEntry(invocation: Invocation): Promise<CommandResult> {
   const item = wantedEntry(invocation);
   const { id, name, alias, bytes } = item.info;
   await runAsync(removeEverywhere(invocation, item.entry));
   return { data: entryData(item), text: `Removed ${id} of ${printable(alias ?? name)}, ${formatBytes(bytes)}.` };
 }
 
-export function exportEntry(invocation: Invocation): Outcome {
+export function exportEntry(invocation: Invocation): CommandResult {
   const { flags, operands } = invocation;
   const item = wantedEntry(invocation);
   const given = operands[1] ?? flags.out;

@@ -3,12 +3,11 @@ import process from "node:process";
 import { fs, join } from "../../../deps.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { printable, printableLines } from "../../base/text.ts";
-import { createLocator, sharedLocation } from "../../call/location.ts";
+import { createLocationResolver, sharedLocation } from "../../call/location.ts";
 import { EntryFiles } from "../../store/entry_files.ts";
-import { NotOneEntry } from "../find.ts";
+import { NotOneEntry } from "../entries.ts";
 import { inspectionOf } from "../inspection.ts";
-import { COMMANDS } from "./commands.ts";
-import { remoteOf, usesRemote } from "./remote_commands.ts";
+import { COMMANDS, remoteOf, usesRemote } from "./commands.ts";
 import { helpText, parseCommandLine, UsageError, VERSION } from "./usage.ts";
 
 /** Gives the exit code. */
@@ -33,7 +32,7 @@ export async function runCommandLine(args: string[]): Promise<number> {
     const needsCache = command === "push" || (command !== "init" && !usesRemote(command, flags));
     if (needsCache && !isCache) throw new UsageError(`${folder.path} is not a load-or-run cache. Name one with --dir.`);
 
-    const cache = inspectionOf({ defaults, locate: createLocator(), tallies: [] });
+    const cache = inspectionOf({ defaults, locate: createLocationResolver(), tallies: [] });
     const { data, text, failed } = await COMMANDS[command]({ ...location, cache, operands, flags });
     // JSON leaves DEL and the C1 controls as they are, and reads their escapes back as the same text.
     print(printableLines(flags.json ? JSON.stringify(data, null, 2) : text));

@@ -2,6 +2,8 @@
 import { parseArgs } from "node:util";
 import { byteCountOf, millisecondsOf } from "../../base/quantity.ts";
 import { nearest } from "../../base/validate.ts";
+import type { DiskLocation } from "../../call/location.ts";
+import type { Inspector } from "../inspection.ts";
 
 export const VERSION = "0.1.0";
 
@@ -121,4 +123,17 @@ export function parseAge(text: string): number {
 
 export function parseSize(text: string): number {
   return orRefuse(byteCountOf(text), text, "a size. Give bytes or a unit, such as 500MB, 2GB or 1.5GiB");
+}
+
+export interface Invocation extends DiskLocation {
+  cache: Inspector;
+  operands: string[];
+  flags: Flags;
+}
+
+export interface CommandResult {
+  /** For `--json`. */
+  data: unknown;
+  text: string;
+  failed?: boolean;
 }

@@ -1,0 +1,151 @@
+/** The four ways to make a call, bound to one set of default options. */
+import { ifPossible } from "../base/io.ts";
+import type { Task } from "../base/task.ts";
+import { validated } from "../base/validate.ts";
+import { CallSite } from "../code/locate/call_site.ts";
+import { readsThis } from "../code/locate/function_text.ts";
+import { libraryValues, wrapped } from "../code/wrappers.ts";
+import { dependenciesOf } from "../dependencies/dependencies.ts";
+import type { Callable } from "../key/key_writer.ts";
+import type { Entry } from "../store/entry.ts";
+import type { CallRequest } from "./call.ts";
+import { otherAddresses } from "./lookup.ts";
+import { currentCaller, reportReplacement, runTask } from "./nesting.ts";
+import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Settings } from "./options.ts";
+import { perform } from "./perform.ts";
+import { identify } from "./prepare/identity.ts";
+import { prepare } from "./prepare/prepare.ts";
+import { asyncFunctionError } from "./run/run.ts";
+import { isOfFunction, withdrawShared } from "./sharing.ts";
+import type { Calls } from "./types.ts";
+
+/** What the calls of one cache share. */
+export interface CacheContext extends Pick<CallRequest, "locate" | "tallies"> {
+  defaults: Settings;
+}
+
+/** The request that a `cached` function makes, less its arguments. */
+export const requestsOfWrappers: WeakMap<object, CallRequest> = new WeakMap();
+
+export function createCalls({ defaults, locate, tallies }: CacheContext): Calls {
+  /** `entry` is the function that the user called. */
+  function requestOf(entry: Callable, fn: unknown, args: unknown, options?: Settings): CallRequest {
+    checkFunction(fn, entry.name);
+    checkArguments(args, "`args`");
+    const settings = options === undefined
+      ? defaults
+      : { ...defaults, ...validated(options, OPTION_RULES, entry.name) };
+    checkStaleOptions(settings);
+    const isSync = entry === loadOrRunSync || entry === cachedSync;
+    if (isSync && Reflect.get(fn, Symbol.toStringTag) === "AsyncFunction") throw asyncFunctionError(fn.name);
+    const site = new CallSite(entry);
+    return {
+      fn,
+      args: args.slice(),
+      self: undefined,
+      settings,
+      site,
+      locate,
+      isSync,
+      tallies,
+      caller: currentCaller(),
+    };
+  }
+
+  // None of these ends in a tail call, which in Bun would take its frame, and so its caller's place, off the stack.
+  function loadOrRun(fn: unknown, args: unknown = [], options?: Settings): Promise<unknown> {
+    try {
+      return start(requestOf(loadOrRun, fn, args, options)) as Promise<unknown>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  function loadOrRunSync(fn: unknown, args: unknown = [], options?: Settings): unknown {
+    const [result] = [start(requestOf(loadOrRunSync, fn, args, options))];
+    return result;
+  }
+
+  function cached(fn: unknown, options?: Settings): Callable {
+    const [wrapper] = [wrap(requestOf(cached, fn, [], options))];
+    return wrapper;
+  }
+
+  function cachedSync(fn: unknown, options?: Settings): Callable {
+    const [wrapper] = [wrap(requestOf(cachedSync, fn, [], options))];
+    return wrapper;
+  }
+
+  async function forget(fn: unknown, args: unknown = [], options?: Settings): Promise<boolean> {
+    const request = requestOf(forget, fn, args, options);
+    const made = requestsOfWrappers.get(request.fn);
+    if (!made) return await runTask(forgetCall(request), request);
+    const settings = { ...made.settings, ...validated(options, OPTION_RULES, "forget") };
+    return await runTask(forgetCall({ ...made, args: request.args, settings, isSync: false }), request);
+  }
+
+  const calls = { loadOrRun, loadOrRunSync, cached, cachedSync, forget };
+  for (const call of Object.values(calls)) libraryValues.add(call);
+  return calls as unknown as Calls;
+}
+
+const start = (request: CallRequest) => runTask(perform(request), request);
+
+function wrap(base: CallRequest): Callable {
+  const { fn, settings, site, locate, isSync } = base;
+  if (settings.storage !== "memory") site.pinned();
+  const tally = { hits: 0, misses: 0, savedMs: 0 };
+  const tallies = [...base.tallies, tally];
+  const usesThis = readsThis(fn);
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
+    const self = usesThis && this !== globalThis ? this : undefined;
+    const caller = currentCaller();
+    return start({ fn, args, self, settings, site, locate, isSync, isWrapped: true, tallies, caller });
+  }
+  function* clear(): Task<void> {
+    yield* clearFunction(base);
+    Object.assign(tally, { hits: 0, misses: 0, savedMs: 0 });
+  }
+  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
+  wrapped.set(wrapper, { fn, site });
+  requestsOfWrappers.set(wrapper, { ...base, isWrapped: true });
+  return Object.assign(wrapper, {
+    stats: () => ({ ...tally }),
+    clear: () => runTask(clear(), base),
+    forget: (...args: unknown[]) => runTask(forgetCall({ ...base, args, caller: undefined }), base),
+  });
+}
+
+// Removes one call, in all its versions and formats.
+
+/** Gives whether there was an entry. */
+function* forgetCall(request: CallRequest): Task<boolean> {
+  const call = yield* prepare(request);
+  if (call.kind === "uncached") return false;
+  const removed = [];
+  for (const address of [call, ...otherAddresses(call)]) {
+    const { entries } = yield* call.storage.find(address);
+    removed.push(...yield* call.storage.remove(entries.filter((entry) => isOfFunction(call, entry))));
+  }
+  removed.push(...yield* withdrawShared(call));
+  reportReplacement(call, removed[0], undefined);
+  return removed.length > 0;
+}
+
+// Removes the entries of one function.
+
+export function* clearFunction(request: CallRequest): Task<Entry[]> {
+  const { settings, fn } = request;
+  const { storage, folder } = request.locate(settings);
+  // A `uid` turns refusals off: the function is only to be recognised here, not run.
+  const lenient = { ...request, settings: { ...settings, uid: "any" } };
+  const { name = settings.name ?? fn.name, origin, source } =
+    ifPossible(() => identify(lenient, folder, { canWait: false })) ?? {};
+  const isOwn = (entry: Entry) => {
+    const entryOrigin = entry.header.origin?.replace(/\+\w{8}$/, "");
+    if (origin === undefined || entryOrigin === undefined || entryOrigin === origin) return true;
+    return source !== undefined && dependenciesOf(entry).code === source.fingerprinter.hash;
+  };
+  const entries = yield* storage.list();
+  return yield* storage.remove(entries.filter((entry) => entry.header.name === name && isOwn(entry)));
+}

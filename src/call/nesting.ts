@@ -1,0 +1,83 @@
+/** What passes between a call and the cached function that makes it. */
+import { getOrMake } from "../base/collections.ts";
+import { runAsync, runSync, type Task } from "../base/task.ts";
+import { dependenciesOf, type Recording, UNTRACKED } from "../dependencies/dependencies.ts";
+import type { Dependencies } from "../dependencies/kind.ts";
+import { expiryOf } from "../dependencies/kinds/expiry.ts";
+import { noteReplacement } from "../dependencies/kinds/nested_result.ts";
+import { callDigest, valueDigest } from "../dependencies/used_call.ts";
+import type { Entry } from "../store/entry.ts";
+import { shared } from "../watch/access.ts";
+import { withObserver } from "../watch/install.ts";
+import { type Call, type CallRequest, isTracked, type RunResult } from "./call.ts";
+
+/** The record of the cached function that is running, which may belong to another copy of the library. */
+export function currentCaller(): Recording | undefined {
+  return shared.activeRuns === 0 ? undefined : shared.context.getStore() as Recording | undefined;
+}
+
+/** Runs a task of the library's. The files that it uses are not those of a function that is being watched. */
+export function runTask<Value>(task: Task<Value>, { isSync }: Pick<CallRequest, "isSync">): Value | Promise<Value> {
+  const run = isSync ? runSync : runAsync;
+  return currentCaller() ? withObserver(undefined, () => run(task)) : run(task);
+}
+
+/**
+ * Makes the callers that used an entry's value run again, if the call has another value now. `old` may be absent
+ * while they are here: it was evicted, or they came from a remote without it.
+ */
+export function reportReplacement(call: Call, old: Entry | undefined, now: Entry | undefined): void {
+  if (old && valueDigest(old) === valueDigest(now)) return;
+  noteReplacement(call.folder?.path, callDigest(call), valueDigest(now));
+}
+
+/** `stale` says why the result is out of date. */
+export function reportHitToCaller(call: Call, entry: Entry, stale: string | undefined): void {
+  if (!call.request.caller) return;
+  const made = dependenciesOf(entry);
+  mergeIntoCaller(call, { ...made, stale: stale ?? made.stale }, entry.header.createdAt, entry);
+}
+
+export function reportRunToCaller(call: Call, result: RunResult, entry: Entry | undefined): void {
+  // The caller has heard of each read as it happened.
+  if (call.request.caller) mergeIntoCaller(call, { ...result.dependencies, reads: undefined }, result.createdAt, entry);
+}
+
+/** What a result was made from counts for the function that asked for it too. */
+function mergeIntoCaller(call: Call, made: Dependencies, createdAt: number, entry: Entry | undefined): void {
+  const { name, folder, present: { place, codes, maxAge } } = call;
+  // A call that tracks nothing has not checked the rest of its entry's record.
+  const tracked = isTracked(call) ? made : { reads: made.reads };
+  const expiresAt = expiryOf(made, createdAt, maxAge);
+  const ownFolder = isTracked(call) ? "" : folder?.path;
+  const own = { name, folder: ownFolder, values: { [callDigest(call)]: valueDigest(entry) } };
+  const dependencies = { ...tracked, expiresAt, results: [...made.results ?? [], own] };
+  call.request.caller!.merge({ name, place, codes, createdAt, dependencies });
+}
+
+/** Keeps a result that is made from this call's out of the cache too. */
+export function reportUnsoundToCaller({ caller }: CallRequest, why: string): void {
+  caller?.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable: why });
+}
+
+/** The same, in silence. */
+export function reportRejectionToCaller({ caller }: CallRequest): void {
+  caller?.merge({ ...UNTRACKED, dependencies: {}, isRejected: true });
+}
+
+// A stream's record reaches its caller at its end. A caller that ends first does not know what it was made from.
+
+const unfinished = new WeakMap<Recording, Set<Call>>();
+
+export function noteStart(call: Call): void {
+  if (call.request.caller) getOrMake(unfinished, call.request.caller, () => new Set()).add(call);
+}
+
+export function noteEnd(call: Call): void {
+  if (call.request.caller) unfinished.get(call.request.caller)?.delete(call);
+}
+
+export function whyUnfinished(caller: Recording): string | undefined {
+  const [call] = unfinished.get(caller) ?? [];
+  return call && `it leaves the stream of ${call.name} open. Read it to its end, or close it with return() or cancel()`;
+}

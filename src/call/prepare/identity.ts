@@ -1,0 +1,198 @@
+/** What a call is whatever its arguments: which function, kept where and in which format. */
+import { fs, relative, SEPARATOR } from "../../../deps.ts";
+import { encodeText } from "../../base/bytes.ts";
+import { getOrMake } from "../../base/collections.ts";
+import { checksum, digest } from "../../base/hash.ts";
+import { ifPossible } from "../../base/io.ts";
+import { readOnly } from "../../base/notes.ts";
+import { type Code, Fingerprinter, type Policy } from "../../code/fingerprint.ts";
+import type { CallSite } from "../../code/locate/call_site.ts";
+import { nativeCode, refuseBound } from "../../code/sourceless.ts";
+import { wrapped } from "../../code/wrappers.ts";
+import { dependenciesOf } from "../../dependencies/dependencies.ts";
+import { projectOf } from "../../dependencies/project.ts";
+import type { Codec } from "../../format/codec.ts";
+import type { Callable, FunctionNamer } from "../../key/key_writer.ts";
+import type { ProjectRoot } from "../../key/project_path.ts";
+import type { Entry } from "../../store/entry.ts";
+import type { CacheFolder } from "../../store/folder.ts";
+import type { Custom } from "../../value/custom.ts";
+import { isPrimitive } from "../../value/properties.ts";
+import { shared } from "../../watch/access.ts";
+import { type Call, type CallRequest, type Identity, isSameFunction } from "../call.ts";
+import { codecOf, customOfCall } from "../codecs.ts";
+import type { Location } from "../location.ts";
+import type { Settings } from "../options.ts";
+
+interface Plan {
+  settings: Settings;
+  location: Location;
+  custom: Custom;
+  codec: Codec;
+  identity: Identity;
+  project?: ProjectRoot;
+}
+
+/** For the whole process: each function's latest subject that the next call can use again. */
+const reusable = new WeakMap<Callable, Plan>();
+
+export function planOf(request: CallRequest, { canWait }: { canWait: boolean }): Plan {
+  const { fn, settings } = request;
+  const location = request.locate(settings);
+  const mayShare = addsNoCode(request);
+  const known = mayShare ? reusable.get(fn) : undefined;
+  const isSame = known?.settings === settings && known.location === location;
+  if (isSame && known.identity.source!.fingerprinter.isCurrent) return known;
+
+  const custom = customOfCall(request, location.folder);
+  const identity = identify(request, location.folder, { canWait, custom });
+  const file = identity.source?.fingerprinter.codes[0].file;
+  const project = file ? projectOf(file) : undefined;
+  const subject = { settings, location, custom, codec: codecOf(settings.format), identity, project };
+  if (mayShare && identity.source?.fingerprinter.isFixed) reusable.set(fn, subject);
+  return subject;
+}
+
+/** An identity takes in the functions that a key holds, and then belongs to that one call. */
+function addsNoCode({ args, self, settings: { key, captures, types } }: CallRequest): boolean {
+  return self === undefined && !key && !captures && !types && args.every(isPrimitive);
+}
+
+// How a call tells its function from others: by object identity, by running text alone, or by source.
+
+type Means = Pick<Policy, "canWait" | "custom">;
+
+export function identify(request: CallRequest, folder: CacheFolder | undefined, options: Means): Identity {
+  if (!folder) return byObject(request);
+  return request.settings.onDependencyChange === "ignore" ? byText(request) : bySource(request, folder, options);
+}
+
+/** For the whole process. */
+const objectIds = { known: new WeakMap<object, string>(), next: 0 };
+
+const idOfObject = (fn: Callable) => getOrMake(objectIds.known, fn, () => `#${objectIds.next++}`);
+const nameByObject: FunctionNamer = (fn) => fn.name + idOfObject(fn);
+const rankByObject: Identity["rank"] = (entries, call) => entries.filter((entry) => isSameFunction(call, entry));
+
+function byObject({ fn, settings }: CallRequest): Identity {
+  const name = settings.name ?? (fn.name || "anonymous");
+  return { name, origin: idOfObject(fn), nameArgument: nameByObject, rank: rankByObject };
+}
+
+function textOf(fn: Callable): string {
+  const inner = wrapped.get(fn)?.fn ?? shared.originals.get(fn) as Callable | undefined;
+  return inner ? textOf(inner) : nativeCode(fn)?.hash ?? String(fn).replaceAll("\r\n", "\n");
+}
+
+export function textChecksum(fn: Callable): number {
+  return checksum([encodeText(textOf(fn))]);
+}
+
+const nameByText: FunctionNamer = (fn) => {
+  refuseBound(fn);
+  return fn.name || `anonymous-${digest(textOf(fn)).slice(0, 8)}`;
+};
+
+/** With no source, the running text is all that tells two functions of one name apart. */
+const rankByText: Identity["rank"] = (entries, { request }) => {
+  if (entries.length < 2) return entries;
+  const text = textChecksum(request.fn);
+  const isOwn = (entry: Entry) => Number(dependenciesOf(entry).text === text);
+  const newerFirst = (a: Entry, b: Entry) =>
+    a.header.origin === b.header.origin ? 0 : b.header.createdAt - a.header.createdAt;
+  return entries.sort((a, b) => isOwn(b) - isOwn(a) || newerFirst(a, b));
+};
+
+function byText({ fn, settings }: CallRequest): Identity {
+  if (settings.uid === undefined) refuseBound(fn);
+  return { name: settings.name ?? (fn.name || nameByText(fn)), nameArgument: nameByText, rank: rankByText };
+}
+
+const rankBySource: Identity["rank"] = (entries, { origin }) =>
+  entries.length < 2 ? entries : entries.sort((a, b) => +(b.header.origin === origin) - +(a.header.origin === origin));
+
+function bySource(request: CallRequest, folder: CacheFolder, { canWait, custom }: Means): Identity {
+  const { fn, settings, site } = request;
+  const captured = settings.captures ? Object.keys(settings.captures).sort() : [];
+  const notes = settings.dryRun ? readOnly(folder) : folder;
+  const fingerprinter = new Fingerprinter({
+    site,
+    captured,
+    captures: settings.captures,
+    notes,
+    canWait,
+    custom,
+    trusts: trustOf(settings),
+    request,
+  });
+  const code = fingerprinter.addRoot(fn);
+  return {
+    name: settings.name ?? (code.name || fn.name || `anonymous-${code.own.slice(0, 8)}`),
+    origin: `${moduleName(code, folder.path)}#${settings.name === undefined ? code.origin : ""}`,
+    nameArgument: fingerprinter.nameArgument,
+    rank: rankBySource,
+    source: { fingerprinter, notes, folder },
+  };
+}
+
+/** Calls `write` with a request whose `captures` also hold the variables that the runtime shows. */
+export function withLiveValues(
+  { source }: Identity,
+  request: CallRequest,
+  write: (request: CallRequest) => string | undefined,
+): { captures?: string; keyed: CallRequest } {
+  if (source?.fingerprinter.isFixed && !request.settings.captures && request.self === undefined) {
+    return { keyed: request };
+  }
+  let keyed = request;
+  const writeWith = (live?: Settings["captures"]) => {
+    const { settings } = request;
+    if (live) keyed = { ...request, settings: { ...settings, captures: { ...live, ...settings.captures } } };
+    return write(keyed);
+  };
+  const captures = source ? source.fingerprinter.writeVariables(writeWith) : writeWith();
+  return { captures, keyed };
+}
+
+function trustOf({ uid, version }: Settings): Policy["trusts"] {
+  if (uid !== undefined) return "variables";
+  return version === undefined ? "nothing" : "code";
+}
+
+const moduleNames = new WeakMap<Code, { cachePath: string; name: string }>();
+
+/** Named from the cache's folder, so the two can move together. */
+function moduleName(code: Code, cachePath: string): string {
+  if (moduleNames.get(code)?.cachePath !== cachePath) {
+    moduleNames.set(code, {
+      cachePath,
+      name: code.file ? relative(cachePath, code.file).replaceAll(SEPARATOR, "/") : "",
+    });
+  }
+  return moduleNames.get(code)!.name;
+}
+
+/** A key has only the names of the functions in it. This end of an origin keeps namesakes from passing for edits. */
+export function originWithArguments({ origin, source }: Identity): string | undefined {
+  if (!source || source.fingerprinter.codes.length === 1) return origin;
+  const others = source.fingerprinter.codes.slice(1);
+  const origins = new Set(others.map((code) => `${moduleName(code, source.folder.path)}#${code.origin}`));
+  return `${origin}+${digest([...origins].join()).slice(0, 8)}`;
+}
+
+// The name that the source gives to the wrapper of an anonymous function: `fit` in `const fit = cached(...)`.
+
+/** Only a label for people, so the one line of text will do. */
+const DECLARATION = /([\p{L}_$][\p{L}\d_$]*)\s*(?::.*\s)?[=:]\s*(?:[\w$]+\.)?cached(?:Sync)?\s*[(<]/u;
+
+const aliases = new WeakMap<CallSite, string>();
+
+export function aliasOf({ folder, settings, request: { fn, site, isWrapped } }: Call): string | undefined {
+  if (!folder || !isWrapped || fn.name || settings.name !== undefined) return;
+  return getOrMake(aliases, site, () => ifPossible(() => readAlias(site)) ?? "") || undefined;
+}
+
+function readAlias({ frames: [{ path, line }] }: CallSite): string | undefined {
+  const text = fs.readFileSync(path, "utf8").split("\n")[line - 1];
+  return DECLARATION.exec(text.slice(0, 400))?.[1];
+}

@@ -1,0 +1,259 @@
+/** Works out which call this is: its name, key, file and dependencies. Arguments are read here and nowhere else. */
+import { LoadOrRunError, messageOf } from "../../base/errors.ts";
+import { exists } from "../../base/io.ts";
+import { replaceSecrets, standInFor } from "../../base/secrets.ts";
+import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
+import { show } from "../../base/validate.ts";
+import { whileInspectorIsFree } from "../../code/closures/inspector.ts";
+import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
+import { listModules, ModuleListNeeded } from "../../code/locate/loaded.ts";
+import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
+import type { Present } from "../../dependencies/kind.ts";
+import { Place } from "../../dependencies/place.ts";
+import { fileStem } from "../../key/file_name.ts";
+import { shortened } from "../../key/hashed.ts";
+import { IGNORE } from "../../key/ignore.ts";
+import { KeyWriter } from "../../key/key_writer.ts";
+import { labelOf } from "../../key/label.ts";
+import { maskOfArgument, SecretRemover } from "../../key/secrets.ts";
+import { keyOf } from "../../store/entry.ts";
+import { Bodies, UnreadBodies } from "../../value/bodies.ts";
+import { TypeFailure } from "../../value/custom.ts";
+import { isPlainObject } from "../../value/properties.ts";
+import { isPolars } from "../../value/types/polars.ts";
+import { withObserver } from "../../watch/install.ts";
+import type { Call, CallRequest, Identity, Uncached } from "../call.ts";
+import { toPath } from "../location.ts";
+import { isPath } from "../options.ts";
+import { knownSecrets } from "../redaction.ts";
+import { originWithArguments, planOf, withLiveValues } from "./identity.ts";
+
+const NONE: readonly never[] = [];
+const NEW_BODIES = "its arguments give a new Blob or Response each time that they are read";
+
+export function* prepare(request: CallRequest): Task<Call | Uncached> {
+  const bodies = new Bodies();
+  try {
+    return prepareNow(request, { canWait: !request.isSync, bodies });
+  } catch (error) {
+    return yield* prepareAfter(error, request, bodies);
+  }
+}
+
+/** Waits for what the first attempt lacked, and tries again. */
+function* prepareAfter(obstacle: unknown, request: CallRequest, bodies: Bodies): Task<Call | Uncached> {
+  let hasReadBodies = false;
+  for (;;) {
+    if (obstacle instanceof Uncacheable || obstacle instanceof TypeFailure) {
+      return { kind: "uncached", why: obstacle.message, isDoubt: obstacle instanceof Doubt };
+    }
+    const needsModules = obstacle instanceof ModuleListNeeded;
+    if (needsModules) {
+      request.site.pinned();
+      yield listModules();
+    } else if (obstacle instanceof UnreadBodies) {
+      const why = hasReadBodies ? NEW_BODIES : yield* readArgumentBodies(request, bodies);
+      if (why) return { kind: "uncached", why };
+      hasReadBodies = true;
+    } else {
+      throw obstacle;
+    }
+    try {
+      if (needsModules) return whileInspectorIsFree(() => prepareNow(request, { canWait: false, bodies }));
+      return prepareNow(request, { canWait: !request.isSync, bodies });
+    } catch (error) {
+      obstacle = error;
+    }
+  }
+}
+
+function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolean; bodies: Bodies }): Call {
+  const { settings } = request;
+  const { location: { storage, folder }, custom, codec, identity, project } = planOf(request, { canWait });
+  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, { project, hashesTables: true });
+  const known = knownSecrets(request);
+  const remover = new SecretRemover(known);
+  const { key, uid } = keyArguments(request, writer, remover);
+  const { captures, keyed } = withLiveValues(identity, request, (whole) => keyCaptures(whole, writer, remover));
+  const secrets = known.length === 0 ? remover.found : [...known, ...remover.found];
+  bodies.requireAllRead();
+  const doubt = identity.source?.fingerprinter.doubt;
+  if (doubt) throw new Doubt(doubt);
+  if (writer.doubt) {
+    throw new Doubt(`${writer.doubt}. Pass its data, or identify it in \`captures\` or with \`key: (x) => x.id\``);
+  }
+  const stem = fileStem(identity.name, uid);
+  return {
+    kind: "call",
+    request,
+    keyed,
+    settings,
+    storage,
+    folder,
+    codec,
+    custom,
+    bodies,
+    identity,
+    name: identity.name,
+    origin: originWithArguments(identity),
+    uid,
+    stem,
+    file: `${stem}.${codec.extension}`,
+    key,
+    captures,
+    hasProjectPath: writer.hasProjectPath,
+    secrets,
+    hasFormerKey: writer.hasProjectPath || (writer.hasTable && folder !== undefined) || remover.found.length > 0,
+    present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
+    signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
+    waitsBefore: waitsSoFar(),
+  };
+}
+
+/** A string that looks like a path may be recorded as an absent file, which must not happen to a secret. */
+function withoutUnlikelyPaths(strings: string[], secrets: string[]): string[] {
+  if (secrets.length === 0) return strings;
+  return strings.filter((text) => !secrets.some((secret) => text.includes(secret)) || exists(text));
+}
+
+/** The call as it would be now. Its caller may have changed an argument since it was prepared. */
+export function prepareAgain({ request, bodies }: Call): Call {
+  return prepareNow(request, { canWait: false, bodies });
+}
+
+/** For arguments that are not read: a signal is one of them, or a field of one. */
+function signalsIn(args: readonly unknown[]): AbortSignal[] {
+  return args.flatMap((arg) => isPlainObject(arg) ? arg.signal : [arg]).filter((arg) => arg instanceof AbortSignal);
+}
+
+function presentOf(request: CallRequest, { source }: Identity, argumentStrings: string[]): Present {
+  const { args, settings } = request;
+  const { version } = settings;
+  const maxAge = typeof settings.maxAge === "function" ? "by result" : settings.maxAge;
+  const detects = settings.files !== false;
+  if (!source) {
+    return maxAge === undefined && detects
+      ? UNTRACKED
+      : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, detects } };
+  }
+  const { codes, hash, strings, witnesses } = source.fingerprinter;
+  const isKeyed = settings.uid === undefined && settings.key === undefined;
+  const inputs = {
+    args,
+    strings: strings ? argumentStrings.concat(strings) : argumentStrings,
+    unkeyed: isKeyed ? NONE : pathsIn(args, settings.defaultArgs),
+    declared: declaredFiles(request),
+    detects,
+  };
+  const place = new Place(source.notes, source.folder, codes[0].file);
+  return { asker: "call", kinds: KINDS, place, codes, hash, witnesses, version, maxAge, inputs };
+}
+
+/** Looks only a little way in, since `key` and `uid` are there to spare large arguments from being read. */
+function pathsIn(value: unknown, mask: unknown, depth = 3): string[] {
+  if (mask === IGNORE) return [];
+  if (isPath(value)) return value instanceof URL ? [toPath(value)] : [value].filter(({ length }) => length <= 1024);
+  if (value instanceof Map && depth > 0) return pathsIn([...value.keys()], undefined, 1);
+  if (depth === 0 || !(Array.isArray(value) || isPlainObject(value)) || isPolars(value)) return [];
+  const keys = Array.isArray(value) ? Object.keys(value.slice(0, 32)) : Object.keys(value).slice(0, 32);
+  const named = keys.filter((key) => /[./]/.test(key));
+  return [...named, ...keys.flatMap((key) => pathsIn(Object(value)[key], Object(mask)[key], depth - 1))];
+}
+
+export function declaredFiles({ settings: { files }, args, caller }: CallRequest): readonly string[] | undefined {
+  if (!files) return;
+  // A folder that the function lists counts for the caller, whose hit does not ask again.
+  const list = typeof files === "function" ? withObserver(caller, () => files(...args)) : files;
+  if (Array.isArray(list) && list.every(isPath)) return list.map(toPath);
+  throw new LoadOrRunError(
+    "INVALID_OPTION",
+    `Cannot use what the \`files\` function gave (${show(list)}): it must be a list of paths.`,
+  );
+}
+
+// Reads the Blobs and Responses among the arguments, which are keyed by their content.
+
+/** Gives the reason if the bodies in the arguments cannot be read. */
+function* readArgumentBodies(request: CallRequest, bodies: Bodies): Task<string | undefined> {
+  if (request.isSync) return "a synchronous call cannot read the Blob or Response in its arguments. Use loadOrRun";
+  request.site.pinned();
+  try {
+    yield* waitFor(bodies.readAll(), request.settings.signal);
+  } catch (error) {
+    request.settings.signal?.throwIfAborted();
+    return `a body in its arguments cannot be read: ${messageOf(error)}`;
+  }
+}
+
+// What a call's arguments and captures come to in its entry: a key, and a readable label.
+
+interface Keys {
+  key: string;
+  uid: string;
+}
+
+interface Hiding {
+  remover?: SecretRemover;
+  /** `defaultArgs`, which may mark a value as a secret. */
+  masks?: readonly unknown[];
+}
+
+function keysOfUid(uid: string, remover?: SecretRemover): Keys {
+  const plain = JSON.stringify(uid);
+  const value = remover?.fromText(plain) ?? plain;
+  const key = normalized(shortened(`{"$type":"uid","value":${value}}`, "uid"));
+  return { key, uid: value === plain ? uid : replaceSecrets(uid, standInFor) };
+}
+
+function withoutSecrets(texts: string[], values: readonly unknown[], hiding: Hiding): string[] {
+  const { remover, masks } = hiding;
+  return remover ? texts.map((text, i) => remover.fromText(text, maskOfArgument(values, i, masks))) : texts;
+}
+
+/** Without a remover, secrets stay in, as they did in release 1. */
+export function keyArguments(
+  { settings, args, caller }: CallRequest,
+  writer: KeyWriter,
+  remover?: SecretRemover,
+): Keys {
+  if (settings.uid !== undefined) return keysOfUid(settings.uid, remover);
+  const { defaultArgs } = settings;
+  let texts: string[];
+  let defaults: readonly string[] = NONE;
+  let text: string;
+  if (settings.key) {
+    const standIn = withObserver(caller, () => settings.key!(...args));
+    const root = "key(...args)";
+    texts = Array.isArray(standIn) ? writer.writeList(root, standIn) : [writer.write(root, standIn)];
+    texts = withoutSecrets(texts, Array.isArray(standIn) ? standIn : NONE, { remover });
+    text = `{"$type":"key","value":${Array.isArray(standIn) ? `[${texts}]` : texts[0]}}`;
+  } else {
+    texts = withoutSecrets(writer.writeList("args", args, defaultArgs), args, { remover, masks: defaultArgs });
+    if (defaultArgs) {
+      defaults = withoutSecrets(writer.forDefaults().writeList("defaultArgs", defaultArgs), defaultArgs, { remover });
+    }
+    text = `[${texts.join()}]`;
+  }
+  const labelled = settings.fileBy === "firstArg" ? texts.slice(0, 1) : texts;
+  const { defaultString = "default", numPrecision = 4 } = settings;
+  return {
+    key: normalized(shortened(text, `${texts.length} arguments`)),
+    uid: labelOf(labelled, defaults, { defaultString, numPrecision }),
+  };
+}
+
+export function keyCaptures(
+  { settings, self }: CallRequest,
+  writer: KeyWriter,
+  remover?: SecretRemover,
+): string | undefined {
+  const { captures, uid } = settings;
+  if (uid !== undefined || (captures === undefined && self === undefined)) return;
+  const text = writer.write("captures", self === undefined ? captures : { this: self, ...captures });
+  return text === "{}" ? undefined : normalized(remover?.fromText(text) ?? text);
+}
+
+/** The text as a reader of the header would write it again, which puts integer-like keys first. */
+function normalized(key: string): string {
+  return /[{,]"\d+":/.test(key) ? keyOf(JSON.parse(key)) : key;
+}

@@ -1,0 +1,115 @@
+/** A run that starts after a wait has to compute what was keyed, though the caller has had a turn meanwhile. */
+import { LoadOrRunError } from "../../base/errors.ts";
+import { ifPossible } from "../../base/io.ts";
+import type { Task } from "../../base/task.ts";
+import { isInspectorBusy, whileInspectorIsFree } from "../../code/closures/inspector.ts";
+import { RANDOM_NAME } from "../../code/link/platform.ts";
+import type { LiveValue } from "../../code/live_values.ts";
+import { type Recording, UNTRACKED } from "../../dependencies/dependencies.ts";
+import { KeyWriter } from "../../key/key_writer.ts";
+import { isObject, isPlainObject } from "../../value/properties.ts";
+import { shapeOf } from "../../value/shape.ts";
+import { type Call, idOfCall } from "../call.ts";
+import { prepareAgain } from "../prepare/prepare.ts";
+
+const unsteadyOf = ({ present }: Call) => present.codes.flatMap(({ unsteady }) => unsteady);
+
+/** A captured variable that the program assigns again cannot be looked at, so such a call does not start late. */
+export const mayStartAfterReturn = (call: Call): boolean => unsteadyOf(call).length === 0;
+export const mayWaitBeforeRun = (call: Call): boolean => unsteadyOf(call).every(({ isAwaited }) => isAwaited);
+
+/** Throws if the call has become another one. Gives the reason not to store the result, if that cannot be told. */
+export function checkAfterWait(call: Call): string | undefined {
+  const now = prepareAgain(call);
+  if (idOfCall(now) !== idOfCall(call)) throw changedError(call, now);
+  const unsteady = unsteadyOf(call).find(({ isAwaited }) => !isAwaited);
+  return unsteady && `\`${unsteady.name}\` may have changed before the run could start. Pass it as an argument`;
+}
+
+function changedError(then: Call, now: Call): LoadOrRunError {
+  const problem = (what: string) => `Cannot run ${then.name}: ${what} changed before the run could start.`;
+  if (then.key !== now.key) {
+    return new LoadOrRunError("INVALID_ARGUMENT", `${problem("an argument")} Pass a copy, or await the call first.`);
+  }
+  const [before, after] = [then, now].map(({ captures = "{}" }) => JSON.parse(captures));
+  const name = Object.keys(before).find((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key]));
+  const what = name && !before.$type ? `\`${name}\`` : "a variable that it reads";
+  return new LoadOrRunError("UNSEEN_VARIABLE", `${problem(what)} Pass it as an argument, or await the call first.`);
+}
+
+// Notices a caller that changes an argument after starting an async function, as a loop that reuses an object does.
+
+export interface ArgumentGuard {
+  /** To be called when the function has returned its promise. What it did to its arguments so far is its own affair. */
+  arm(): void;
+  found: boolean;
+}
+
+/** Must begin before the function does, so that its look comes before the function goes on. */
+export function guardArguments(
+  { request: { args, isSync }, settings, key, custom, bodies }: Call,
+): ArgumentGuard | undefined {
+  if (isSync || settings.uid !== undefined || settings.key || !args.some((arg) => typeof arg === "object")) return;
+  // A large argument is read once and no more.
+  if (key.includes('"hashed"')) return;
+  const read = () =>
+    ifPossible(() => new KeyWriter(String, { ...custom, bodies }).writeList("args", args, settings.defaultArgs).join());
+  let before: string | undefined;
+  const guard = { arm: () => before = read(), found: false };
+  queueMicrotask(() => guard.found = before !== undefined && read() !== before);
+  return guard;
+}
+
+// Notices a run during which a variable changed that was keyed by its live value. Either the result was made from
+// another value, or the function changed it, as drawing from a random generator does, and a hit would not.
+
+const isUnfilledMemo = ({ route, value }: LiveValue) => route?.isOnlyFilled && (value === undefined || value === null);
+
+/** Must begin before the function does. Gives the check to make after it. */
+export function guardVariables(call: Call, recording: Recording): (() => Task<void>) | undefined {
+  const watched = call.identity.source?.fingerprinter.watched;
+  if (!watched?.length) return;
+  const keyOf = ({ label, value }: LiveValue) =>
+    ifPossible(() => new KeyWriter(String, { ...call.custom, bodies: call.bodies }).write(label, value));
+  const before = watched.map(({ values }) => values.map(keyOf));
+  const findChanged = () =>
+    watched.flatMap(({ values, readAgain }, index) => {
+      const after = readAgain().map(keyOf);
+      return values.filter((live, position) => after[position] !== before[index][position] && !isUnfilledMemo(live));
+    });
+  return function* () {
+    const waits = isInspectorBusy() && !call.request.isSync;
+    if (waits) yield 0;
+    const [changed] = waits ? whileInspectorIsFree(findChanged) : findChanged();
+    if (!changed) return;
+    const whyUnstorable = `\`${changed.label}\` changed while it ran, which a hit would not repeat. ` +
+      "Make it inside the function, or pass a copy as an argument";
+    recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
+  };
+}
+
+// Notices a run that draws from a random generator among its arguments. A hit would leave the generator behind.
+
+const DRAWING_METHODS = ["random", "next", "nextInt", "nextFloat", "nextDouble"];
+
+/** To be asked after the run. Gives the reason not to store its result, if there is one. */
+export function describeDrawnArgument(call: Call): string | undefined {
+  // A proxy, such as a Polars frame, may throw at any question.
+  const holdsGenerator = (arg: unknown) => ifPossible(() => [arg, ...fieldsOf(arg)].some(isGenerator));
+  const index = call.request.args.findIndex(holdsGenerator);
+  if (index < 0 || ifPossible(() => prepareAgain(call).key === call.key)) return;
+  return `it drew from the generator in args[${index}], which a hit would not do. Pass a seed instead`;
+}
+
+/** Getters are left alone, and a large object is data. */
+function fieldsOf(arg: unknown): unknown[] {
+  const keys = isPlainObject(arg) ? Object.keys(arg).slice(0, 32) : [];
+  return keys.map((key) => Object.getOwnPropertyDescriptor(arg, key)!.value);
+}
+
+function isGenerator(value: unknown): boolean {
+  if (!isObject(value) || typeof value === "function") return false;
+  const draws = (owner: object) =>
+    DRAWING_METHODS.some((name) => typeof Object.getOwnPropertyDescriptor(owner, name)?.value === "function");
+  return draws(value) || shapeOf(value).classes.some((type) => RANDOM_NAME.test(type.name) || draws(type.prototype));
+}

@@ -1,0 +1,188 @@
+/** Any store behind one interface, in which every operation fails once it stops making progress. */
+import { Buffer } from "node:buffer";
+import { concat } from "../base/bytes.ts";
+import { formatDuration } from "../base/text.ts";
+import type { RemoteStore } from "./config.ts";
+
+/** The timeout is counted in ticks of a timer, so the time in which a function blocks the thread does not count. */
+const TICKS = 10;
+/** A reply that brings less than this within the timeout has stalled. */
+const PROGRESS_BYTES = 2 ** 15;
+/** A store may have this much on its way without a sign. Each megabyte of it adds one timeout. */
+const MAX_UNSENT_BYTES = 2 ** 24;
+const MAX_LISTED = 5_000_000;
+
+interface Watch {
+  signal: AbortSignal;
+  progressed(unsentBytes?: number): void;
+}
+
+export class TimedStore {
+  constructor(private readonly store: RemoteStore, private readonly timeoutMs: number) {}
+
+  list(prefix: string): Promise<string[]> {
+    return this.#watched(async ({ signal, progressed }) => {
+      const keys = new Set<string>();
+      for await (const key of await this.store.list(prefix, { signal })) {
+        signal.throwIfAborted();
+        if (typeof key !== "string" || !key.startsWith(prefix) || keys.has(key)) continue;
+        if (keys.add(key).size > MAX_LISTED) throw new Error(`it lists more than ${MAX_LISTED} keys`);
+        progressed();
+      }
+      return [...keys];
+    });
+  }
+
+  /** Gives nothing if there is no such key. What `use` leaves unread is not fetched. */
+  read<Result>(key: string, use: (reader: ByteReader) => Promise<Result>): Promise<Result | undefined> {
+    return this.#watched(async (watch) => {
+      const source = await this.#open(key, watch);
+      if (!source) return;
+      const chunks = reporting(source, watch);
+      try {
+        return await use(new ByteReader(chunks));
+      } finally {
+        await chunks.return(undefined).catch(() => {});
+      }
+    });
+  }
+
+  async write(key: string, length: number, chunks: Iterable<Uint8Array>): Promise<void> {
+    await this.#watched(({ signal, progressed }) => {
+      const unsent = Math.min(length, MAX_UNSENT_BYTES);
+      async function* reported(): AsyncGenerator<Uint8Array> {
+        for (const chunk of chunks) {
+          yield chunk;
+          signal.throwIfAborted();
+          progressed(unsent);
+        }
+      }
+      progressed(this.store.putStream ? unsent : length);
+      return this.store.putStream
+        ? this.store.putStream(key, reported(), { length, signal })
+        : this.store.put(key, concat([...chunks]), { signal });
+    });
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.#watched(({ signal }) => this.store.delete(key, { signal }));
+  }
+
+  async #open(key: string, { signal }: Watch): Promise<AsyncIterable<Uint8Array> | Uint8Array[] | null | undefined> {
+    if (this.store.getStream) return await this.store.getStream(key, { signal });
+    const bytes = await this.store.get(key, { signal });
+    return bytes && [bytes];
+  }
+
+  async #watched<Result>(work: (watch: Watch) => Promise<Result>): Promise<Result> {
+    const stopper = new AbortController();
+    let ticksLeft = TICKS;
+    const progressed = (unsentBytes = 0) => void (ticksLeft = TICKS * (1 + unsentBytes / 2 ** 20));
+    let timer: ReturnType<typeof setInterval> | undefined;
+    const stalled = new Promise<never>((_, reject) => {
+      timer = setInterval(() => {
+        if (--ticksLeft > 0) return;
+        const error = new Error(`it timed out, with no progress for ${formatDuration(this.timeoutMs)}`);
+        reject(error);
+        stopper.abort(error);
+      }, Math.min(this.timeoutMs / TICKS, 2 ** 30));
+    });
+    try {
+      return await Promise.race([work({ signal: stopper.signal, progressed }), stalled]);
+    } finally {
+      clearInterval(timer);
+    }
+  }
+}
+
+async function* reporting(
+  source: AsyncIterable<Uint8Array> | Uint8Array[],
+  { signal, progressed }: Watch,
+): AsyncGenerator<Uint8Array> {
+  let unreported = 0;
+  for await (const chunk of source) {
+    signal.throwIfAborted();
+    if (!(chunk instanceof Uint8Array)) throw new Error("it gave something other than a Uint8Array");
+    unreported += chunk.length;
+    if (unreported >= PROGRESS_BYTES) progressed();
+    unreported %= PROGRESS_BYTES;
+    yield chunk;
+  }
+}
+
+/** Takes exact amounts from a stream of chunks, and allocates only for bytes that have come. */
+export class ByteReader {
+  readonly #chunks: AsyncIterator<Uint8Array>;
+  #rest: Uint8Array = new Uint8Array();
+
+  constructor(chunks: AsyncIterable<Uint8Array>) {
+    this.#chunks = chunks[Symbol.asyncIterator]();
+  }
+
+  /** Gives less only at the end of the stream. */
+  async *pieces(length: number): AsyncGenerator<Uint8Array> {
+    for (let left = length; left > 0;) {
+      if (this.#rest.length === 0) {
+        const { done, value } = await this.#chunks.next();
+        if (done) return;
+        this.#rest = value;
+      }
+      const piece = this.#rest.subarray(0, left);
+      this.#rest = this.#rest.subarray(piece.length);
+      left -= piece.length;
+      yield piece;
+    }
+  }
+
+  async take(length: number): Promise<Buffer> {
+    const pieces = [];
+    for await (const piece of this.pieces(length)) pieces.push(piece);
+    return Buffer.concat(pieces);
+  }
+}
+
+/** Lets a few jobs run at a time, in the order in which they came. */
+export class Slots {
+  #waiting: (() => void)[] = [];
+  #next = 0;
+
+  constructor(private free: number) {}
+
+  async run<Result>(job: () => Promise<Result>): Promise<Result> {
+    if (this.free > 0) this.free--;
+    else await new Promise<void>((wake) => this.#waiting.push(wake));
+    try {
+      return await job();
+    } finally {
+      this.#handOver();
+    }
+  }
+
+  #handOver(): void {
+    if (this.#next < this.#waiting.length) return this.#waiting[this.#next++]();
+    this.free++;
+    this.#waiting = [];
+    this.#next = 0;
+  }
+}
+
+export const AT_A_TIME = 4;
+
+/** After a failure no further job starts, and the error is thrown once the running ones have ended. */
+export async function mapFewAtATime<Item, Result>(
+  items: readonly Item[],
+  job: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  const errors: unknown[] = [];
+  let next = 0;
+  async function work(): Promise<void> {
+    while (next < items.length && errors.length === 0) {
+      const index = next++;
+      results[index] = await job(items[index]);
+    }
+  }
+  await Promise.all(Array.from({ length: AT_A_TIME }, () => work().catch((error) => errors.push(error))));
+  if (errors.length > 0) throw errors[0];
+  return results;
+}
