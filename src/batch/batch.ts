@@ -191,7 +191,7 @@ const VERDICT_ONLY = { skipsValue: true };
 
 /** Brings in what the remote has of the calls that miss. */
 async function fetchAll(base: CallRequest, argsList: unknown[]): Promise<void> {
-  if (!base.locate(base.settings).storage.fetch) return;
+  if (!base.locate(base.settings).remote) return;
   await mapFewAtATime(argsList.filter(Array.isArray), async (args) => {
     // The batch prepares each call again, and says there what is wrong with it.
     const call = await runAsync(prepare({ ...base, args })).catch(() => undefined);
@@ -203,13 +203,11 @@ async function fetchAll(base: CallRequest, argsList: unknown[]): Promise<void> {
 
 /** Starts the upload of what a worker has stored. */
 async function publishStored(call: Call): Promise<void> {
-  if (!call.storage.publish) return;
+  if (!call.remote) return;
   const found = await runAsync(lookUp(call, VERDICT_ONLY));
   const entry = found.kind === "hit" ? found.entry : found.overdue;
   if (entry) publish(call, entry);
 }
-
-// A batch's progress on stderr: a bar on a terminal, and now and then a plain line elsewhere.
 
 const BAR_WIDTH = 20;
 const REDRAW_MS = 200;
@@ -217,6 +215,7 @@ const PLAIN_LINE_MS = 10_000;
 const SHOWN_FAILURES = 10;
 const CLEAR_LINE = "\r\x1b[2K";
 
+/** A batch's progress on stderr: a bar on a terminal, and now and then a plain line elsewhere. */
 class Progress {
   readonly #began = elapsedMs();
   readonly #isTerminal = Boolean(process.stderr.isTTY);

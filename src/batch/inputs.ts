@@ -43,14 +43,14 @@ export class InputMaker {
   readonly #references = new Map<Class, ModuleExport>();
   readonly #shared: Omit<Envelope, "references" | "expected">;
 
-  constructor(private readonly book: ExportFinder, fn: Callable, settings: Settings, marker: string) {
+  constructor(private readonly finder: ExportFinder, fn: Callable, settings: Settings, marker: string) {
     const { format } = settings;
     const isPlugin = typeof format === "object" && BUILT_IN.get(format.name) !== format;
     this.#shared = {
       marker,
-      fn: book.addressOf(fn, `the function ${fn.name}`.trim(), { isRoot: true }),
-      format: isPlugin ? book.addressOf(format.encode, `the format ${format.name}`, { isPart: true }) : undefined,
-      types: (settings.types ?? []).map((type) => exportOfType(type, book)),
+      fn: finder.exportOf(fn, `the function ${fn.name}`.trim(), { isRoot: true }),
+      format: isPlugin ? finder.exportOf(format.encode, `the format ${format.name}`, { isPart: true }) : undefined,
+      types: (settings.types ?? []).map((type) => exportOfType(type, finder)),
       policies: policiesToSend(settings, requestsOfWrappers.get(fn)?.settings, diskLocation(settings).folder),
       changedVariables: changedVariables(),
       captured: this.#captured(fn, settings),
@@ -100,7 +100,7 @@ export class InputMaker {
     }
     this.#references.set(
       needed,
-      this.book.addressOf(needed as unknown as Callable, `${needed.name} (${problem.split(" is ")[0]})`),
+      this.finder.exportOf(needed as unknown as Callable, `${needed.name} (${problem.split(" is ")[0]})`),
     );
   }
 
@@ -112,7 +112,7 @@ export class InputMaker {
     const names = Object.keys(captures).sort();
     const given = names.filter((name) => captures[name] !== IGNORE);
     const without = given.length > 0
-      ? this.book.locate(fn, { isRoot: true, captured: names.filter((name) => !given.includes(name)) })
+      ? this.finder.locate(fn, { isRoot: true, captured: names.filter((name) => !given.includes(name)) })
       : undefined;
     const globals = given.filter((name) => without?.globals.some(([global]) => global === name));
     const unseen = uid === undefined ? without?.unseen.filter(({ name }) => name) ?? [] : [];
@@ -124,8 +124,6 @@ export class InputMaker {
     return { globals, unsure, files };
   }
 }
-
-// Finds the module and export name by which a worker can import a function.
 
 function offsetIn(module: Module, { path, line, column }: Frame): number {
   return realPath(path) === module.path ? module.lineStarts[line - 1] + column - 1 : NaN;
@@ -139,6 +137,7 @@ export function restartError(name: string, file: string): LoadOrRunError {
   );
 }
 
+/** Finds the module and export name by which a worker can import a function. */
 export class ExportFinder {
   readonly #known = new Map<Callable, ModuleExport>();
 
@@ -150,7 +149,7 @@ export class ExportFinder {
   }
 
   /** `role` says what the function is to the batch. With `isPart`, the export is an object that holds it. */
-  addressOf(fn: Callable, role: string, { isRoot = false, isPart = false } = {}): ModuleExport {
+  exportOf(fn: Callable, role: string, { isRoot = false, isPart = false } = {}): ModuleExport {
     if (this.#known.has(fn)) return this.#known.get(fn)!;
     const located = this.locate(fn, { isRoot });
     const made = wrapped.get(fn)?.site.frames[0];
@@ -168,9 +167,9 @@ export class ExportFinder {
       const name = found.find((each) => each === fn.name) ?? found[0] ?? (module.commonJs && fn.name || undefined);
       if (name === undefined) continue;
       this.#refuseRestart(program, module, fn);
-      const address = { file: module.path, name };
-      this.#known.set(fn, address);
-      return address;
+      const exported = { file: module.path, name };
+      this.#known.set(fn, exported);
+      return exported;
     }
     const where = located?.file
       ? `Export it from ${shortPath(located.file)}, at the top level`
@@ -215,8 +214,8 @@ function standsAlone(fn: Callable, notes: Notes): boolean {
   return globals.length + unseen.length === 0;
 }
 
-function exportOfType(type: ValueType, book: ExportFinder): TypeExport {
+function exportOfType(type: ValueType, finder: ExportFinder): TypeExport {
   const { name } = type;
   if (isFrameType(type)) return { name };
-  return { name, address: book.addressOf(type.encode as Callable, `the type ${name}`, { isPart: true }) };
+  return { name, exported: finder.exportOf(type.encode as Callable, `the type ${name}`, { isPart: true }) };
 }

@@ -92,9 +92,9 @@ export type PolicyName = typeof POLICIES[number];
 /** A policy that is in neither of these ways goes as an export of its module, like a function among the arguments. */
 export type SentPolicies = { [Name in PolicyName]?: { kind: "the wrapper's own" } | { kind: "text"; text: string } };
 
-/** A frame's type has no address: the worker makes it from the package. */
+/** A frame's type has no export: the worker makes it from the package. */
 export interface TypeExport {
   name: string;
   /** An export that is the type, or a list that holds it. */
-  address?: ModuleExport;
+  exported?: ModuleExport;
 }

@@ -1,4 +1,4 @@
-/** The executor behind `processes()`. */
+/** Worker processes: the executor behind `processes()`, and the command that starts one. */
 import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { availableParallelism } from "node:os";
 import process from "node:process";
@@ -91,11 +91,10 @@ class Worker {
   }
 }
 
-// The command that starts a worker in this runtime, with the same script arguments and no more permissions.
-
 const NEEDED = ["read", "write", "run", "env"];
 const PERMISSIONS = [...NEEDED, "net", "sys", "ffi", "import"];
 
+/** The command that starts a worker in this runtime, with the same script arguments and no more permissions. */
 export function workerCommand(): string[] {
   if (isBundled) {
     throw new LoadOrRunError(

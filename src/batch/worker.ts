@@ -1,4 +1,4 @@
-/** Gets the `types` of a batch to its workers. They are functions, so a worker has to import them. */
+/** The entry of a worker process: makes each call that comes on its standard input, and reports how it went. */
 import process from "node:process";
 import { PassThrough } from "node:stream";
 import { createRequire, toFileUrl } from "../../deps.ts";
@@ -42,8 +42,8 @@ const FRAME_PACKAGES = new Map<string, { specifier: string; make(module: never):
   [ARQUERO.name, { specifier: "arquero", make: arqueroType }],
 ]);
 
-function findType(name: string, exported: unknown[]): ValueType | undefined {
-  return exported.flat().find((value) => Object(value).name === name && "decode" in Object(value)) as ValueType;
+function findType(name: string, candidates: unknown[]): ValueType | undefined {
+  return candidates.flat().find((value) => Object(value).name === name && "decode" in Object(value)) as ValueType;
 }
 
 /** Makes a frame's type with the copy of its package that `file` would import. */
@@ -66,8 +66,6 @@ function receivedPolicies(sent: SentPolicies, ofWrapper: Settings | undefined): 
   return Object.fromEntries(pairs);
 }
 
-// The entry of a worker process: makes each call that comes on its standard input, and reports how it went.
-
 function importModule(file: string): Promise<Record<string, unknown>> {
   return import(toFileUrl(file).href);
 }
@@ -86,18 +84,20 @@ async function importExport({ file, name }: ModuleExport): Promise<unknown> {
   return found;
 }
 
-async function importType({ name, address }: TypeExport, { fn }: Envelope): Promise<ValueType> {
-  const type = address
-    ? findType(name, [await importExport(address)])
+async function importType({ name, exported }: TypeExport, { fn }: Envelope): Promise<ValueType> {
+  const type = exported
+    ? findType(name, [await importExport(exported)])
     : findType(name, Object.values(await importModule(fn.file))) ?? await frameTypeFor(name, fn.file);
   if (type) return type;
-  throw new Error(`Cannot import the type ${name} in a worker. Export it from ${(address ?? fn).file}.`);
+  throw new Error(`Cannot import the type ${name} in a worker. Export it from ${(exported ?? fn).file}.`);
 }
 
 async function requestOf(envelope: Envelope, decode: (custom: Custom) => Payload): Promise<CallRequest> {
   Object.assign(workerState, {
     main: envelope.fn.file,
-    others: [...envelope.references, ...envelope.types.flatMap(({ address }) => address ?? [])].map(({ file }) => file),
+    others: [...envelope.references, ...envelope.types.flatMap(({ exported }) => exported ?? [])].map(({ file }) =>
+      file
+    ),
     isImporting: true,
   });
   adoptChangedVariables(envelope.changedVariables);

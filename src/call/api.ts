@@ -1,4 +1,4 @@
-/** The four ways to make a call, bound to one set of default options. */
+/** The functions that users call, bound to one set of default options. */
 import { ifPossible } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
@@ -27,57 +27,49 @@ export interface CacheContext extends Pick<CallRequest, "locate" | "tallies"> {
 /** The request that a `cached` function makes, less its arguments. */
 export const requestsOfWrappers: WeakMap<object, CallRequest> = new WeakMap();
 
-export function createCalls({ defaults, locate, tallies }: CacheContext): Calls {
-  /** `entry` is the function that the user called. */
-  function requestOf(entry: Callable, fn: unknown, args: unknown, options?: Settings): CallRequest {
-    checkFunction(fn, entry.name);
-    checkArguments(args, "`args`");
-    const settings = options === undefined
-      ? defaults
-      : { ...defaults, ...validated(options, OPTION_RULES, entry.name) };
-    checkStaleOptions(settings);
-    const isSync = entry === loadOrRunSync || entry === cachedSync;
-    if (isSync && Reflect.get(fn, Symbol.toStringTag) === "AsyncFunction") throw asyncFunctionError(fn.name);
-    const site = new CallSite(entry);
-    return {
-      fn,
-      args: args.slice(),
-      self: undefined,
-      settings,
-      site,
-      locate,
-      isSync,
-      tallies,
-      caller: currentCaller(),
-    };
-  }
+/** `entry` is the function that the user called. */
+function requestOf(
+  { defaults, locate, tallies }: CacheContext,
+  entry: Callable,
+  { fn, args, options, isSync }: { fn: unknown; args: unknown; options?: Settings; isSync: boolean },
+): CallRequest {
+  checkFunction(fn, entry.name);
+  checkArguments(args, "`args`");
+  const settings = options === undefined ? defaults : { ...defaults, ...validated(options, OPTION_RULES, entry.name) };
+  checkStaleOptions(settings);
+  if (isSync && Reflect.get(fn, Symbol.toStringTag) === "AsyncFunction") throw asyncFunctionError(fn.name);
+  const site = new CallSite(entry);
+  const caller = currentCaller();
+  return { fn, args: args.slice(), self: undefined, settings, site, locate, isSync, tallies, caller };
+}
 
+export function createCalls(context: CacheContext): Calls {
   // None of these ends in a tail call, which in Bun would take its frame, and so its caller's place, off the stack.
   function loadOrRun(fn: unknown, args: unknown = [], options?: Settings): Promise<unknown> {
     try {
-      return start(requestOf(loadOrRun, fn, args, options)) as Promise<unknown>;
+      return start(requestOf(context, loadOrRun, { fn, args, options, isSync: false })) as Promise<unknown>;
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
   function loadOrRunSync(fn: unknown, args: unknown = [], options?: Settings): unknown {
-    const [result] = [start(requestOf(loadOrRunSync, fn, args, options))];
+    const [result] = [start(requestOf(context, loadOrRunSync, { fn, args, options, isSync: true }))];
     return result;
   }
 
   function cached(fn: unknown, options?: Settings): Callable {
-    const [wrapper] = [wrap(requestOf(cached, fn, [], options))];
+    const [wrapper] = [wrap(requestOf(context, cached, { fn, args: [], options, isSync: false }))];
     return wrapper;
   }
 
   function cachedSync(fn: unknown, options?: Settings): Callable {
-    const [wrapper] = [wrap(requestOf(cachedSync, fn, [], options))];
+    const [wrapper] = [wrap(requestOf(context, cachedSync, { fn, args: [], options, isSync: true }))];
     return wrapper;
   }
 
   async function forget(fn: unknown, args: unknown = [], options?: Settings): Promise<boolean> {
-    const request = requestOf(forget, fn, args, options);
+    const request = requestOf(context, forget, { fn, args, options, isSync: false });
     const made = requestsOfWrappers.get(request.fn);
     if (!made) return await runTask(forgetCall(request), request);
     const settings = { ...made.settings, ...validated(options, OPTION_RULES, "forget") };
@@ -116,9 +108,7 @@ function wrap(base: CallRequest): Callable {
   });
 }
 
-// Removes one call, in all its versions and formats.
-
-/** Gives whether there was an entry. */
+/** Removes one call, in all its versions and formats. Gives whether there was an entry. */
 function* forgetCall(request: CallRequest): Task<boolean> {
   const call = yield* prepare(request);
   if (call.kind === "uncached") return false;
@@ -132,8 +122,7 @@ function* forgetCall(request: CallRequest): Task<boolean> {
   return removed.length > 0;
 }
 
-// Removes the entries of one function.
-
+/** Removes the entries of one function. */
 export function* clearFunction(request: CallRequest): Task<Entry[]> {
   const { settings, fn } = request;
   const { storage, folder } = request.locate(settings);

@@ -1,3 +1,4 @@
+/** What the steps of a call hand to each other: a request, the call that it comes to, a hit or a miss, and a result. */
 import type { Notes } from "../base/notes.ts";
 import { waitsSoFar } from "../base/task.ts";
 import type { Fingerprinter } from "../code/fingerprint.ts";
@@ -8,10 +9,9 @@ import type { Codec, Packed } from "../format/codec.ts";
 import type { Callable, FunctionNamer } from "../key/key_writer.ts";
 import type { Address, Entry, Header, LongBody, StreamFacts } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
-import type { Storage } from "../store/storage.ts";
 import type { Bodies } from "../value/bodies.ts";
 import type { Custom } from "../value/custom.ts";
-import type { LocationResolver } from "./location.ts";
+import type { Location, LocationResolver } from "./location.ts";
 import type { Settings } from "./options.ts";
 import type { FunctionStats, Reason } from "./types.ts";
 
@@ -32,14 +32,13 @@ export interface CallRequest {
   caller?: Recording;
 }
 
-export interface Call extends Address {
+/** A request that has been prepared. */
+export interface Call extends Address, Location {
   kind: "call";
   request: CallRequest;
   /** The same, with the variables that were read from the running function among its `captures`. */
   keyed: CallRequest;
   settings: Settings;
-  storage: Storage;
-  folder?: CacheFolder;
   codec: Codec;
   custom: Custom;
   /** Those of the Blobs and Responses in its arguments. */
@@ -51,10 +50,13 @@ export interface Call extends Address {
   stem: string;
   /** Its key has paths inside the project. */
   hasProjectPath: boolean;
+  /** Its key has the hash of a table. */
+  hasTable: boolean;
+  /** Its key has a stand-in for a secret. */
+  hasSecret: boolean;
   secrets: readonly string[];
-  /** Release 1 gave it another key. */
-  hasFormerKey: boolean;
-  formerAddresses?: Address[];
+  /** Kept by `legacyAddresses`. */
+  legacyAddresses?: Address[];
   present: Present;
   /** The abort signals among the arguments. */
   signals?: AbortSignal[];
@@ -70,22 +72,6 @@ export interface Uncached {
   isDoubt?: boolean;
 }
 
-/** Whether other code may have had a turn since the call was prepared. */
-export const hasWaited = (call: Call): boolean => call.waitsBefore !== waitsSoFar();
-
-export function isAborted({ settings, signals }: Call): boolean {
-  return settings.signal?.aborted || signals?.some(({ aborted }) => aborted) || false;
-}
-
-/** False in memory, and with `onDependencyChange: "ignore"`. */
-export const isTracked = (call: Call): boolean => call.identity.source !== undefined;
-
-/** Equal for calls that would give the same result. */
-export function idOfCall({ stem, name, key, captures, origin, present, settings }: Call): string {
-  const code = settings.version === undefined ? present.hash ?? origin : `${origin} ${settings.version}`;
-  return JSON.stringify([stem, name, captures, code]) + key;
-}
-
 export interface Identity {
   name: string;
   /** Absent where only the name is known. */
@@ -94,10 +80,6 @@ export interface Identity {
   /** Of the entries with the call's name and arguments, those that may be its own, the likeliest first. */
   rank(entries: Entry[], call: Call): Entry[];
   source?: { fingerprinter: Fingerprinter; notes: Notes; folder: CacheFolder };
-}
-
-export function isSameFunction({ origin }: Call, { header }: Entry): boolean {
-  return header.origin === origin || header.origin === undefined || origin === undefined;
 }
 
 export interface Hit {
@@ -127,4 +109,24 @@ export interface RunResult extends Pick<Header, "createdAt" | "computeMs" | "thr
   dependencies: Dependencies;
   /** In place of the value, for a stream whose items are encoded already. */
   stream?: { facts: StreamFacts; spool: LongBody; placeholder: Packed; showsProject: boolean };
+}
+
+/** Whether other code may have had a turn since the call was prepared. */
+export const hasWaited = (call: Call): boolean => call.waitsBefore !== waitsSoFar();
+
+export function isAborted({ settings, signals }: Call): boolean {
+  return settings.signal?.aborted || signals?.some(({ aborted }) => aborted) || false;
+}
+
+/** False in memory, and with `onDependencyChange: "ignore"`. */
+export const isTracked = (call: Call): boolean => call.identity.source !== undefined;
+
+/** Equal for calls that would give the same result. */
+export function idOfCall({ stem, name, key, captures, origin, present, settings }: Call): string {
+  const code = settings.version === undefined ? present.hash ?? origin : `${origin} ${settings.version}`;
+  return JSON.stringify([stem, name, captures, code]) + key;
+}
+
+export function isSameFunction({ origin }: Call, { header }: Entry): boolean {
+  return header.origin === origin || header.origin === undefined || origin === undefined;
 }

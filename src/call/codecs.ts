@@ -1,4 +1,4 @@
-/** From the `format` option or an entry's header to a codec, and from there to a value. */
+/** How a call's values are encoded: the codec for its `format`, and its `classes` and `types`. */
 import { arrow } from "../../formats/arrow.ts";
 import { cbor } from "../../formats/cbor.ts";
 import { json } from "../../formats/json.ts";
@@ -50,8 +50,6 @@ export function codecFor({ codec }: Call, { header }: Entry): Codec | undefined 
   return header.format === codec.name ? codec : BUILT_IN.get(header.format);
 }
 
-// A call's `types`. A hit is `decode` of what an earlier `encode` gave, so the code of the two has to be the same.
-
 export function customOfCall(request: CallRequest, folder: CacheFolder | undefined): Custom {
   const { settings } = request;
   const { classes, types } = customOf(settings);
@@ -62,6 +60,7 @@ export function customOfCall(request: CallRequest, folder: CacheFolder | undefin
   return { ...custom, codeOf: (type) => getOrMake(codes, type, () => codeOfType(type, request, folder)) };
 }
 
+/** A hit is `decode` of what an earlier `encode` gave, so the code of the two has to be the same. */
 function codeOfType(type: ValueType, { settings, site }: CallRequest, folder: CacheFolder | undefined): string {
   if (isFrameType(type) || settings.onDependencyChange === "ignore") return "";
   const functions = [type.encode, type.decode] as Callable[];
@@ -108,9 +107,10 @@ export function findUnusableType(
   }
 }
 
-// A getter in a result runs while the result is stored. The run's record is closed by then.
-
-/** Gives what `walk` gives, and throws if that was made from a file or a cached call. */
+/**
+ * Gives what `walk` gives, and throws if that was made from a file or a cached call. A getter in a result runs while
+ * the result is stored, and the run's record is closed by then.
+ */
 function refusingLateReads<Result>(walk: () => Result): Result {
   let use: string | undefined;
   /** A type's `encode` may go through a temporary file. */

@@ -1,4 +1,4 @@
-/** Tells `onEvent` and stderr what a call does. */
+/** Tells `onEvent`, stderr and the terminal's status line what a call does. */
 import { messageOf } from "../base/errors.ts";
 import { elapsedMs } from "../base/runtime.ts";
 import { hasTerminal, setStatusLine } from "../base/status_line.ts";
@@ -48,6 +48,10 @@ export function emit({ settings, name, uid, storage, file }: Call, details: Deta
 
 export function warn(call: Call, message: string): void {
   emit(call, { type: "warning", message: hideSecrets(call.keyed, message) });
+}
+
+export function warnUnstored(call: Call, why: string): void {
+  warn(call, `Cannot store the result of ${call.name}: ${why}`);
 }
 
 export function warnOfCounter(call: Call): void {

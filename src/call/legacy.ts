@@ -1,16 +1,37 @@
-/** Where else a call's entry may be: in another built-in format, or under the key that release 1 gave it. */
+/**
+ * Entries of release 1. It keyed paths, tables and secrets in another way, and wrote secrets into keys and file names.
+ * A call finds such an entry under its old key, and stores it again under the new one.
+ */
+import { ifPossible } from "../base/io.ts";
 import { withoutSecrets } from "../base/secrets.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import type { EntryInfo } from "../inspect/types.ts";
 import { fileStem } from "../key/file_name.ts";
 import { KeyWriter } from "../key/key_writer.ts";
 import { SecretRemover } from "../key/secrets.ts";
 import type { Address, Entry, Header } from "../store/entry.ts";
-import type { Call } from "./call.ts";
+import { type Call, hasWaited } from "./call.ts";
 import { EXTENSIONS } from "./codecs.ts";
 import { keyArguments, keyCaptures } from "./prepare/prepare.ts";
 
-export function formerAddresses({ keyed, identity, custom, bodies, codec, name }: Call): Address[] {
+const HIDDEN = "(hidden, since it holds a secret)";
+
+function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, folder }: Call): boolean {
+  return hasProjectPath || hasSecret || (hasTable && folder !== undefined);
+}
+
+export function isUnderLegacyKey(call: Call, { key, header }: Entry): boolean {
+  return hasLegacyKey(call) && (key !== call.key || JSON.stringify(header.captures) !== call.captures);
+}
+
+/** Where release 1 would have stored the call, in each format. */
+export function legacyAddresses(call: Call): Address[] {
+  if (!hasLegacyKey(call)) return [];
+  // After a wait, the arguments may be those of another call.
+  call.legacyAddresses ??= hasWaited(call) ? [] : ifPossible(() => keyAsRelease1(call)) ?? [];
+  return call.legacyAddresses;
+}
+
+function keyAsRelease1({ keyed, identity, custom, bodies, codec, name }: Call): Address[] {
   const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies });
   const { key, uid } = keyArguments(keyed, writer);
   const captures = keyCaptures(keyed, writer);
@@ -18,18 +39,15 @@ export function formerAddresses({ keyed, identity, custom, bodies, codec, name }
   return [...extensions].map((extension) => ({ file: `${fileStem(name, uid)}.${extension}`, name, key, captures }));
 }
 
-export function isUnderFormerKey(call: Call, { key, header }: Entry): boolean {
-  return call.hasFormerKey && (key !== call.key || JSON.stringify(header.captures) !== call.captures);
+interface ShownKeys extends Pick<Header, "uid" | "args" | "captures"> {
+  hasSecret: boolean;
 }
 
-// Entries of release 1 may hold secrets in their arguments and in their file's name. Nothing that is shown does.
-
-const HIDDEN = "(hidden, since it holds a secret)";
-
-export function shownKeys(entry: Entry): Pick<Header, "uid" | "args" | "captures"> & { hasSecret: boolean } {
+/** An entry's keys with no secret in them. `defaultArgs` may mark more values as secrets. */
+export function shownKeys(entry: Entry, defaultArgs?: readonly unknown[]): ShownKeys {
   const { header } = entry;
   const remover = new SecretRemover();
-  const args = remover.fromArguments(header.args);
+  const args = remover.fromArguments(header.args, defaultArgs);
   const captures = remover.fromTree(header.captures);
   const uid = String(header.uid);
   // Of long arguments, only the label is readable.
@@ -39,4 +57,6 @@ export function shownKeys(entry: Entry): Pick<Header, "uid" | "args" | "captures
   return { uid: hasSecret ? HIDDEN : uid, args, captures, hasSecret };
 }
 
-export const printedFile = ({ file, hasSecret }: EntryInfo): string => hasSecret ? HIDDEN : file;
+export function printedFile({ file, hasSecret }: { file: string; hasSecret?: boolean }): string {
+  return hasSecret ? HIDDEN : file;
+}

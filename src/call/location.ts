@@ -1,4 +1,4 @@
-/** From the options of a call to the place where its entries are. */
+/** From the options of a call to where its entries are: in memory, or in a folder that may have a remote behind it. */
 import process from "node:process";
 import { fromFileUrl, isAbsolute, join, resolve } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
@@ -6,10 +6,9 @@ import { messageOf } from "../base/errors.ts";
 import { variableReader } from "../base/runtime.ts";
 import { type Task, waitFor } from "../base/task.ts";
 import { configOf, type RemoteConfig, type RemoteOptions, remoteOptionsOf } from "../remote/config.ts";
-import type { Remote } from "../remote/remote.ts";
-import type { Tier } from "../remote/tier.ts";
+import type { Tier, Wanted } from "../remote/tier.ts";
 import { DiskStorage } from "../store/disk.ts";
-import type { Entry } from "../store/entry.ts";
+import type { Address, Entry } from "../store/entry.ts";
 import { CacheFolder } from "../store/folder.ts";
 import { memoryStorage } from "../store/memory.ts";
 import type { Storage, Warn } from "../store/storage.ts";
@@ -20,8 +19,7 @@ export interface Location {
   storage: Storage;
   /** Holds the notes on code and files. Without it, entries end with the process and nothing is tracked. */
   folder?: CacheFolder;
-  /** Loads the remote behind the storage. */
-  remote?(): Promise<Remote>;
+  remote?: LazyRemote;
 }
 
 export interface DiskLocation extends Location {
@@ -30,7 +28,7 @@ export interface DiskLocation extends Location {
 
 export type LocationResolver = (settings: Settings) => Location;
 
-/** Each locator has a memory of its own. */
+/** Each resolver has a memory of its own. */
 export function createLocationResolver(): LocationResolver {
   const memory = { storage: memoryStorage() };
   return (settings) => settings.storage === "memory" ? memory : sharedLocation(settings);
@@ -63,8 +61,6 @@ export function diskLocation(settings: Pick<Settings, "cachePath" | "metaPath">)
   return last.location;
 }
 
-// A cache's folder with a remote behind it. The remote's code loads at the first step that needs it.
-
 const remoteVariable = variableReader("LOAD_OR_RUN_REMOTE");
 
 /** For the whole process, so that all calls know of a remote that is down, and `flush` of every upload. */
@@ -88,45 +84,44 @@ function withRemote(local: DiskLocation, option: RemoteOptions | false | undefin
     ? getOrMake(known.named, store, () => new Map())
     : getOrMake(known.plugIns, store, () => new Map());
   const id = JSON.stringify([local.folder.path, local.folder.metaPath, rest]);
-  return getOrMake(byRest, id, () => locationWith(local, config));
+  return getOrMake(byRest, id, () => ({ ...local, remote: new LazyRemote(config, local) }));
 }
 
-function locationWith({ storage: local, folder }: DiskLocation, config: RemoteConfig): DiskLocation {
-  let loading: Promise<Tier> | undefined;
-  const load = () =>
-    loading ??= import("../remote/tier.ts").then(({ Tier, Remote }) => new Tier(new Remote(config, local, folder)));
-  let hasWarned = false;
+/** The remote's code loads at the first step that needs it. Trouble with the remote only warns. */
+class LazyRemote {
+  #loading?: Promise<Tier>;
+  #hasWarned = false;
 
-  /** The files that a store uses are no inputs of a function that is running. */
-  function use<Result>(step: (tier: Tier) => Promise<Result>, warn: Warn): Promise<Result | undefined> {
-    return withObserver(undefined, () =>
-      load().then(step, (error) => {
-        if (!hasWarned) warn(`Calls go on without the remote. ${messageOf(error)}`);
-        hasWarned = true;
-        return undefined;
-      }));
+  constructor(private readonly config: RemoteConfig, private readonly local: DiskLocation) {}
+
+  load(): Promise<Tier> {
+    const { storage, folder } = this.local;
+    return this.#loading ??= import("../remote/tier.ts").then(({ Tier }) => new Tier(this.config, storage, folder));
   }
 
-  const storage: Storage = {
-    ...membersOf(local),
-    fetch: (wanted) => waitFor(use((tier) => tier.fetch(wanted), wanted.options.warn), wanted.signal),
-    publish(entry, warn) {
-      // Without its chunks, which would keep the value alive.
-      const { file, offset, length, stamp, header, key } = entry;
-      const upload = use((tier) => tier.publish({ file, offset, length, stamp, header, key }, warn), warn);
-      known.uploads.add(upload);
-      upload.finally(() => known.uploads.delete(upload));
-    },
-    *withdraw(address, isUnwanted, warn): Task<Entry[]> {
-      return (yield* waitFor(use((tier) => tier.withdraw(address, isUnwanted, warn), warn))) ?? [];
-    },
-  };
-  return { storage, folder, remote: async () => (await load()).remote };
-}
+  /** Adds a remote version of a call that the caller accepts, if there is one, and gives it. */
+  fetch(wanted: Wanted): Task<Entry | undefined> {
+    return waitFor(this.#use((tier) => tier.fetch(wanted), wanted.options.warn), wanted.signal);
+  }
 
-/** The fields and methods of an instance, as a plain object. */
-function membersOf(storage: Storage): Storage {
-  const methods = Object.getOwnPropertyNames(Object.getPrototypeOf(storage)).filter((name) => name !== "constructor");
-  const bound = methods.map((name) => [name, Reflect.get(storage, name).bind(storage)]);
-  return { ...storage, ...Object.fromEntries(bound) };
+  /** Starts to upload an entry that was just computed. Its chunks are left out, since they keep the value alive. */
+  publish({ file, offset, length, stamp, header, key }: Entry, warn: Warn): void {
+    const upload = this.#use((tier) => tier.publish({ file, offset, length, stamp, header, key }, warn), warn);
+    known.uploads.add(upload);
+    upload.finally(() => known.uploads.delete(upload));
+  }
+
+  /** Removes remote entries of the call at an address, in any format, and gives them. */
+  *withdraw(address: Address, isUnwanted: (entry: Entry) => boolean, warn: Warn): Task<Entry[]> {
+    return (yield* waitFor(this.#use((tier) => tier.withdraw(address, isUnwanted, warn), warn))) ?? [];
+  }
+
+  /** The files that a store uses are no inputs of a function that is running. */
+  #use<Result>(step: (tier: Tier) => Promise<Result>, warn: Warn): Promise<Result | undefined> {
+    const goOnWithout = (error: unknown): undefined => {
+      if (!this.#hasWarned) warn(`Calls go on without the remote. ${messageOf(error)}`);
+      this.#hasWarned = true;
+    };
+    return withObserver(undefined, () => this.load().then(step, goOnWithout));
+  }
 }

@@ -1,18 +1,16 @@
 /** Decides whether a stored entry answers a call, and if none does, why. */
 import { messageOf } from "../base/errors.ts";
-import { ifPossible } from "../base/io.ts";
 import { done, type Task } from "../base/task.ts";
 import { dependenciesOf, findChange } from "../dependencies/dependencies.ts";
 import type { Change, Recorded } from "../dependencies/kind.ts";
 import { expiry } from "../dependencies/kinds/expiry.ts";
 import type { Stored } from "../format/codec.ts";
 import { describeDifference, differences } from "../key/difference.ts";
-import { SecretRemover } from "../key/secrets.ts";
 import type { Address, Entry } from "../store/entry.ts";
 import { type Call, hasWaited, type Hit, isSameFunction, type Miss } from "./call.ts";
 import { codecFor, decodeEntry, EXTENSIONS, findUnusableType } from "./codecs.ts";
 import { hasListener, warn, type Why } from "./events.ts";
-import { formerAddresses } from "./legacy.ts";
+import { legacyAddresses, shownKeys } from "./legacy.ts";
 import { whyForced } from "./policies/retention.ts";
 import { loadSelected } from "./policies/select.ts";
 import { hideSecrets } from "./redaction.ts";
@@ -28,7 +26,7 @@ const NO_ENTRY: Miss = { kind: "miss" };
 
 const missFor = (reason: Reason, detail: string): Miss => ({ kind: "miss", cause: { reason, detail: () => detail } });
 
-/** The name of a file of release 1 may hold a secret. */
+/** The name of a file may hold a secret. */
 const corrupt = (call: Call, detail: string) => missFor("corrupt", hideSecrets(call.keyed, detail));
 
 export function* lookUp(call: Call, options?: LookUpOptions): Task<Hit | Miss> {
@@ -153,17 +151,12 @@ function findVersion(call: Call, entries: readonly Entry[]): Version | undefined
   return newest;
 }
 
+/** Where else a call's entry may be: in another built-in format, or under an older key. */
 export function otherAddresses(call: Call): Address[] {
   const { stem, file, name, key, captures } = call;
   const files = EXTENSIONS.map((extension) => `${stem}.${extension}`).filter((other) => other !== file);
-  const inOtherFormats = files.map((file) => ({ file, name, key, captures }));
-  if (!call.hasFormerKey) return inOtherFormats;
-  // After a wait, the arguments may be those of another call.
-  call.formerAddresses ??= hasWaited(call) ? [] : ifPossible(() => formerAddresses(call)) ?? [];
-  return [...inOtherFormats, ...call.formerAddresses];
+  return [...files.map((file) => ({ file, name, key, captures })), ...legacyAddresses(call)];
 }
-
-// Says why a call has to run. One that has no entry is explained by the nearest entry of the same function.
 
 const MAX_COMPARED = 1000;
 
@@ -171,16 +164,15 @@ export function explainIfHeard(call: Call, { cause }: Miss): Task<Why | undefine
   return hasListener(call.settings) ? explain(call, cause) : done(undefined);
 }
 
+/** Says why a call has to run. One that has no entry is explained by the nearest entry of the same function. */
 export function* explain(call: Call, cause: Miss["cause"]): Task<Why> {
   if (cause) return { reason: cause.reason as Reason, detail: cause.detail() };
   const args = JSON.parse(call.key);
   const captures = JSON.parse(call.captures ?? "{}");
-  // An entry of release 1 may still hold secrets.
-  const remover = new SecretRemover();
-  const compared = (yield* neighboursOf(call)).map(({ header }) => ({
-    args: differences(remover.fromArguments(header.args, call.settings.defaultArgs), args),
-    captures: differences(remover.fromTree(header.captures ?? {}), captures),
-  }));
+  const compared = (yield* neighboursOf(call)).map((entry) => {
+    const stored = shownKeys(entry, call.settings.defaultArgs);
+    return { args: differences(stored.args, args), captures: differences(stored.captures ?? {}, captures) };
+  });
   const distance = (found: typeof compared[0]) => 1000 * found.args.length + found.captures.length;
   const [nearest] = compared.filter(distance).sort((a, b) => distance(a) - distance(b));
   if (!nearest) return { reason: "new", detail: "nothing is stored for it yet" };

@@ -55,25 +55,24 @@ function mergeIntoCaller(call: Call, made: Dependencies, createdAt: number, entr
   call.request.caller!.merge({ name, place, codes, createdAt, dependencies });
 }
 
-/** Keeps a result that is made from this call's out of the cache too. */
-export function reportUnsoundToCaller({ caller }: CallRequest, why: string): void {
-  caller?.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable: why });
+/** Keeps the result of a run out of the cache, with a warning that says why. */
+export function markUnstorable(run: Recording | undefined, why: string): void {
+  run?.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable: why });
 }
 
 /** The same, in silence. */
-export function reportRejectionToCaller({ caller }: CallRequest): void {
-  caller?.merge({ ...UNTRACKED, dependencies: {}, isRejected: true });
+export function markRejected(run: Recording | undefined): void {
+  run?.merge({ ...UNTRACKED, dependencies: {}, isRejected: true });
 }
 
-// A stream's record reaches its caller at its end. A caller that ends first does not know what it was made from.
-
+/** A stream's record reaches its caller at its end. A caller that ends first does not know what it was made from. */
 const unfinished = new WeakMap<Recording, Set<Call>>();
 
-export function noteStart(call: Call): void {
+export function noteStreamStart(call: Call): void {
   if (call.request.caller) getOrMake(unfinished, call.request.caller, () => new Set()).add(call);
 }
 
-export function noteEnd(call: Call): void {
+export function noteStreamEnd(call: Call): void {
   if (call.request.caller) unfinished.get(call.request.caller)?.delete(call);
 }
 

@@ -1,4 +1,4 @@
-/** The rules for the options of a call. */
+/** The rules for the options of a call, and for its other arguments. */
 import { LoadOrRunError } from "../base/errors.ts";
 import { byteCountOf, duration, SIZE } from "../base/quantity.ts";
 import { variableReader } from "../base/runtime.ts";
@@ -135,10 +135,10 @@ export function checkFunction(fn: unknown, owner: string): asserts fn is Callabl
   );
 }
 
-export function checkArguments(args: unknown, place: string): asserts args is unknown[] {
+export function checkArguments(args: unknown, what: string): asserts args is unknown[] {
   if (Array.isArray(args)) return;
   throw new LoadOrRunError(
     "INVALID_ARGUMENT",
-    `Cannot use ${show(args)} as ${place}: it must be an array of arguments, such as [x].`,
+    `Cannot use ${show(args)} as ${what}: it must be an array of arguments, such as [x].`,
   );
 }

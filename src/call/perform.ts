@@ -1,16 +1,15 @@
 /** The flow of every call, sync or async, whatever its storage: load the result if it still holds, else run and store. */
 import { elapsedMs } from "../base/runtime.ts";
 import { runAsync, type Task } from "../base/task.ts";
-import { UNTRACKED } from "../dependencies/dependencies.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
-import { type Call, type CallRequest, hasWaited, type Hit, idOfCall, type Miss } from "./call.ts";
+import { type Call, type CallRequest, hasWaited, type Hit, type Miss } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
 import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";
-import { reportHitToCaller } from "./nesting.ts";
+import { markUnstorable, reportHitToCaller } from "./nesting.ts";
 import { selected } from "./policies/select.ts";
 import { refreshLater, staleAfterError, staleForNow } from "./policies/stale.ts";
 import { isCacheOnly, isEnabled, notCached, runUncacheable, runUncached } from "./policies/uncached.ts";
-import { prepare, prepareAgain } from "./prepare/prepare.ts";
+import { isUnchanged, prepare } from "./prepare/prepare.ts";
 import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./run/guards.ts";
 import { execute, Run } from "./run/run.ts";
 import { fetchShared } from "./sharing.ts";
@@ -81,7 +80,7 @@ async function refresh(call: Call): Promise<void> {
     const found = await runAsync(lookUp(call, { skipsValue: true }));
     if (found.kind === "hit" || await runAsync(fetchShared(call, found, { skipsValue: true }))) return;
     const why = await runAsync(explainIfHeard(call, found));
-    if (idOfCall(prepareAgain(call)) !== run.id) return;
+    if (!isUnchanged(call)) return;
     reportMiss(call, why);
     await drain(await runAsync(runAndStore(call, run, found)));
   } finally {
@@ -93,7 +92,7 @@ function* runAndStore(call: Call, run: Run, miss: Miss, whyUnstorable?: string):
   const endProgress = showProgress(call, miss);
   const execution = yield* execute(call, run);
   endProgress?.();
-  if (whyUnstorable) execution.recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
+  if (whyUnstorable) markUnstorable(execution.recording, whyUnstorable);
   const streamKind = execution.thrown ? undefined : streamKindOf(execution.value);
   const entry = streamKind ? undefined : yield* concludeRun(call, execution, miss);
   if (!entry) run.endsUnstored(execution);
@@ -111,6 +110,7 @@ function deliver(call: Call, { entry, value, change, isRemote }: Hit, began: num
   return value;
 }
 
+/** What the call would do. */
 function* dryRunOf(call: Call, local: Hit | Miss): Task<DryRun> {
   const { uid, storage, codec } = call;
   const shared = local.kind === "miss" ? yield* fetchShared(call, local) : undefined;

@@ -3,19 +3,18 @@ import type { Task } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { portableOrigin } from "../dependencies/used_call.ts";
 import { type Entry, idOf } from "../store/entry.ts";
-import type { AddOptions } from "../store/storage.ts";
 import { type Call, type Hit, idOfCall, isSameFunction, type Miss } from "./call.ts";
 import { codecFor, findUnusableType } from "./codecs.ts";
 import { warn } from "./events.ts";
 import { choose, lookUp, type LookUpOptions } from "./lookup.ts";
 import { reportReplacement } from "./nesting.ts";
-import { versionsToKeep } from "./policies/retention.ts";
+import { addOptionsOf } from "./policies/retention.ts";
 
 /** After a local miss: brings in a version that holds here, if another machine has made one. */
 export function* fetchShared(call: Call, miss: Miss, how?: LookUpOptions): Task<Hit | undefined> {
-  const { storage, settings, present } = call;
-  if (!storage.fetch || call.request.isSync || settings.recompute === true) return;
-  const { maxBytes, maxEntries, signal, dryRun: isDryRun = false } = settings;
+  const { remote, settings, present } = call;
+  if (!remote || call.request.isSync || settings.recompute === true) return;
+  const { signal, dryRun: isDryRun = false } = settings;
   let admitted: Entry;
 
   function fileFor(entry: Entry): string | undefined {
@@ -25,21 +24,8 @@ export function* fetchShared(call: Call, miss: Miss, how?: LookUpOptions): Task<
     return `${call.stem}.${codecFor(call, entry)!.extension}`;
   }
 
-  const options: AddOptions = {
-    maxBytes,
-    maxEntries,
-    keep: (versions) => versionsToKeep(call, dependenciesOf(admitted), versions),
-    warn: (message) => warn(call, message),
-  };
-  const entry = yield* storage.fetch({
-    address: call,
-    id: idOfCall(call),
-    present,
-    fileFor,
-    options,
-    isDryRun,
-    signal,
-  });
+  const options = addOptionsOf(call, () => dependenciesOf(admitted));
+  const entry = yield* remote.fetch({ address: call, id: idOfCall(call), present, fileFor, options, isDryRun, signal });
   if (!entry) return;
   if (isDryRun) return { kind: "hit", entry, value: undefined, isRemote: true };
   if (miss.overdue || settings.recompute) reportReplacement(call, miss.overdue, entry);
@@ -59,13 +45,13 @@ function* removeOverdue(call: Call, overdue: Entry, entry: Entry): Task<void> {
 }
 
 export function publish(call: Call, entry: Entry): void {
-  if (!call.request.isSync) call.storage.publish?.(entry, (message) => warn(call, message));
+  if (!call.request.isSync) call.remote?.publish(entry, (message) => warn(call, message));
 }
 
 /** Gives the entries that went. */
 export function* withdrawShared(call: Call): Task<Entry[]> {
-  if (!call.storage.withdraw || call.request.isSync) return [];
-  return yield* call.storage.withdraw(call, (entry) => isOfFunction(call, entry), (message) => warn(call, message));
+  if (!call.remote || call.request.isSync) return [];
+  return yield* call.remote.withdraw(call, (entry) => isOfFunction(call, entry), (message) => warn(call, message));
 }
 
 /** An entry from another machine names its function's module from a cache folder that may lie elsewhere. */
@@ -73,5 +59,5 @@ export function isOfFunction(call: Call, entry: Entry): boolean {
   if (isSameFunction(call, entry)) return true;
   const { hash } = call.present;
   if (hash !== undefined && dependenciesOf(entry).code === hash) return true;
-  return call.storage.withdraw !== undefined && portableOrigin(entry.header.origin) === portableOrigin(call.origin);
+  return call.remote !== undefined && portableOrigin(entry.header.origin) === portableOrigin(call.origin);
 }

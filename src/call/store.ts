@@ -1,4 +1,4 @@
-/** Ends a run: closes its record, stores the result if that is sound, and tells the caller. */
+/** Stores a result, if that is sound. Whatever goes wrong here ends in a warning, since the caller has its value. */
 import { totalLength } from "../base/bytes.ts";
 import { codeOf, messageOf } from "../base/errors.ts";
 import { MAX_RESULT_BYTES } from "../base/limits.ts";
@@ -17,17 +17,11 @@ import { typeFor } from "../value/custom.ts";
 import { portableError } from "../value/portable_error.ts";
 import { type Call, type CallRequest, type Hit, isAborted, isSameFunction, type Miss, type RunResult } from "./call.ts";
 import { FALLBACK, typesForHeader } from "./codecs.ts";
-import { logDependencies, reportStore, warn } from "./events.ts";
-import { isUnderFormerKey } from "./legacy.ts";
+import { logDependencies, reportStore, warn, warnUnstored } from "./events.ts";
+import { isUnderLegacyKey } from "./legacy.ts";
 import { otherAddresses } from "./lookup.ts";
-import {
-  reportRejectionToCaller,
-  reportReplacement,
-  reportRunToCaller,
-  reportUnsoundToCaller,
-  whyUnfinished,
-} from "./nesting.ts";
-import { cutoffOf, keepsError, passesStoreIf, recordLife, versionsToKeep } from "./policies/retention.ts";
+import { markRejected, markUnstorable, reportReplacement, reportRunToCaller, whyUnfinished } from "./nesting.ts";
+import { addOptionsOf, cutoffOf, keepsError, passesStoreIf, recordLife } from "./policies/retention.ts";
 import { aliasOf, textChecksum } from "./prepare/identity.ts";
 import { quotesSecret } from "./redaction.ts";
 import { describeDrawnArgument } from "./run/guards.ts";
@@ -36,7 +30,7 @@ import { publish } from "./sharing.ts";
 
 const ARGUMENT_CHANGED = "its caller changed an argument while it ran. Pass a copy";
 
-/** Gives the entry, if one was stored. */
+/** Closes a run's record, stores its result and tells the caller. Gives the entry, if one was stored. */
 export function* concludeRun(call: Call, execution: Execution, { overdue, cause }: Miss): Task<Entry | undefined> {
   const { value, thrown, stream, guard } = execution;
   const { dependencies, whyUnstorable, isRejected } = execution.recording.finish();
@@ -49,13 +43,13 @@ export function* concludeRun(call: Call, execution: Execution, { overdue, cause 
 
   // A function that saw an abort may have returned half of its work.
   const isUnwanted = isRejected || isAborted(call) || (!thrown && !passesStoreIf(call, value));
-  if (isUnwanted) reportRejectionToCaller(call.request);
+  if (isUnwanted) markRejected(call.request.caller);
   const isCandidate = !isUnwanted && !execution.isIncomplete && (!thrown || keepsError(call, value, overdue));
 
   let problem = guard?.found ? ARGUMENT_CHANGED : whyUnstorable ?? whyUnfinished(execution.recording);
   if (isCandidate) problem ??= describeQuotedSecret(call, result) ?? describeDrawnArgument(call);
   if (isCandidate) problem ??= recordLife(call, result);
-  if (problem) reportUnsoundToCaller(call.request, `it calls ${call.name}, whose result cannot be stored`);
+  if (problem) markUnstorable(call.request.caller, `it calls ${call.name}, whose result cannot be stored`);
   if (isCandidate) warnOfDoubt(call, problem);
 
   const entry = isCandidate && !problem ? yield* save(call, result) : undefined;
@@ -70,30 +64,29 @@ function describeQuotedSecret({ keyed }: Call, { thrown, value }: RunResult): st
 }
 
 function warnOfDoubt(call: Call, problem: string | undefined): void {
-  if (problem) return warn(call, `Cannot store the result of ${call.name}: ${problem}.`);
+  if (problem) return warnUnstored(call, `${problem}.`);
   const why = whyProcessOnly(call.present);
   if (why) warn(call, `Results of ${call.name} are reused in this process only: ${why}`);
 }
 
-// Stores a result. Whatever goes wrong here ends in a warning, since the caller has its value already.
-
 /** Gives the entry, or nothing if it could not be stored. */
 function* save(call: Call, result: RunResult): Task<Entry | undefined> {
-  const { storage, settings: { maxEntries, maxBytes = storage.defaultMaxBytes } } = call;
+  const { storage } = call;
   const began = elapsedMs();
   let draft: Draft;
+  const options = addOptionsOf(call, () => dependenciesOf(draft));
+  const { maxBytes = Infinity } = options;
   try {
     const packing = { canWait: !call.request.isSync, thrown: result.thrown };
     draft = yield* packWithBodies(call.request, packing, (bodies) => encode(call, result, bodies));
-    if (draft.length > (maxBytes ?? Infinity)) throw new Error(`it is larger than maxBytes, ${formatBytes(maxBytes!)}`);
+    if (draft.length > maxBytes) throw new Error(`it is larger than maxBytes, ${formatBytes(maxBytes)}`);
   } catch (error) {
-    warn(call, `Cannot store the result of ${call.name}: ${messageOf(error)}`);
+    warnUnstored(call, messageOf(error));
     yield* removeOlder(call, (entry) => isSameVersion(result.dependencies, dependenciesOf(entry)));
     return;
   }
   try {
-    const keep = (versions: Entry[]) => versionsToKeep(call, dependenciesOf(draft), versions);
-    yield* storage.add(draft, { keep, maxBytes, maxEntries, warn: (message) => warn(call, message) });
+    yield* storage.add(draft, options);
   } catch (error) {
     // Without the file's name, so that a full disk gives one warning and not one for each call.
     const cause = codeOf(error) ? messageOf(error).split(/, \w+( '|$)/)[0] : messageOf(error);
@@ -112,7 +105,7 @@ function isInOtherFormat({ codec }: Call, { header }: Entry): boolean {
 }
 
 function needsStoringAgain(call: Call, entry: Entry): boolean {
-  return isInOtherFormat(call, entry) || isUnderFormerKey(call, entry);
+  return isInOtherFormat(call, entry) || isUnderLegacyKey(call, entry);
 }
 
 export function needsMakingCurrent(call: Call, { entry, isOlderVersion }: Hit): boolean {
@@ -204,20 +197,18 @@ function packInBestFormat(call: Call, { value, thrown }: RunResult, bodies: Bodi
   }
 }
 
-// Reads the Blobs and Responses in a result. A value with none is walked only once.
-
 interface Packing {
   canWait: boolean;
   /** An error, about which `storeIf` is not asked. */
   thrown?: boolean;
 }
 
-/** Gives what `pack` gives, once it has all the bodies that it needs. */
-export function* packWithBodies<Packed>(
+/** Gives what `pack` gives, once it has the bodies of all Blobs and Responses. A value with none is walked once. */
+export function* packWithBodies<Encoded>(
   request: CallRequest,
   { canWait, thrown }: Packing,
-  pack: (bodies: Bodies) => Packed,
-): Task<Packed> {
+  pack: (bodies: Bodies) => Encoded,
+): Task<Encoded> {
   const bodies = new Bodies();
   try {
     return pack(bodies);
@@ -235,6 +226,6 @@ function refuseFailure(request: CallRequest, responses: Response[]): void {
   const failed = responses.find(({ status }) => status >= 400);
   if (!failed) return;
   const what = `a Response with the status ${failed.status}`;
-  reportUnsoundToCaller(request, `a cached function that it calls gave ${what}`);
+  markUnstorable(request.caller, `a cached function that it calls gave ${what}`);
   throw new Error(`it holds ${what}. Use \`storeIf\` to store it all the same`);
 }

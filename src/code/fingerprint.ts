@@ -211,19 +211,20 @@ export class Fingerprinter {
     if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses];
     const patches = patchesUsedBy(located, request);
     this.#patches.push(patches);
-    // The properties of a function are part of the value that it is.
-    const attached = isValue ? attachedTo(fn).filter(({ value }) => typeof value !== "function") : [];
-    if (attached.length > 0) {
-      this.#variables.watched.push({
-        values: attached,
-        readAgain: () => attachedTo(fn).filter(({ value }) => typeof value !== "function"),
-      });
-    }
-    if (isValue && /\bstatic\s+#[\w$]+\s*[=;]/.test(String(fn)) && code.unseen.length + located.unseen.length > 0) {
-      this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
-    }
+    const attached = isValue ? this.#propertiesOf(fn) : [];
     const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values, ...attached];
     return closure || live.length > 0 ? this.#attach(fn, code, place, live, closure?.values) : code;
+  }
+
+  /** They are part of the value that the function is. */
+  #propertiesOf(fn: Callable): LiveValue[] {
+    if (/\bstatic\s+#[\w$]+\s*[=;]/.test(String(fn))) {
+      this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
+    }
+    const readAgain = () => attachedTo(fn).filter(({ value }) => typeof value !== "function");
+    const values = readAgain();
+    if (values.length > 0) this.#variables.watched.push({ values, readAgain });
+    return values;
   }
 
   #fromText(fn: Callable, { problem, isEditedSinceStart }: Outcome, place: Place): Code {

@@ -1,4 +1,4 @@
-/** Entries as users see them. */
+/** Entries as users see them: listed, found by name, loaded and judged, with no call at hand. */
 import { basename, extname, resolve } from "../../deps.ts";
 import { json } from "../../formats/json.ts";
 import { encodeText } from "../base/bytes.ts";
@@ -17,7 +17,7 @@ import { Place } from "../dependencies/place.ts";
 import { projectOf } from "../dependencies/project.ts";
 import type { Codec } from "../format/codec.ts";
 import { openBody } from "../store/body.ts";
-import { callOf, type Entry, idOf } from "../store/entry.ts";
+import { callOf, type Entry, idOf, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import type { Storage } from "../store/storage.ts";
 import type { Custom } from "../value/custom.ts";
@@ -26,12 +26,6 @@ import type { EntryInfo, Status, Totals } from "./types.ts";
 export interface Listed {
   entry: Entry;
   info: EntryInfo;
-}
-
-/** The source file of an entry's function, if it has one. */
-function moduleOf(cachePath: string, { header }: Entry): string | undefined {
-  const [module] = String(header.origin ?? "").split(/#(?=[^/]*$)/);
-  return module ? resolve(cachePath, module) : undefined;
 }
 
 export const hasName = ({ name, alias }: EntryInfo, wanted: string): boolean => name === wanted || alias === wanted;
@@ -75,8 +69,6 @@ export function totalsOf(entries: readonly EntryInfo[]): Totals {
   return { entries: entries.length, bytes: sum("bytes"), computeMs: sum("computeMs") };
 }
 
-// Finds the one entry that a user means.
-
 const SHORTEST_ID = 4;
 const MOST_LISTED = 20;
 
@@ -86,7 +78,7 @@ export class NotOneEntry extends LoadOrRunError {
   }
 }
 
-/** `wanted` is an id or its beginning, a file's name, or the name of a function with one entry. */
+/** The one entry that a user means. `wanted` is an id or its beginning, a file's name, or a function's. */
 export function findEntry(listed: Listed[], wanted: string): Listed {
   const isNamed = ({ info: { name, alias, file, superseded } }: Listed) =>
     !superseded &&
@@ -100,8 +92,6 @@ export function findEntry(listed: Listed[], wanted: string): Listed {
   const ids = found.slice(0, MOST_LISTED).map(({ info }) => info.id);
   throw new NotOneEntry(`"${wanted}" fits ${found.length} entries. Give one id, such as ${ids.join(", ")}.`);
 }
-
-// The value of an entry, for someone who has no call at hand.
 
 interface LoadOptions {
   codec: Codec;
@@ -118,7 +108,7 @@ export function codecToRead({ header: { format } }: Entry, given?: Codec): Codec
   return codec;
 }
 
-/** A stream gives the array of its items. */
+/** The value of an entry. A stream gives the array of its items. */
 export function* loadValue(storage: Storage, entry: Entry, options: LoadOptions): Task<unknown> {
   const { codec, custom, mostItems = Infinity } = options;
   if (!entry.header.stream) {

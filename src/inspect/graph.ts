@@ -1,4 +1,4 @@
-/** Builds the graph of cached functions from their entries. */
+/** The graph of cached functions, built from their entries. */
 import { loadLayout } from "../../deps.ts";
 import { groupBy } from "../base/collections.ts";
 import { formatBytes, formatDuration, plural, printable, truncated } from "../base/text.ts";

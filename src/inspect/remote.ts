@@ -2,7 +2,7 @@
 import process from "node:process";
 import { isFirstVisit } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
-import { byteCountOf, millisecondsOf } from "../base/quantity.ts";
+import { byteCountOf } from "../base/quantity.ts";
 import { hasTerminal } from "../base/status_line.ts";
 import { runAsync } from "../base/task.ts";
 import { formatBytes } from "../base/text.ts";
@@ -18,7 +18,7 @@ import type { Remote } from "../remote/remote.ts";
 import type { Entry } from "../store/entry.ts";
 import { hasName, infoOf, type Listed, listEntries, totalsOf } from "./entries.ts";
 import type { EntryInfo, PruneOptions, Removal, Transfer } from "./types.ts";
-import { removalOf } from "./upkeep.ts";
+import { pruneTest, removalOf } from "./upkeep.ts";
 
 interface Selection {
   matches(info: EntryInfo): boolean;
@@ -39,7 +39,7 @@ async function withRemote<Result>(
     const fix = "Set the option `remote` or $LOAD_OR_RUN_REMOTE";
     throw new LoadOrRunError("INVALID_OPTION", `Cannot ${action} the remote: this cache has none. ${fix}.`);
   }
-  const remote = await location.remote();
+  const { remote } = await location.remote.load();
   await flushUploads();
   try {
     return await use(remote);
@@ -134,15 +134,15 @@ export function listRemote(location: Location, name?: string): Promise<Listed[]>
 
 /** A store does not know when an entry was last used, so `maxBytes` keeps the newest. */
 export function pruneRemote(location: Location, options: PruneOptions): Promise<Removal> {
-  const { olderThan, superseded, dryRun } = options;
-  const cutoff = olderThan instanceof Date ? +olderThan - 1 : Date.now() - (millisecondsOf(olderThan) ?? Infinity);
+  const { dryRun } = options;
+  const picks = pruneTest(options);
   return withRemote(location, "prune", async (remote) => {
     if (!dryRun) requireWritable(remote);
     const found = await inventoryOf(remote);
     const victims = new Map<Entry, EntryInfo>();
     let room = byteCountOf(options.maxBytes) ?? Infinity;
     for (const { entry, info } of listedOf(remote, found)) {
-      const isPicked = +info.createdAt <= cutoff || (superseded && info.superseded);
+      const isPicked = picks(info);
       if (!isPicked) room -= info.bytes;
       if (isPicked || room < 0) victims.set(entry, info);
     }

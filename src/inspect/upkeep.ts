@@ -1,4 +1,4 @@
-/** Prunes, clears and verifies. */
+/** Prunes, clears, removes and verifies. */
 import { byteCountOf, millisecondsOf } from "../base/quantity.ts";
 import type { Task } from "../base/task.ts";
 import { logOnce } from "../call/events.ts";
@@ -19,12 +19,17 @@ export function removalOf(removed: EntryInfo[]): Removal {
   return { removed, bytes: totalsOf(removed).bytes };
 }
 
+/** The test for the entries that go however much room there is. */
+export function pruneTest({ olderThan, superseded }: PruneOptions): (info: EntryInfo) => boolean {
+  const cutoff = olderThan instanceof Date ? +olderThan - 1 : Date.now() - (millisecondsOf(olderThan) ?? Infinity);
+  return (info) => +info.createdAt <= cutoff || (superseded === true && info.superseded);
+}
+
 export function* prune({ storage, folder }: Location, options: PruneOptions): Task<Removal> {
-  const { olderThan, superseded, dryRun } = options;
   const maxBytes = byteCountOf(options.maxBytes) ?? Infinity;
   const listed = yield* listEntries(storage);
-  const cutoff = olderThan instanceof Date ? +olderThan - 1 : Date.now() - (millisecondsOf(olderThan) ?? Infinity);
-  const picked = listed.filter(({ info }) => +info.createdAt <= cutoff || (superseded && info.superseded));
+  const isPicked = pruneTest(options);
+  const picked = listed.filter(({ info }) => isPicked(info));
   const victims = new Set(picked.map(({ entry }) => entry));
   const rest = () => listed.map(({ entry }) => entry).filter((entry) => !victims.has(entry));
   let bytes = rest().reduce((sum, { length }) => sum + length, 0);
@@ -32,7 +37,7 @@ export function* prune({ storage, folder }: Location, options: PruneOptions): Ta
     if (bytes > maxBytes) victims.add(entry);
     bytes -= entry.length;
   }
-  if (!dryRun) {
+  if (!options.dryRun) {
     yield* storage.remove([...victims]);
     yield* storage.repair();
     const oldest = rest().reduce((time, { header }) => Math.min(time, header.createdAt), Infinity);
@@ -70,14 +75,15 @@ export function* verify(storage: Storage): Task<Verification> {
   };
 }
 
-// Removes one entry on purpose, unlike pruning, which only makes room.
-
-/** Its version goes from the remote too, and the callers that used it run again. Gives the local entries that went. */
-export function* removeEverywhere({ storage, folder }: Location, entry: Entry): Task<Entry[]> {
+/**
+ * Removes one entry on purpose, unlike pruning, which only makes room. Its version goes from the remote too, and the
+ * callers that used it run again. Gives the local entries that went.
+ */
+export function* removeEverywhere({ storage, folder, remote }: Location, entry: Entry): Task<Entry[]> {
   const removed = yield* storage.remove([entry]);
   noteReplacement(folder?.path, callDigestOf(entry), valueDigest(undefined));
   const isCopy = (other: Entry) =>
     callDigestOf(other) === callDigestOf(entry) && isSameVersion(dependenciesOf(other), dependenciesOf(entry));
-  if (storage.withdraw) yield* storage.withdraw(addressOf(entry), isCopy, logOnce);
+  if (remote) yield* remote.withdraw(addressOf(entry), isCopy, logOnce);
   return removed;
 }

@@ -6,6 +6,7 @@ import { bytesOf } from "../base/bytes.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { createSha256, type Hasher, sha256 } from "../base/hash.ts";
 import { MAX_DEPTH } from "../base/limits.ts";
+import { builtin } from "../base/runtime.ts";
 import { meetBody } from "../value/bodies.ts";
 import { type Custom, encodeAs, NO_CUSTOM, typeFor, type ValueType } from "../value/custom.ts";
 import { isFrameType } from "../value/frame.ts";
@@ -208,6 +209,10 @@ export class KeyWriter {
     if (unreadable) this.#refuse(unreadable);
     const parts = type.inKey ?? type;
     const keys = propertiesOf(object, parts);
+
+    if (keys.length === 0 && !parts.content && builtin("node:util").types.isProxy(object)) {
+      this.doubt ??= `${formatPath(this.#root, this.#path)} is a proxy that lists none of its properties`;
+    }
 
     const isBare = classes.length === 0 && !opaque && Object.getPrototypeOf(object) !== null;
     if (isBare && type.isUntagged) {

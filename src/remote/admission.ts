@@ -11,7 +11,7 @@ import type { Present } from "../dependencies/kind.ts";
 import { nestedResult } from "../dependencies/kinds/nested_result.ts";
 import { Place } from "../dependencies/place.ts";
 import { ProjectRoot } from "../key/project_path.ts";
-import type { Entry } from "../store/entry.ts";
+import { type Entry, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import { marksAgainst } from "./keys.ts";
 import type { Checkout, Opened } from "./parcel.ts";
@@ -20,11 +20,11 @@ import type { Checkout, Opened } from "./parcel.ts";
 const MAX_AHEAD_MS = 2000;
 
 /** Completes "it ...". `strings` are those that the call gives, which may be paths. */
-export function whyNotHere({ entry, site }: Opened, folder: CacheFolder, strings: string[]): string | undefined {
+export function whyNotHere({ entry, checkout }: Opened, folder: CacheFolder, strings: string[]): string | undefined {
   try {
     if (!(entry.header.createdAt <= Date.now() + MAX_AHEAD_MS)) return "is dated in the future, so a clock is wrong";
-    if (namesOtherCheckout(site, folder)) return "holds a full path of another checkout. Return a relative path";
-    if (!meansSameHere(entry, site, folder, strings)) {
+    if (namesOtherCheckout(checkout, folder)) return "holds a full path of another checkout. Return a relative path";
+    if (!meansSameHere(entry, checkout, folder, strings)) {
       return "uses a path outside the project that may mean another file here. Pass that path as an argument";
     }
     // These walk the record, and throw where a field has the wrong shape.
@@ -56,9 +56,9 @@ const isWithin = (path: string, folder: string) => (path + SEPARATOR).startsWith
 const isFullPath = (name: string) => /^([/\\]|[a-z]:[/\\])/i.test(name);
 
 export function checkoutOf(entry: Entry, folder: CacheFolder, body: Iterable<Uint8Array>): Checkout {
-  const [module] = String(entry.header.origin ?? "").split(/#(?=[^/]*$)/);
+  const module = moduleOf(folder.path, entry);
   const workingFolder = resolve(folder.path, dependenciesOf(entry).cwd ?? resolve());
-  const roots = module ? [workingFolder, dirname(resolve(folder.path, module))] : [workingFolder];
+  const roots = module ? [workingFolder, dirname(module)] : [workingFolder];
   // The paths in an error's stack do no harm.
   const isInResult = !entry.header.thrown && holdsAny(body, roots.filter((root) => dirname(root) !== root));
   return { id: idOfCheckout(folder), roots: roots.map(digest), isInResult };
@@ -94,8 +94,8 @@ function stringsOfArguments({ key }: Entry): string[] {
 }
 
 /** `strings` are those that a call gives besides its arguments. */
-function meansSameHere(entry: Entry, site: Checkout, folder: CacheFolder, strings: string[]): boolean {
-  if (site.id === idOfCheckout(folder)) return true;
+function meansSameHere(entry: Entry, checkout: Checkout, folder: CacheFolder, strings: string[]): boolean {
+  if (checkout.id === idOfCheckout(folder)) return true;
   const { files = [], answers = [], outputs = [], reads = [], results = [] } = dependenciesOf(entry);
   // The cache of an untracked call under this one is named in full, and its replacements would go unseen.
   if (results.some((used) => isFullPath(used.folder ?? ""))) return false;
@@ -107,10 +107,10 @@ function meansSameHere(entry: Entry, site: Checkout, folder: CacheFolder, string
     isAbsolute(name) && (given.includes(resolve(name)) || specific.some((path) => isWithin(resolve(name), path)));
   if (!names.filter(isFullPath).every(isGiven)) return false;
   // A path into the other checkout was recorded as a file of the project, and would be checked in this one.
-  const leadsThere = given.some((path) => !isWithin(path, resolve()) && isInRoots(path, site));
+  const leadsThere = given.some((path) => !isWithin(path, resolve()) && isInRoots(path, checkout));
   return !leadsThere || !names.some((name) => name.startsWith("module:"));
 }
 
-function isInRoots(path: string, site: Checkout): boolean {
-  return site.roots.includes(digest(path)) || (dirname(path) !== path && isInRoots(dirname(path), site));
+function isInRoots(path: string, checkout: Checkout): boolean {
+  return checkout.roots.includes(digest(path)) || (dirname(path) !== path && isInRoots(dirname(path), checkout));
 }

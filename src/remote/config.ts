@@ -1,4 +1,7 @@
-/** The public types of a shared cache. */
+/**
+ * The option `remote`: its public types, and its checks. Every program loads this file, and only one that sets the
+ * option loads the rest of the folder.
+ */
 import { fromFileUrl, resolve } from "../../deps.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { type Duration, millisecondsOf } from "../base/quantity.ts";
@@ -60,8 +63,6 @@ export interface S3Options {
   /** For temporary credentials. */
   sessionToken?: string;
 }
-
-// Checks the option `remote`. Every program loads this file, and only one that sets the option loads the rest.
 
 export interface RemoteConfig {
   /** An absolute path, an `s3://` URL or a plug-in. */

@@ -1,9 +1,9 @@
 /** A store in a folder that others may write to as well. It never blocks the thread, since a network disk may stall. */
 import { dirname, fs, join, SEPARATOR } from "../../deps.ts";
-import { concat } from "../base/bytes.ts";
 import { codeOf } from "../base/errors.ts";
 import { randomToken } from "../base/hash.ts";
 import type { RemoteStore } from "./config.ts";
+import { readWhole } from "./transport.ts";
 
 const BLOCK_BYTES = 2 ** 20;
 
@@ -80,11 +80,6 @@ export function folderStore(root: string): RemoteStore {
     putStream,
     put: (key, bytes) => putStream(key, [bytes]),
     delete: (key) => checkedPath(key).then(files.unlink).catch(ifAbsent),
-    async get(key) {
-      const stream = await getStream(key);
-      const blocks = [];
-      for await (const block of stream ?? []) blocks.push(block);
-      return stream && concat(blocks);
-    },
+    get: (key) => getStream(key).then(readWhole),
   };
 }

@@ -41,7 +41,7 @@ interface Label {
 export interface Opened {
   key: string;
   entry: Entry;
-  site: Checkout;
+  checkout: Checkout;
   head: Buffer;
   label: Buffer;
 }
@@ -90,17 +90,18 @@ function startSeal(key: string, label: Uint8Array, signingKey: SigningKey) {
 
 interface Contents {
   entry: Entry;
-  site: Checkout;
+  checkout: Checkout;
   head: Uint8Array;
   body: Iterable<Uint8Array>;
 }
 
 export function packParcel(
   key: string,
-  { entry, site, head, body }: Contents,
+  { entry, checkout, head, body }: Contents,
   signingKey: SigningKey,
 ): { length: number; chunks: Iterable<Uint8Array> } {
-  const label = encodeText(`${JSON.stringify({ file: entry.file, headLength: head.length, site } satisfies Label)}\n`);
+  const labelled: Label = { file: entry.file, headLength: head.length, site: checkout };
+  const label = encodeText(`${JSON.stringify(labelled)}\n`);
   const fields = [...vouchFor(key, label, head, signingKey), label.length.toString(16).padStart(4, "0")];
   function* chunks(): Generator<Uint8Array> {
     const seal = startSeal(key, label, signingKey);
@@ -121,14 +122,14 @@ export async function openParcel(key: string, reader: ByteReader, signingKey: Si
   const [, sum, signature, labelLength] = OPENING.exec(opening) ?? [];
   if (!sum) throw new BadParcel(/^load-or-run parcel [2-9] /.test(opening) ? "newer" : "damaged");
   const label = await reader.take(parseInt(labelLength, 16));
-  const { file, headLength, site } = Object(ifPossible(() => JSON.parse(label.toString()))) as Label;
-  const isTyped = typeof file === "string" && typeof site?.id === "string" && Array.isArray(site.roots);
+  const { file, headLength, site: checkout } = Object(ifPossible(() => JSON.parse(label.toString()))) as Label;
+  const isTyped = typeof file === "string" && typeof checkout?.id === "string" && Array.isArray(checkout.roots);
   if (!isTyped || !Number.isInteger(headLength) || headLength > MAX_HEAD_BYTES) throw new BadParcel("damaged");
   const head = await reader.take(headLength);
   const [ownSum, ownSignature] = vouchFor(key, label, head, signingKey);
   if (sum !== ownSum) throw new BadParcel("damaged");
   if (signingKey !== undefined && !isSameSignature(signature, ownSignature)) throw new BadParcel("unsigned");
-  return { key, entry: entryOf(key, file, head), site, head, label };
+  return { key, entry: entryOf(key, file, head), checkout, head, label };
 }
 
 function entryOf(key: string, file: string, head: Buffer): Entry {

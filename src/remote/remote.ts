@@ -102,8 +102,8 @@ export class Remote {
     const key = keyOfEntry(entry);
     const isSent = await withLocalBytes(this.folder, this.#readers, entry, async (head, body) => {
       if (isOpened(old) && valueDigest(old.entry) !== valueDigest(entry)) await this.#mark(old.entry);
-      const site = checkoutOf(entry, this.folder, body);
-      const { length, chunks } = packParcel(key, { entry, site, head, body }, this.#signingKey);
+      const checkout = checkoutOf(entry, this.folder, body);
+      const { length, chunks } = packParcel(key, { entry, checkout, head, body }, this.#signingKey);
       await this.store.write(key, length, chunks);
       return true;
     });

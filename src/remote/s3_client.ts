@@ -66,6 +66,8 @@ async function textOf(response: Response): Promise<string> {
   return bytes.toString();
 }
 
+const pause = (ms: number) => new Promise((wake) => setTimeout(wake, ms));
+
 /** Anything but a reply is trouble with the connection. */
 function mayPass(error: unknown): boolean {
   if (!(error instanceof S3Error)) return true;
@@ -107,9 +109,7 @@ export class S3Client {
         const isElsewhere = error instanceof S3Error && error.region !== undefined && error.region !== region;
         if (isElsewhere) this.#bucket = { ...this.#bucket, region: error.region! };
         else if (!mayPass(error)) throw error;
-        else {await new Promise((wake) =>
-            setTimeout(wake, FIRST_PAUSE_MS * 2 ** (count - 1) * (0.5 + Math.random() / 2))
-          );}
+        else await pause(FIRST_PAUSE_MS * 2 ** (count - 1) * (0.5 + Math.random() / 2));
       }
     }
   }

@@ -1,8 +1,7 @@
 /** A store in a bucket of S3, or of a server that speaks its protocol. */
-import { concat } from "../base/bytes.ts";
 import type { RemoteStore, S3Options, StoreRequest } from "./config.ts";
 import { type Bucket, bucketOf, chunksOf, element, elementTexts, type Fetch, S3Client, S3Error } from "./s3_client.ts";
-import { ByteReader } from "./transport.ts";
+import { ByteReader, readWhole } from "./transport.ts";
 
 /** S3 takes parts of 5 MiB or more, and at most 10,000 of them. */
 const PART_BYTES = 2 ** 23;
@@ -87,12 +86,7 @@ export function storeIn(bucket: Bucket, fetch: Fetch): Required<RemoteStore> {
     putStream,
     put: (key, bytes, request) => putStream(key, once(bytes), { ...request, length: bytes.length }),
     delete: (key, request) => client.call({ method: "DELETE", key, signal: request?.signal }),
-    async get(key, request) {
-      const stream = await getStream(key, request);
-      const chunks = [];
-      for await (const chunk of stream ?? []) chunks.push(chunk);
-      return stream && concat(chunks);
-    },
+    get: (key, request) => getStream(key, request).then(readWhole),
   };
 }
 

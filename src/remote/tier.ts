@@ -6,14 +6,29 @@ import { dependenciesOf } from "../dependencies/dependencies.ts";
 import type { Present } from "../dependencies/kind.ts";
 import { addressOf } from "../dependencies/used_call.ts";
 import type { Address, Entry } from "../store/entry.ts";
-import type { Wanted, Warn } from "../store/storage.ts";
+import type { CacheFolder } from "../store/folder.ts";
+import type { AddOptions, Storage, Warn } from "../store/storage.ts";
 import { stringsOfCall, usesReplacedValue, whyNotHere } from "./admission.ts";
+import type { RemoteConfig } from "./config.ts";
 import { callPrefix, codePrefix, hasPresentInputs, keyOfEntry } from "./keys.ts";
 import { BadParcel, type Opened } from "./parcel.ts";
 import { isOpened, isShareable, type KnownMarks, Remote } from "./remote.ts";
 import { AT_A_TIME, mapFewAtATime, Slots } from "./transport.ts";
 
-export { Remote };
+/** What a call that missed asks of the remote. */
+export interface Wanted {
+  address: Address;
+  /** Equal for calls that would give the same result. */
+  id: string;
+  /** What the call's entries are judged against. */
+  present: Present;
+  /** The file to keep an entry in, or nothing if it would not hit. */
+  fileFor(entry: Entry): string | undefined;
+  options: AddOptions;
+  /** The entry is given, but not added. */
+  isDryRun: boolean;
+  signal?: AbortSignal;
+}
 
 const FIRST_PAUSE_MS = 30_000;
 const LONGEST_PAUSE_MS = 600_000;
@@ -43,6 +58,7 @@ class Health {
 }
 
 export class Tier {
+  readonly remote: Remote;
   /** Apart, since a key that may not write can still read. */
   readonly #reading = new Health();
   readonly #writing = new Health();
@@ -52,7 +68,9 @@ export class Tier {
   /** The last change that is under way for each call. */
   readonly #changes = new Map<string, Promise<unknown>>();
 
-  constructor(readonly remote: Remote) {}
+  constructor(config: RemoteConfig, local: Storage, folder: CacheFolder) {
+    this.remote = new Remote(config, local, folder);
+  }
 
   /** Calls that want the same at the same time share one search. */
   fetch(wanted: Wanted): Promise<Entry | undefined> {
@@ -80,11 +98,8 @@ export class Tier {
         return unwanted.map(({ entry }) => entry);
       });
     } catch (error) {
-      warn(
-        `Cannot remove ${address.name} from the remote ${remote.name}: ${
-          remote.causeOf(error)
-        }. It may be loaded again.`,
-      );
+      const problem = `Cannot remove ${address.name} from the remote ${remote.name}: ${remote.causeOf(error)}.`;
+      warn(`${problem} It may be loaded again.`);
       return [];
     }
   }
@@ -130,21 +145,17 @@ export class Tier {
   }
 }
 
-// Finds the remote version of a call that holds here, and brings it in.
-
 /** Heads that are read in each of a search's two rounds, however many versions there are. */
 const HEADS_A_ROUND = 6;
 
+/** Finds the remote version of a call that holds here, and brings it in. */
 class VersionSearch {
-  readonly #present: Present;
   readonly #marks: KnownMarks = new Map();
 
-  constructor(private readonly remote: Remote, private readonly wanted: Wanted) {
-    this.#present = wanted.present as Present;
-  }
+  constructor(private readonly remote: Remote, private readonly wanted: Wanted) {}
 
   async run(): Promise<Entry | undefined> {
-    const { hash: code, version } = this.#present;
+    const { hash: code, version } = this.wanted.present;
     const keys = await this.remote.keys(codePrefix(this.wanted.address, { code, version }));
     if (keys.length === 1 && !this.wanted.isDryRun) return await this.#download(keys[0]);
     const heads = await this.#readHeads(keys);
@@ -161,7 +172,7 @@ class VersionSearch {
     const rest = keys.slice(HEADS_A_ROUND);
     const guides = rest.length > 0 ? first.filter((opened) => !this.#whyNotHere(opened)) : [];
     const tests = guides.map(({ entry }) =>
-      ifPossible(() => hasPresentInputs(dependenciesOf(entry), this.#present.place))
+      ifPossible(() => hasPresentInputs(dependenciesOf(entry), this.wanted.present.place))
     );
     const likely = rest.filter((key) => tests.some((fits) => fits?.(key)));
     return [...first, ...await this.#peek((likely.length > 0 ? likely : rest).slice(0, HEADS_A_ROUND))];
@@ -190,7 +201,7 @@ class VersionSearch {
   }
 
   #whyNotHere(opened: Opened): string | undefined {
-    return whyNotHere(opened, this.remote.folder, stringsOfCall(this.#present));
+    return whyNotHere(opened, this.remote.folder, stringsOfCall(this.wanted.present));
   }
 
   #refuse(why: string): undefined {

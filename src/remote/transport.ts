@@ -1,4 +1,4 @@
-/** Any store behind one interface, in which every operation fails once it stops making progress. */
+/** Traffic with a store: how long it may stall, how its chunks are read, and how many jobs run at a time. */
 import { Buffer } from "node:buffer";
 import { concat } from "../base/bytes.ts";
 import { formatDuration } from "../base/text.ts";
@@ -17,6 +17,7 @@ interface Watch {
   progressed(unsentBytes?: number): void;
 }
 
+/** Any store behind one interface, in which every operation fails once it stops making progress. */
 export class TimedStore {
   constructor(private readonly store: RemoteStore, private readonly timeoutMs: number) {}
 
@@ -139,6 +140,14 @@ export class ByteReader {
     for await (const piece of this.pieces(length)) pieces.push(piece);
     return Buffer.concat(pieces);
   }
+}
+
+/** A store's `get`, from what its `getStream` gave. */
+export async function readWhole(stream: AsyncIterable<Uint8Array> | undefined): Promise<Uint8Array | undefined> {
+  if (!stream) return;
+  const chunks = [];
+  for await (const chunk of stream) chunks.push(chunk);
+  return concat(chunks);
 }
 
 /** Lets a few jobs run at a time, in the order in which they came. */

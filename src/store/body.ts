@@ -1,4 +1,7 @@
-/** The body of a stream's entry: one frame for each item, laid out and checked like an entry of its own. */
+/**
+ * A body that is written or read in pieces: the items of a stream, and the outputs of a tuple or a record. See
+ * docs/file-layout.md.
+ */
 import { Buffer } from "node:buffer";
 import { fs, join } from "../../deps.ts";
 import { asBuffer, concat, totalLength } from "../base/bytes.ts";
@@ -11,6 +14,7 @@ import { type CacheFolder, temporaryName } from "./folder.ts";
 import { findHead } from "./reader.ts";
 import type { Body, Storage } from "./storage.ts";
 
+/** The body of a stream's entry has one frame for each item, laid out and checked like an entry of its own. */
 interface FrameHeader extends Pick<Header, "gzip" | "parts" | "layout"> {
   /** Counts from 0. The last frame holds what the generator returned. */
   item: number;
@@ -53,8 +57,6 @@ export function readFrame(body: Body, offset: number, item: number): ItemFrame |
   return hasIntactBody({ stamp }, stored) ? { header, stored, end: offset + length } : undefined;
 }
 
-// Reads and checks one output of a tuple or a record, without the rest of its entry. See docs/file-layout.md.
-
 /** Gives each output's bytes, cut where the body's parts are. Nothing if they cannot be read alone, or are damaged. */
 export function* readOutputs(
   storage: Storage,
@@ -91,12 +93,11 @@ function piecesOf({ header, stamp }: Entry, from: number, to: number): [offset: 
   return pieces;
 }
 
-// Holds the body of an entry while it grows, since the head that goes before it is known only at the end.
-
 const BLOCK_BYTES = 2 ** 20;
 /** Once there is a file, this much is worth a write. Copies of large items would pile up until they are collected. */
 const WRITTEN_BYTES = 2 ** 16;
 
+/** Holds the body of an entry while it grows, since the head that goes before it is known only at the end. */
 export class Spool implements Iterable<Uint8Array> {
   length = 0;
   checksum = 0;

@@ -1,5 +1,6 @@
 /** An entry's header, and the stamp in it that gives its version, lengths and checksums. See docs/file-layout.md. */
 import { Buffer } from "node:buffer";
+import { resolve } from "../../deps.ts";
 import { asBuffer, encodeText, totalLength } from "../base/bytes.ts";
 import { checksum } from "../base/hash.ts";
 import type { Packed, Stored } from "../format/codec.ts";
@@ -116,6 +117,12 @@ export function keyOf(args: unknown): string {
 /** Equal for the versions of one call. The first of them in a file is the current one. */
 export function callOf({ header, key }: Entry): string {
   return JSON.stringify([header.name, header.origin, header.captures]) + key;
+}
+
+/** The source file of an entry's function, if it has one. Its origin names that from the cache's folder. */
+export function moduleOf(cachePath: string, { header }: Entry): string | undefined {
+  const [module] = String(header.origin ?? "").split(/#(?=[^/]*$)/);
+  return module ? resolve(cachePath, module) : undefined;
 }
 
 /** Names an entry wherever in its file it moves to. */

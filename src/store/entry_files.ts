@@ -34,6 +34,8 @@ interface Replacement {
   entries: readonly Entry[];
 }
 
+const openToRead = (path: string) => ifPresent(() => fs.openSync(path, fs.constants.O_RDONLY));
+
 export class EntryFiles {
   readonly #readers = new ReaderCache();
   #wasLastMissing = false;
@@ -61,7 +63,7 @@ export class EntryFiles {
     // Misses come in runs, and asking first costs less than the error of a failed open.
     if (this.#wasLastMissing && !exists(path)) return;
     this.#wasLastMissing = true;
-    const fd = ifPresent(() => fs.openSync(path, fs.constants.O_RDONLY));
+    const fd = openToRead(path);
     if (fd === undefined) return;
     this.#wasLastMissing = false;
     try {
@@ -72,7 +74,7 @@ export class EntryFiles {
   }
 
   async readInParallel(wanted: Entry): Promise<Stored | undefined> {
-    const fd = ifPresent(() => fs.openSync(this.pathOf(wanted.file), fs.constants.O_RDONLY));
+    const fd = openToRead(this.pathOf(wanted.file));
     if (fd === undefined) return;
     try {
       return await new FileReader(fd, wanted.file, this.#readers).readInParallel(wanted);
@@ -82,7 +84,7 @@ export class EntryFiles {
   }
 
   openBody(wanted: Entry): Body | undefined {
-    let fd = ifPresent(() => fs.openSync(this.pathOf(wanted.file), fs.constants.O_RDONLY));
+    let fd = openToRead(this.pathOf(wanted.file));
     if (fd === undefined) return;
     const close = () => {
       if (fd !== undefined) fs.closeSync(fd);

@@ -1,4 +1,4 @@
-/** Who holds a lock, and whether that process still lives. */
+/** Who holds a lock, whether that process still lives, and which calls it is running. */
 import process from "node:process";
 import { fs, join } from "../../deps.ts";
 import { codeOf } from "../base/errors.ts";

@@ -37,32 +37,9 @@ export interface Storage {
   check(): Task<Check>;
   /** Removes damage, and what dead processes left. */
   repair(): Task<void>;
-
-  // For a storage with a remote behind it. All the steps above stay local. Trouble with the remote only warns.
-
-  /** Adds a remote version of a call that the caller accepts, if there is one, and gives it. */
-  fetch?(wanted: Wanted): Task<Entry | undefined>;
-  /** Starts to upload an entry that was just computed. */
-  publish?(entry: Entry, warn: Warn): void;
-  /** Removes remote entries of the call at an address, in any format, and gives them. */
-  withdraw?(address: Address, isUnwanted: (entry: Entry) => boolean, warn: Warn): Task<Entry[]>;
 }
 
 export type Warn = (message: string) => void;
-
-export interface Wanted {
-  address: Address;
-  /** Equal for calls that would give the same result. */
-  id: string;
-  /** What the call's entries are judged against. The local store does not look inside. */
-  present: unknown;
-  /** The file to keep an entry in, or nothing if it would not hit. */
-  fileFor(entry: Entry): string | undefined;
-  options: AddOptions;
-  /** The entry is given, but not added. */
-  isDryRun: boolean;
-  signal?: AbortSignal;
-}
 
 /** It stays readable until it is closed, whatever becomes of its entry. */
 export interface Body extends ByteSource {

@@ -1,3 +1,4 @@
+/** Which entries were used last, for eviction and for explaining a miss. */
 import { fs, join } from "../../deps.ts";
 import { decodeText } from "../base/bytes.ts";
 import { randomToken } from "../base/hash.ts";
@@ -54,13 +55,14 @@ export class Recency<Id> {
   }
 }
 
-// An append-only log of the entries that were added, used and removed, shared by all processes. It lets a write
-// enforce a size limit without scanning the folder. It exists only once some call has set a limit, and it is rebuilt
-// from the folder whenever it has grown to several times the number of entries, which also repairs it.
-
 /** The first line is a random token, by which a reader knows that the log was rebuilt. */
 const TOKEN_BYTES = 32;
 
+/**
+ * An append-only log of the entries that were added, used and removed, shared by all processes. It lets a write
+ * enforce a size limit without scanning the folder. It exists only once some call has set a limit, and it is rebuilt
+ * from the folder whenever it has grown to several times the number of entries, which also repairs it.
+ */
 export class Ledger {
   readonly #path: string;
   #recency = new Recency<string>();

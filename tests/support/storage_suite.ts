@@ -4,8 +4,7 @@ import { runAsync } from "../../src/base/task.ts";
 import { createCalls } from "../../src/call/api.ts";
 import { NO_CUSTOM } from "../../src/value/custom.ts";
 import { codecOf, decodeEntry } from "../../src/call/codecs.ts";
-import { sharedLocation } from "../../src/call/location.ts";
-import { flushUploads } from "../../src/call/location.ts";
+import { flushUploads, sharedLocation } from "../../src/call/location.ts";
 import { UNTRACKED } from "../../src/dependencies/dependencies.ts";
 import { draftEntry } from "../../src/store/entry.ts";
 import { CacheFolder } from "../../src/store/folder.ts";
@@ -20,9 +19,9 @@ function fail(message) {
 
 const addressOf = (n, more = {}) => ({ file: "f.cbor", name: "f", key: `[${n}]`, ...more });
 
-/** Gives helpers that speak of values, on a new storage. */
-async function use(makeStorage) {
-  const storage = await makeStorage();
+/** Gives helpers that speak of values, on a new storage that may have a remote behind it. */
+async function use(makeLocation) {
+  const { storage, remote } = await makeLocation();
   const find = async (address) => (await runAsync(storage.find(address))).entries;
   const read = async (entry) => {
     const stored = await runAsync(storage.read(entry));
@@ -30,6 +29,7 @@ async function use(makeStorage) {
   };
   return {
     storage,
+    remote,
     find,
     read,
     valuesAt: async (address) => Promise.all((await find(address)).map(read)),
@@ -38,14 +38,18 @@ async function use(makeStorage) {
       const header = { ...facts, name, args: JSON.parse(key), captures: captures && JSON.parse(captures) };
       const draft = draftEntry(file, header, codec.packEntry(value, NO_CUSTOM));
       await runAsync(storage.add(draft, { keep: (versions) => versions, warn: fail, ...options }));
-      storage.publish?.(draft, fail);
+      remote?.publish(draft, fail);
       await flushUploads();
     },
   };
 }
 
 export function testStorage(label, makeStorage) {
-  const check = (name, body) => test(`${label}: ${name}`, async () => body(await use(makeStorage)));
+  testLocation(label, () => ({ storage: makeStorage() }));
+}
+
+function testLocation(label, makeLocation) {
+  const check = (name, body) => test(`${label}: ${name}`, async () => body(await use(makeLocation)));
 
   check("an entry is found at its own address only", async ({ add, valuesAt }) => {
     await add(addressOf(1), "one");
@@ -102,33 +106,40 @@ export function testStorage(label, makeStorage) {
     expect(holders).toEqual([]);
   });
 
-  check("calls run through it once, and each result belongs to the arguments that it got", async ({ storage }) => {
-    const folder = new CacheFolder(temporaryFolder(), temporaryFolder());
-    const tally = { hits: 0, misses: 0, savedMs: 0 };
-    const { loadOrRun } = createCalls({ defaults: {}, tallies: [tally], locate: () => ({ storage, folder }) });
-    const double = ({ n }) => sleep(5).then(() => 2 * n);
-    expect(await Promise.all([1, 1, 2].map((n) => loadOrRun(double, [{ n }])))).toEqual([2, 2, 4]);
-    expect(tally).toMatchObject({ hits: 1, misses: 2 });
-    const reused = { n: 3 };
-    const pending = loadOrRun(double, [reused]);
-    reused.n = 4;
-    expect([6, "INVALID_ARGUMENT"]).toContain(await pending.catch((error) => error.code));
-    expect([await loadOrRun(double, [{ n: 3 }]), await loadOrRun(double, [{ n: 4 }])]).toEqual([6, 8]);
-    await flushUploads();
-  });
+  check(
+    "calls run through it once, and each result belongs to the arguments that it got",
+    async ({ storage, remote }) => {
+      const folder = new CacheFolder(temporaryFolder(), temporaryFolder());
+      const tally = { hits: 0, misses: 0, savedMs: 0 };
+      const { loadOrRun } = createCalls({
+        defaults: {},
+        tallies: [tally],
+        locate: () => ({ storage, folder, remote }),
+      });
+      const double = ({ n }) => sleep(5).then(() => 2 * n);
+      expect(await Promise.all([1, 1, 2].map((n) => loadOrRun(double, [{ n }])))).toEqual([2, 2, 4]);
+      expect(tally).toMatchObject({ hits: 1, misses: 2 });
+      const reused = { n: 3 };
+      const pending = loadOrRun(double, [reused]);
+      reused.n = 4;
+      expect([6, "INVALID_ARGUMENT"]).toContain(await pending.catch((error) => error.code));
+      expect([await loadOrRun(double, [{ n: 3 }]), await loadOrRun(double, [{ n: 4 }])]).toEqual([6, 8]);
+      await flushUploads();
+    },
+  );
 }
 
 /** `makeRemote` gives the option `remote` for a new, empty store. */
 export function testSharedStorage(label, makeRemote) {
-  const over = (store) => sharedLocation({ cachePath: temporaryFolder(), remote: { store } }).storage;
-  testStorage(label, async () => over(await makeRemote()));
+  const over = (store) => sharedLocation({ cachePath: temporaryFolder(), remote: { store } });
+  testLocation(label, async () => over(await makeRemote()));
 
   async function machine(store) {
     const cache = await use(() => over(store));
     const options = { keep: () => [], warn: fail };
     const fetch = (address, more) => {
       const wanted = { address, id: address.key, present: UNTRACKED, fileFor: () => address.file, options, ...more };
-      return runAsync(cache.storage.fetch(wanted));
+      return runAsync(cache.remote.fetch(wanted));
     };
     return { ...cache, fetch };
   }
@@ -151,8 +162,8 @@ export function testSharedStorage(label, makeRemote) {
   check("remove stays local, and withdraw reaches the remote", async (here, there) => {
     for (const n of [1, 2]) await there.add(addressOf(n), n);
     await runAsync(there.storage.remove(await runAsync(there.storage.list())));
-    expect(await runAsync(there.storage.withdraw(addressOf(1), () => false, fail))).toEqual([]);
-    expect(await runAsync(there.storage.withdraw(addressOf(2), () => true, fail))).toMatchObject([{ key: "[2]" }]);
+    expect(await runAsync(there.remote.withdraw(addressOf(1), () => false, fail))).toEqual([]);
+    expect(await runAsync(there.remote.withdraw(addressOf(2), () => true, fail))).toMatchObject([{ key: "[2]" }]);
     for (const n of [1, 2]) await here.fetch(addressOf(n));
     expect((await runAsync(here.storage.list())).map(({ key }) => key)).toEqual(["[1]"]);
   });

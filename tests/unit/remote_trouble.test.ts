@@ -27,7 +27,7 @@ async function storeWithOne(options) {
 /** A store with a well-formed entry for `double(1)` whose value is 666. */
 async function forged({ file = "double-1.cbor", fields = () => ({}), stamp = {}, signingKey } = {}) {
   const { store, key, bytes } = await storeWithOne();
-  const { entry: { header }, site } = await openParcel(key, new ByteReader(ReadableStream.from([bytes])));
+  const { entry: { header }, checkout } = await openParcel(key, new ByteReader(ReadableStream.from([bytes])));
   const entry = draftEntry(
     file,
     { ...header, ...fields(header) },
@@ -35,7 +35,7 @@ async function forged({ file = "double-1.cbor", fields = () => ({}), stamp = {},
     stamp.long,
   );
   const [head, ...body] = entry.chunks;
-  const { chunks } = packParcel(keyOfEntry(entry), { entry, site, head, body }, signingKey);
+  const { chunks } = packParcel(keyOfEntry(entry), { entry, checkout, head, body }, signingKey);
   store.objects.set(keyOfEntry(entry), Buffer.concat([...chunks]));
   return store;
 }

@@ -1,12 +1,16 @@
-/** `storeIf`: the user's say on which results are worth keeping. */
+/**
+ * The options that say which results are stored, and how long they serve: `storeIf`, `maxAge`, `errorHandling`,
+ * `onDependencyChange` and `recompute`.
+ */
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { millisecondsOf } from "../../base/quantity.ts";
 import { show } from "../../base/validate.ts";
 import { dependenciesOf, isSameVersion } from "../../dependencies/dependencies.ts";
 import type { Dependencies } from "../../dependencies/kind.ts";
 import type { Entry } from "../../store/entry.ts";
+import type { AddOptions } from "../../store/storage.ts";
 import type { Call, RunResult } from "../call.ts";
-import { warn } from "../events.ts";
+import { warn, warnUnstored } from "../events.ts";
 
 export function passesStoreIf(call: Call, value: unknown): boolean {
   const { storeIf } = call.settings;
@@ -15,19 +19,14 @@ export function passesStoreIf(call: Call, value: unknown): boolean {
     const verdict: unknown = storeIf(value as never);
     if (!(verdict instanceof Promise)) return Boolean(verdict);
     verdict.catch(() => {});
-    warn(
-      call,
-      `Cannot store the result of ${call.name}: its \`storeIf\` function gave a promise. Make it synchronous.`,
-    );
+    warnUnstored(call, "its `storeIf` function gave a promise. Make it synchronous.");
   } catch (error) {
-    warn(call, `Cannot store the result of ${call.name}: its \`storeIf\` function threw: ${messageOf(error)}`);
+    warnUnstored(call, `its \`storeIf\` function threw: ${messageOf(error)}`);
   }
   return false;
 }
 
-// `maxAge`, which may be a function of the result.
-
-/** Asks the function now, since it may count from the present moment. Gives the problem, if there is one. */
+/** Asks a `maxAge` function now, since it may count from the present moment. Gives the problem, if there is one. */
 export function recordLife({ settings: { maxAge } }: Call, result: RunResult): string | undefined {
   if (typeof maxAge !== "function") return;
   if (result.thrown) return "`maxAge` is a function, which has no result to ask about";
@@ -50,8 +49,6 @@ export function keepsError({ settings }: Call, error: unknown, overdue: Entry | 
   return settings.errorHandling === "cache" && isWorthKeeping(error) && !isFallback;
 }
 
-// What `errorHandling: "cache"` keeps of an error.
-
 /** An abort says nothing of the function, and neither does a misuse of the library. */
 export function isWorthKeeping(error: unknown): boolean {
   return !(error instanceof LoadOrRunError) && !/^(Abort|Timeout)Error$/.test(Object(error).name);
@@ -59,7 +56,14 @@ export function isWorthKeeping(error: unknown): boolean {
 
 const KEPT_VERSIONS = 3;
 
-export function versionsToKeep({ settings }: Call, now: Dependencies, versions: Entry[]): Entry[] {
+/** How an entry joins the others. `made` gives its record. */
+export function addOptionsOf(call: Call, made: () => Dependencies): AddOptions {
+  const { maxEntries, maxBytes = call.storage.defaultMaxBytes } = call.settings;
+  const keep = (versions: Entry[]) => versionsToKeep(call, made(), versions);
+  return { keep, maxBytes, maxEntries, warn: (message) => warn(call, message) };
+}
+
+function versionsToKeep({ settings }: Call, now: Dependencies, versions: Entry[]): Entry[] {
   if (settings.onDependencyChange === "autoremove") return [];
   // Where nothing is tracked, an entry with another text is of another function.
   const differs = (old: Dependencies) => now.code === undefined ? old.text !== now.text : !isSameVersion(now, old);
@@ -76,6 +80,7 @@ export function cutoffOf(recompute: boolean | Date | undefined): number {
   return futureDates.get(+recompute) ?? +recompute;
 }
 
+/** Why an entry that still holds may not serve. */
 export function whyForced({ settings: { recompute, errorHandling } }: Call, { header }: Entry): string | undefined {
   if (recompute === true) return "recompute is true";
   if (header.createdAt <= cutoffOf(recompute)) return "it is older than the recompute date";

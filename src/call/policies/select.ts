@@ -1,3 +1,4 @@
+/** `select`: picks outputs of a tuple or a record, and reads only those where the format allows. */
 import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Task } from "../../base/task.ts";
@@ -5,7 +6,7 @@ import { show } from "../../base/validate.ts";
 import { readOutputs } from "../../store/body.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { Call } from "../call.ts";
-import { isUnderFormerKey } from "../legacy.ts";
+import { isUnderLegacyKey } from "../legacy.ts";
 import type { Settings } from "../options.ts";
 
 /** A stand-in for the result with only the outputs that `select` names, if those can be read without the rest. */
@@ -13,7 +14,7 @@ export function* loadSelected(call: Call, entry: Entry): Task<object | undefined
   const { settings, codec, storage, custom } = call;
   const { outputs, thrown, format } = entry.header;
   // What is thrown, or stored again in another format or under another key, is needed whole.
-  if (!outputs || thrown || format !== codec.name || !codec.unpackOutput || isUnderFormerKey(call, entry)) return;
+  if (!outputs || thrown || format !== codec.name || !codec.unpackOutput || isUnderLegacyKey(call, entry)) return;
   const keys = new Set([settings.select].flat().map(String));
   const wanted = outputs.filter(([key]) => keys.has(key));
   if (wanted.length !== keys.size) return;

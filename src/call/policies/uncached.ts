@@ -1,11 +1,11 @@
-/** Calls that go without the cache. */
+/** Calls that go without the cache, as with `enabled: false`, and `cacheOnly`, which forbids a run. */
 import { LoadOrRunError } from "../../base/errors.ts";
 import type { Task } from "../../base/task.ts";
 import { UNTRACKED } from "../../dependencies/dependencies.ts";
 import { withObserver } from "../../watch/install.ts";
 import type { CallRequest } from "../call.ts";
 import { dispatch, logOnce, type Why } from "../events.ts";
-import { reportUnsoundToCaller } from "../nesting.ts";
+import { markUnstorable } from "../nesting.ts";
 import { type Settings, switchVariable } from "../options.ts";
 import { declaredFiles } from "../prepare/prepare.ts";
 import { hideSecrets } from "../redaction.ts";
@@ -34,14 +34,9 @@ export function runUncacheable(request: CallRequest, why: string): Task<unknown>
 export function warnUncached(request: CallRequest, why: string): void {
   const { fn, settings } = request;
   const name = settings.name ?? (fn.name || "anonymous");
-  dispatch(settings, {
-    type: "warning",
-    name,
-    uid: "",
-    cacheFile: "",
-    message: `${name} runs without the cache: ${hideSecrets(request, why)}`,
-  });
-  reportUnsoundToCaller(request, `it calls ${name}, which ran without the cache`);
+  const message = `${name} runs without the cache: ${hideSecrets(request, why)}`;
+  dispatch(settings, { type: "warning", name, uid: "", cacheFile: "", message });
+  markUnstorable(request.caller, `it calls ${name}, which ran without the cache`);
 }
 
 export function* runUncached(request: CallRequest, why: string): Task<unknown> {
@@ -54,8 +49,7 @@ export function* runUncached(request: CallRequest, why: string): Task<unknown> {
   return selected(yield* awaited(request, withObserver(caller, () => Reflect.apply(fn, self, args))), select);
 }
 
-// `cacheOnly` and `LOAD_OR_RUN=only`: a call that would have to run is an error.
-
+/** `cacheOnly` and `LOAD_OR_RUN=only`: a call that would have to run is an error. */
 export function isCacheOnly({ cacheOnly }: Settings): boolean {
   return cacheOnly === true || switchVariable() === "only";
 }

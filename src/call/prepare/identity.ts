@@ -1,4 +1,4 @@
-/** What a call is whatever its arguments: which function, kept where and in which format. */
+/** Which function a call is of, and all else about it that does not depend on its arguments. */
 import { fs, relative, SEPARATOR } from "../../../deps.ts";
 import { encodeText } from "../../base/bytes.ts";
 import { getOrMake } from "../../base/collections.ts";
@@ -24,6 +24,7 @@ import { codecOf, customOfCall } from "../codecs.ts";
 import type { Location } from "../location.ts";
 import type { Settings } from "../options.ts";
 
+/** What a call is whatever its arguments: which function, kept where and in which format. */
 interface Plan {
   settings: Settings;
   location: Location;
@@ -33,7 +34,7 @@ interface Plan {
   project?: ProjectRoot;
 }
 
-/** For the whole process: each function's latest subject that the next call can use again. */
+/** For the whole process: each function's latest plan that the next call can use again. */
 const reusable = new WeakMap<Callable, Plan>();
 
 export function planOf(request: CallRequest, { canWait }: { canWait: boolean }): Plan {
@@ -48,9 +49,9 @@ export function planOf(request: CallRequest, { canWait }: { canWait: boolean }):
   const identity = identify(request, location.folder, { canWait, custom });
   const file = identity.source?.fingerprinter.codes[0].file;
   const project = file ? projectOf(file) : undefined;
-  const subject = { settings, location, custom, codec: codecOf(settings.format), identity, project };
-  if (mayShare && identity.source?.fingerprinter.isFixed) reusable.set(fn, subject);
-  return subject;
+  const plan = { settings, location, custom, codec: codecOf(settings.format), identity, project };
+  if (mayShare && identity.source?.fingerprinter.isFixed) reusable.set(fn, plan);
+  return plan;
 }
 
 /** An identity takes in the functions that a key holds, and then belongs to that one call. */
@@ -58,10 +59,9 @@ function addsNoCode({ args, self, settings: { key, captures, types } }: CallRequ
   return self === undefined && !key && !captures && !types && args.every(isPrimitive);
 }
 
-// How a call tells its function from others: by object identity, by running text alone, or by source.
-
 type Means = Pick<Policy, "canWait" | "custom">;
 
+/** How a call tells its function from others: by object identity, by running text alone, or by source. */
 export function identify(request: CallRequest, folder: CacheFolder | undefined, options: Means): Identity {
   if (!folder) return byObject(request);
   return request.settings.onDependencyChange === "ignore" ? byText(request) : bySource(request, folder, options);
@@ -180,13 +180,12 @@ export function originWithArguments({ origin, source }: Identity): string | unde
   return `${origin}+${digest([...origins].join()).slice(0, 8)}`;
 }
 
-// The name that the source gives to the wrapper of an anonymous function: `fit` in `const fit = cached(...)`.
-
 /** Only a label for people, so the one line of text will do. */
 const DECLARATION = /([\p{L}_$][\p{L}\d_$]*)\s*(?::.*\s)?[=:]\s*(?:[\w$]+\.)?cached(?:Sync)?\s*[(<]/u;
 
 const aliases = new WeakMap<CallSite, string>();
 
+/** The name that the source gives to the wrapper of an anonymous function: `fit` in `const fit = cached(...)`. */
 export function aliasOf({ folder, settings, request: { fn, site, isWrapped } }: Call): string | undefined {
   if (!folder || !isWrapped || fn.name || settings.name !== undefined) return;
   return getOrMake(aliases, site, () => ifPossible(() => readAlias(site)) ?? "") || undefined;

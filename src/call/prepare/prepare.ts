@@ -22,7 +22,7 @@ import { TypeFailure } from "../../value/custom.ts";
 import { isPlainObject } from "../../value/properties.ts";
 import { isPolars } from "../../value/types/polars.ts";
 import { withObserver } from "../../watch/install.ts";
-import type { Call, CallRequest, Identity, Uncached } from "../call.ts";
+import { type Call, type CallRequest, type Identity, idOfCall, type Uncached } from "../call.ts";
 import { toPath } from "../location.ts";
 import { isPath } from "../options.ts";
 import { knownSecrets } from "../redaction.ts";
@@ -67,9 +67,21 @@ function* prepareAfter(obstacle: unknown, request: CallRequest, bodies: Bodies):
   }
 }
 
+/** Blobs and Responses are keyed by their content. Gives the reason if that cannot be read. */
+function* readArgumentBodies(request: CallRequest, bodies: Bodies): Task<string | undefined> {
+  if (request.isSync) return "a synchronous call cannot read the Blob or Response in its arguments. Use loadOrRun";
+  request.site.pinned();
+  try {
+    yield* waitFor(bodies.readAll(), request.settings.signal);
+  } catch (error) {
+    request.settings.signal?.throwIfAborted();
+    return `a body in its arguments cannot be read: ${messageOf(error)}`;
+  }
+}
+
 function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolean; bodies: Bodies }): Call {
   const { settings } = request;
-  const { location: { storage, folder }, custom, codec, identity, project } = planOf(request, { canWait });
+  const { location: { storage, folder, remote }, custom, codec, identity, project } = planOf(request, { canWait });
   const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, { project, hashesTables: true });
   const known = knownSecrets(request);
   const remover = new SecretRemover(known);
@@ -90,6 +102,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     settings,
     storage,
     folder,
+    remote,
     codec,
     custom,
     bodies,
@@ -102,8 +115,9 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     key,
     captures,
     hasProjectPath: writer.hasProjectPath,
+    hasTable: writer.hasTable,
+    hasSecret: remover.found.length > 0,
     secrets,
-    hasFormerKey: writer.hasProjectPath || (writer.hasTable && folder !== undefined) || remover.found.length > 0,
     present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),
@@ -120,6 +134,9 @@ function withoutUnlikelyPaths(strings: string[], secrets: string[]): string[] {
 export function prepareAgain({ request, bodies }: Call): Call {
   return prepareNow(request, { canWait: false, bodies });
 }
+
+/** Whether it still is the call that was prepared. */
+export const isUnchanged = (call: Call): boolean => idOfCall(prepareAgain(call)) === idOfCall(call);
 
 /** For arguments that are not read: a signal is one of them, or a field of one. */
 function signalsIn(args: readonly unknown[]): AbortSignal[] {
@@ -171,31 +188,11 @@ export function declaredFiles({ settings: { files }, args, caller }: CallRequest
   );
 }
 
-// Reads the Blobs and Responses among the arguments, which are keyed by their content.
-
-/** Gives the reason if the bodies in the arguments cannot be read. */
-function* readArgumentBodies(request: CallRequest, bodies: Bodies): Task<string | undefined> {
-  if (request.isSync) return "a synchronous call cannot read the Blob or Response in its arguments. Use loadOrRun";
-  request.site.pinned();
-  try {
-    yield* waitFor(bodies.readAll(), request.settings.signal);
-  } catch (error) {
-    request.settings.signal?.throwIfAborted();
-    return `a body in its arguments cannot be read: ${messageOf(error)}`;
-  }
-}
-
 // What a call's arguments and captures come to in its entry: a key, and a readable label.
 
 interface Keys {
   key: string;
   uid: string;
-}
-
-interface Hiding {
-  remover?: SecretRemover;
-  /** `defaultArgs`, which may mark a value as a secret. */
-  masks?: readonly unknown[];
 }
 
 function keysOfUid(uid: string, remover?: SecretRemover): Keys {
@@ -205,12 +202,17 @@ function keysOfUid(uid: string, remover?: SecretRemover): Keys {
   return { key, uid: value === plain ? uid : replaceSecrets(uid, standInFor) };
 }
 
-function withoutSecrets(texts: string[], values: readonly unknown[], hiding: Hiding): string[] {
-  const { remover, masks } = hiding;
+/** `masks` are `defaultArgs`, which may mark a value as a secret. */
+function redacted(
+  texts: string[],
+  values: readonly unknown[],
+  remover?: SecretRemover,
+  masks?: readonly unknown[],
+): string[] {
   return remover ? texts.map((text, i) => remover.fromText(text, maskOfArgument(values, i, masks))) : texts;
 }
 
-/** Without a remover, secrets stay in, as they did in release 1. */
+/** Without a remover, secrets stay in. */
 export function keyArguments(
   { settings, args, caller }: CallRequest,
   writer: KeyWriter,
@@ -225,12 +227,12 @@ export function keyArguments(
     const standIn = withObserver(caller, () => settings.key!(...args));
     const root = "key(...args)";
     texts = Array.isArray(standIn) ? writer.writeList(root, standIn) : [writer.write(root, standIn)];
-    texts = withoutSecrets(texts, Array.isArray(standIn) ? standIn : NONE, { remover });
+    texts = redacted(texts, Array.isArray(standIn) ? standIn : NONE, remover);
     text = `{"$type":"key","value":${Array.isArray(standIn) ? `[${texts}]` : texts[0]}}`;
   } else {
-    texts = withoutSecrets(writer.writeList("args", args, defaultArgs), args, { remover, masks: defaultArgs });
+    texts = redacted(writer.writeList("args", args, defaultArgs), args, remover, defaultArgs);
     if (defaultArgs) {
-      defaults = withoutSecrets(writer.forDefaults().writeList("defaultArgs", defaultArgs), defaultArgs, { remover });
+      defaults = redacted(writer.forDefaults().writeList("defaultArgs", defaultArgs), defaultArgs, remover);
     }
     text = `[${texts.join()}]`;
   }

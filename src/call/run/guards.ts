@@ -1,15 +1,19 @@
-/** A run that starts after a wait has to compute what was keyed, though the caller has had a turn meanwhile. */
+/**
+ * A run has to compute what was keyed. These checks notice an argument or a variable that changed while the call
+ * waited for its turn, or while the function ran.
+ */
 import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Task } from "../../base/task.ts";
 import { isInspectorBusy, whileInspectorIsFree } from "../../code/closures/inspector.ts";
 import { RANDOM_NAME } from "../../code/link/platform.ts";
 import type { LiveValue } from "../../code/live_values.ts";
-import { type Recording, UNTRACKED } from "../../dependencies/dependencies.ts";
+import type { Recording } from "../../dependencies/dependencies.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
 import { isObject, isPlainObject } from "../../value/properties.ts";
 import { shapeOf } from "../../value/shape.ts";
 import { type Call, idOfCall } from "../call.ts";
+import { markUnstorable } from "../nesting.ts";
 import { prepareAgain } from "../prepare/prepare.ts";
 
 const unsteadyOf = ({ present }: Call) => present.codes.flatMap(({ unsteady }) => unsteady);
@@ -37,7 +41,8 @@ function changedError(then: Call, now: Call): LoadOrRunError {
   return new LoadOrRunError("UNSEEN_VARIABLE", `${problem(what)} Pass it as an argument, or await the call first.`);
 }
 
-// Notices a caller that changes an argument after starting an async function, as a loop that reuses an object does.
+/** Its keys are only compared with each other, so a function may count by its text. */
+const plainWriter = ({ custom, bodies }: Call) => new KeyWriter(String, { ...custom, bodies });
 
 export interface ArgumentGuard {
   /** To be called when the function has returned its promise. What it did to its arguments so far is its own affair. */
@@ -45,32 +50,33 @@ export interface ArgumentGuard {
   found: boolean;
 }
 
-/** Must begin before the function does, so that its look comes before the function goes on. */
-export function guardArguments(
-  { request: { args, isSync }, settings, key, custom, bodies }: Call,
-): ArgumentGuard | undefined {
+/**
+ * Notices a caller that changes an argument after starting an async function, as a loop that reuses an object does.
+ * Must begin before the function does, so that its look comes before the function goes on.
+ */
+export function guardArguments(call: Call): ArgumentGuard | undefined {
+  const { request: { args, isSync }, settings, key } = call;
   if (isSync || settings.uid !== undefined || settings.key || !args.some((arg) => typeof arg === "object")) return;
   // A large argument is read once and no more.
   if (key.includes('"hashed"')) return;
-  const read = () =>
-    ifPossible(() => new KeyWriter(String, { ...custom, bodies }).writeList("args", args, settings.defaultArgs).join());
+  const read = () => ifPossible(() => plainWriter(call).writeList("args", args, settings.defaultArgs).join());
   let before: string | undefined;
   const guard = { arm: () => before = read(), found: false };
   queueMicrotask(() => guard.found = before !== undefined && read() !== before);
   return guard;
 }
 
-// Notices a run during which a variable changed that was keyed by its live value. Either the result was made from
-// another value, or the function changed it, as drawing from a random generator does, and a hit would not.
-
 const isUnfilledMemo = ({ route, value }: LiveValue) => route?.isOnlyFilled && (value === undefined || value === null);
 
-/** Must begin before the function does. Gives the check to make after it. */
+/**
+ * Notices a change of a variable that was keyed by its live value. Either the result was made from another value, or
+ * the function changed it, as drawing from a random generator does, and a hit would not. Must begin before the
+ * function does. Gives the check to make after it.
+ */
 export function guardVariables(call: Call, recording: Recording): (() => Task<void>) | undefined {
   const watched = call.identity.source?.fingerprinter.watched;
   if (!watched?.length) return;
-  const keyOf = ({ label, value }: LiveValue) =>
-    ifPossible(() => new KeyWriter(String, { ...call.custom, bodies: call.bodies }).write(label, value));
+  const keyOf = ({ label, value }: LiveValue) => ifPossible(() => plainWriter(call).write(label, value));
   const before = watched.map(({ values }) => values.map(keyOf));
   const findChanged = () =>
     watched.flatMap(({ values, readAgain }, index) => {
@@ -84,15 +90,13 @@ export function guardVariables(call: Call, recording: Recording): (() => Task<vo
     if (!changed) return;
     const whyUnstorable = `\`${changed.label}\` changed while it ran, which a hit would not repeat. ` +
       "Make it inside the function, or pass a copy as an argument";
-    recording.merge({ ...UNTRACKED, dependencies: {}, whyUnstorable });
+    markUnstorable(recording, whyUnstorable);
   };
 }
 
-// Notices a run that draws from a random generator among its arguments. A hit would leave the generator behind.
-
 const DRAWING_METHODS = ["random", "next", "nextInt", "nextFloat", "nextDouble"];
 
-/** To be asked after the run. Gives the reason not to store its result, if there is one. */
+/** After a run: the reason not to store its result, if it drew from a random generator among its arguments. */
 export function describeDrawnArgument(call: Call): string | undefined {
   // A proxy, such as a Polars frame, may throw at any question.
   const holdsGenerator = (arg: unknown) => ifPossible(() => [arg, ...fieldsOf(arg)].some(isGenerator));

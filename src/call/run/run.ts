@@ -1,11 +1,11 @@
-/** Keeps to one run of a call at a time, and knows which run has called which. */
+/** Runs the function. It keeps to one run of a call at a time, and knows which run has called which. */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { getOrMake } from "../../base/collections.ts";
 import { LoadOrRunError } from "../../base/errors.ts";
 import { elapsedMs } from "../../base/runtime.ts";
 import { type Task, waitFor } from "../../base/task.ts";
 import { type Recording, startRecording } from "../../dependencies/dependencies.ts";
-import { type Lead, UNSHARED_LEAD } from "../../store/storage.ts";
+import { type Lead, type Storage, UNSHARED_LEAD } from "../../store/storage.ts";
 import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, idOfCall, isAborted, type RunResult } from "../call.ts";
 import { emit } from "../events.ts";
@@ -20,7 +20,7 @@ const LONG_WAIT_MS = 1000;
 type RunOutcome = { kind: "ask again" | "go" } | { kind: "threw"; error: unknown };
 
 /** For the whole process: the leading runs by their ids, and the run whose function is executing, across `await`. */
-const leaders = new WeakMap<object, Map<string, Run>>();
+const leaders = new WeakMap<Storage, Map<string, Run>>();
 const executing = new AsyncLocalStorage<Run>();
 
 export class Run {
@@ -36,8 +36,7 @@ export class Run {
 
   constructor(private readonly call: Call) {
     this.id = idOfCall(call);
-    // Storages with different remotes share a folder, and its locks.
-    this.#leaders = getOrMake(leaders, call.folder ?? call.storage, () => new Map());
+    this.#leaders = getOrMake(leaders, call.storage, () => new Map());
   }
 
   /** Waits for any other run of the same call, first in this process and then in others. */
@@ -135,8 +134,6 @@ export class Run {
   }
 }
 
-// Runs the function, while each kind of dependency records what its result is made from.
-
 /** A run whose record is still open, since a stream goes on working after the function has returned it. */
 export interface Execution extends Pick<RunResult, "value" | "thrown" | "computeMs" | "stream"> {
   recording: Recording;
@@ -145,6 +142,7 @@ export interface Execution extends Pick<RunResult, "value" | "thrown" | "compute
   isIncomplete?: boolean;
 }
 
+/** Runs the function, while each kind of dependency records what its result is made from. */
 export function* execute(call: Call, run: Run): Task<Execution> {
   const recording = startRecording(call.present, call.request.caller);
   const guard = guardArguments(call);

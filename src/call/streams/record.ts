@@ -12,10 +12,10 @@ import { Spool } from "../../store/body.ts";
 import type { StreamKind } from "../../store/entry.ts";
 import { type Bodies, UnreadBodies } from "../../value/bodies.ts";
 import { withObserver } from "../../watch/install.ts";
-import { type Call, idOfCall, type Miss } from "../call.ts";
-import { warn } from "../events.ts";
-import { noteEnd, noteStart } from "../nesting.ts";
-import { prepareAgain } from "../prepare/prepare.ts";
+import type { Call, Miss } from "../call.ts";
+import { warnUnstored } from "../events.ts";
+import { noteStreamEnd, noteStreamStart } from "../nesting.ts";
+import { isUnchanged } from "../prepare/prepare.ts";
 import type { Execution } from "../run/run.ts";
 import { concludeRun, packWithBodies } from "../store.ts";
 import { type Cursor, cursorOver, type IteratorMethod, streamOver } from "./cursor.ts";
@@ -24,7 +24,7 @@ import { classNames, encodeItem, requireDecodable } from "./items.ts";
 const BODY_IN_GENERATOR = "result holds a Blob or a Response, whose body only an async generator can wait for";
 
 export function recordStream(call: Call, kind: StreamKind, execution: Execution, miss: Miss): object {
-  noteStart(call);
+  noteStreamStart(call);
   return streamOver(kind, new RecordingCursor(call, kind, execution, miss));
 }
 
@@ -84,7 +84,7 @@ class RecordingCursor implements Cursor {
 
   /** A generator's body begins only now, and its caller has had time to change what it reads. */
   #isAnotherCall(): boolean {
-    return ifPossible(() => idOfCall(prepareAgain(this.call))) !== idOfCall(this.call);
+    return !ifPossible(() => isUnchanged(this.call));
   }
 
   *#add(value: unknown): Task<void> {
@@ -111,7 +111,7 @@ class RecordingCursor implements Cursor {
   }
 
   #giveUp(problem?: string): void {
-    if (problem && this.#spool) warn(this.call, `Cannot store the result of ${this.call.name}: ${problem}`);
+    if (problem && this.#spool) warnUnstored(this.call, problem);
     this.#spool?.discard();
     this.#spool = undefined;
   }
@@ -119,7 +119,7 @@ class RecordingCursor implements Cursor {
   *#end(): Task<void> {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
-    noteEnd(this.call);
+    noteStreamEnd(this.call);
     const spool = this.#spool;
     const facts = { kind: this.kind, items: this.#items, start: this.#start, classes: classNames(this.call) };
     const placeholder = { ...this.#placeholder, types: [...this.#types] };

@@ -21,8 +21,9 @@ export class MentionIndex {
   ofMember(name: string): Mention[] {
     const mentionsIn = (module: Module) =>
       [...module.uses, ...module.loads.flatMap(({ use }) => use ?? [])].flatMap((use) => {
-        const isImportOfIt = module.bindings[use.binding!]?.from?.name === name;
-        const effects = isImportOfIt ? use.effects : effectsOnMember(use.effects, name);
+        // An export of CommonJS, or a property of the global object, is also known by its name alone.
+        const isItself = (use.binding === undefined ? use.name : module.bindings[use.binding].from?.name) === name;
+        const effects = isItself ? use.effects : effectsOnMember(use.effects, name);
         return effects.length === 0 ? [] : { module, use: { ...use, effects }, path: use.path };
       });
     return getOrMake(this.#memberUses, name, () => this.program.modulesMentioning(name).flatMap(mentionsIn));

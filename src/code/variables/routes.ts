@@ -6,7 +6,7 @@ import { isFirstVisit } from "../../base/collections.ts";
 import { captureOf } from "../link/captured.ts";
 import type { Route, Unseen } from "../link/findings.ts";
 import { roleOf } from "../link/library.ts";
-import { type Link, type Module, type Piece, type Program, type Variable } from "../link/program.ts";
+import type { Link, Module, Piece, Program, Variable } from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import { contains, type Use, within } from "../syntax/summary.ts";
 

@@ -1,4 +1,4 @@
-/** What each command does. It gives its outcome both as data and as text. */
+/** What each command does. It gives its result both as data and as text. */
 import { extname, fs } from "../../../deps.ts";
 import { messageOf } from "../../base/errors.ts";
 import { readVariable } from "../../base/runtime.ts";

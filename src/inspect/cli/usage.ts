@@ -33,7 +33,7 @@ export type Flags = { [Name in Flag]?: typeof FLAGS[Name] extends { value: strin
 
 const COMMON: Flag[] = ["dir", "meta", "json", "help", "version"];
 
-const COMMANDS = {
+const USAGE = {
   init: { operand: "", flags: [], help: "set Bun up to show variables, and print the flags for Deno" },
   ls: { operand: "[name]", flags: ["remote", "store"], help: "list the entries, and the calls that are running" },
   show: { operand: "<entry>", flags: [], help: "print an entry's arguments, dependencies and a preview" },
@@ -58,14 +58,14 @@ const COMMANDS = {
   pull: { operand: "[name]", flags: ["store"], help: "download the entries that the local cache lacks" },
 } satisfies Record<string, { operand: string; flags: Flag[]; help: string }>;
 
-export type CommandName = keyof typeof COMMANDS;
+export type CommandName = keyof typeof USAGE;
 
 export function helpText(): string {
   const line = (left: string, help: string) => `  ${left.trim().padEnd(24)}${help}`;
   return [
     "Usage: load-or-run <command> [flags]",
     "\nCommands:",
-    ...Object.entries(COMMANDS).map(([name, { operand, help }]) => line(`${name} ${operand}`, help)),
+    ...Object.entries(USAGE).map(([name, { operand, help }]) => line(`${name} ${operand}`, help)),
     "\nAn <entry> is an id from `ls`, a file's name, or the name of a function with one entry.",
     "\nFlags:",
     ...Object.entries(FLAGS).map(([name, flag]) => line(`--${name} ${"value" in flag ? flag.value : ""}`, flag.help)),
@@ -86,10 +86,10 @@ export function parseCommandLine(args: string[]): { command?: CommandName; opera
     tokens: true,
   });
   const [command, ...operands] = positionals as [CommandName | undefined, ...string[]];
-  if (command !== undefined && !Object.hasOwn(COMMANDS, command)) {
-    throw unknown(`command "${command}"`, nearest(command, Object.keys(COMMANDS)));
+  if (command !== undefined && !Object.hasOwn(USAGE, command)) {
+    throw unknown(`command "${command}"`, nearest(command, Object.keys(USAGE)));
   }
-  const allowed: string[] = [...COMMON, ...command ? COMMANDS[command].flags : []];
+  const allowed: string[] = [...COMMON, ...command ? USAGE[command].flags : []];
   for (const token of tokens) {
     if (token.kind !== "option") continue;
     if (!allowed.includes(token.name)) {
@@ -104,9 +104,9 @@ export function parseCommandLine(args: string[]): { command?: CommandName; opera
     }
   }
   if (command && !values.help) {
-    const expected = COMMANDS[command].operand.split(" ").filter(Boolean);
+    const expected = USAGE[command].operand.split(" ").filter(Boolean);
     if (operands.length > expected.length || operands.length < expected.filter((word) => word.startsWith("<")).length) {
-      throw new UsageError(`Usage: load-or-run ${command} ${COMMANDS[command].operand}`.trim());
+      throw new UsageError(`Usage: load-or-run ${command} ${USAGE[command].operand}`.trim());
     }
   }
   return { command, operands, flags: values as Flags };
