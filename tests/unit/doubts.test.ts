@@ -15,6 +15,8 @@ const SCALED = `
   const size = async (scale, captures) => (await L(() => ({ n: 1 }), [], { types: [scaled(scale)], captures })).n;
   const sizes = async (capture) => [await size(10, capture(10)), 2 * await size(100, capture(100))];`;
 
+const VALUES_HIDDEN = { permissions: ["--allow-all", "--deny-sys"] };
+
 /** Each prints `1 2` in two processes, with this warning or with none. */
 const PROGRAMS = {
   "state in a WeakMap": [BOX + both("Box"), "args[0] is a Box"],
@@ -101,8 +103,8 @@ for (const [name, [code, warning]] of Object.entries(PROGRAMS)) {
   test(`${warning ? "warns" : "hits"}: ${name}`, async () => {
     const tool = toolPackage("export default { get: async () => ({ data: 1 }), parse: async (text) => +text };");
     const project = new Project({ ...tool, "main.ts": PRELUDE + code });
-    await project.run();
-    const { value, stderr } = await project.run();
+    await project.run("main.ts", VALUES_HIDDEN);
+    const { value, stderr } = await project.run("main.ts", VALUES_HIDDEN);
     expect(value).toBe("1 2");
     expect(stderr).toContain(warning ?? "load-or-run: hit");
     expect(stderr.includes("load-or-run: hit")).toBe(!warning);

@@ -10,10 +10,12 @@ for (const [index, mode] of OWN_MODES.entries()) {
   const seed = 1 + 1000 * index;
 
   test(`${mode.name}: generated programs get the plain result, a warning or a refusal`, async () => {
-    const verdicts = await verdictsOf({ mode, seed, count: 35, pack: 35 });
-    expect(failuresIn(verdicts, mode)).toBe("");
-    // A library that doubts everything would keep the rule too.
-    const harmless = verdicts.filter(({ isHarmless }) => isHarmless);
+    expect(failuresIn(await verdictsOf({ mode, seed, count: 35, pack: 35 }), mode)).toBe("");
+  });
+
+  // A library that doubts everything would keep the rule too.
+  test(`${mode.name}: most programs whose state stays as it is are cached`, async () => {
+    const harmless = await verdictsOf({ mode, seed, count: 120, pack: 35, only: ({ isHarmless }) => isHarmless });
     expect(harmless.filter(isQuietlyCached).length).toBeGreaterThan(harmless.length / 2);
   });
 

@@ -141,7 +141,7 @@ function fixFor({ name, route, isImported }: PackageFunction, { isOwnCode }: { i
   const byDefault = isOwnCode && route === "import" ? `, or call it on the default import of node:${owner}` : "";
   if (!bun) return `run Deno with --allow-sys${byDefault}`;
   if (importsKeepOriginals && isImported) return `upgrade to Bun 1.5${byDefault}`;
-  return 'add `preload = ["load-or-run/watch"]` to bunfig.toml';
+  return 'run `load-or-run init` once, or add `preload = ["load-or-run/watch"]` to bunfig.toml';
 }
 
 /** An append counts for nothing, `fstat` has no path, and `fetch` is nearly always given a URL of the network. */

@@ -58,8 +58,8 @@ function judge(program, rounds, plainRounds) {
 }
 
 /** Runs `count` programs, whose seeds go up from `seed`, with the library in the folder `library` and without. */
-export async function verdictsOf({ mode, seed, count, pack, library = ROOT }) {
-  const programs = Array.from({ length: count }, (_, i) => generate(seed + i));
+export async function verdictsOf({ mode, seed, count, pack, library = ROOT, only = (_program) => true }) {
+  const programs = Array.from({ length: count }, (_, i) => generate(seed + i)).filter(only);
   const lines = new Map();
   for (const some of packsOf(programs, pack)) {
     for (const entry of await runPack(some, { mode, library: `${library}/mod.ts` })) lines.set(...entry);
