@@ -232,7 +232,7 @@ export class Fingerprinter {
     const ambiguous = trusts === "variables" ? [] : ambiguousNames(captures, fn, this.#root!);
     const captured = this.policy.captured.filter((name) => !ambiguous.includes(name));
     const code = textCode(fn, captured, notes);
-    if (code.globals.length > 0 && builtInOwner(fn)) return builtInCode(fn);
+    if (code.globals.length + code.unseen.length > 0 && builtInOwner(fn)) return builtInCode(fn);
     this.#refuseCode(fn, code.unseen);
     if (trusts !== "variables") {
       this.#variables.missing.push(...code.unseen.filter(({ name }) => name).map((each) => asMissing(each)));

@@ -3,7 +3,7 @@ import { resolve, SEPARATOR } from "../../../deps.ts";
 import { groupBy } from "../../base/collections.ts";
 import { bun } from "../../base/runtime.ts";
 import { shortPath } from "../../base/short_path.ts";
-import type { Doubt, Route, Unseen } from "../link/findings.ts";
+import type { Doubt, LineAndColumn, Route, Unseen } from "../link/findings.ts";
 import { realPath } from "../link/resolve.ts";
 import type { CallSite, Frame } from "../locate/call_site.ts";
 
@@ -65,8 +65,9 @@ export function describeDoubt(doubt: Doubt): string {
 
 /** Whether the line that made the call can name the value in `captures`. */
 export function isCapturable({ capture, scope }: Route, site: CallSite): boolean {
-  const isInside = ({ path, line }: Frame) =>
-    realPath(path) === scope!.file && scope!.from <= line && line <= scope!.to;
+  const isInOrder = (a: LineAndColumn, b: LineAndColumn) => (a.line - b.line || a.column - b.column) <= 0;
+  const isInside = (frame: Frame) =>
+    realPath(frame.path) === scope!.file && isInOrder(scope!.from, frame) && isInOrder(frame, scope!.to);
   return capture !== undefined && (!scope || site.frames.slice(0, 1).every(isInside));
 }
 

@@ -18,8 +18,14 @@ export interface Route {
   capture?: string;
   /** It leads to the variable itself, which the function may fill as a memo. */
   isOnlyFilled?: boolean;
-  /** The lines that can use that name, unless it is exported. */
-  scope?: { file: string; from: number; to: number };
+  /** The code that can use that name, unless it is exported. */
+  scope?: { file: string; from: LineAndColumn; to: LineAndColumn };
+}
+
+/** Both count from 1, as in a stack trace. */
+export interface LineAndColumn {
+  line: number;
+  column: number;
 }
 
 export interface Reason {

@@ -254,7 +254,10 @@ export class Flow {
 
   #returned(from: Node, way: Way): Effect[] {
     const fn = ast.closest(from, isFunction);
-    return [fn ? { kind: "return", ...wrapped(way, RESULT), calleeAt: fn.start } : { kind: "escape", ...way }];
+    if (!fn) return [{ kind: "escape", ...way }];
+    // A getter stands for its value, with no call.
+    const isGetter = ast.isMethod(fn) && fn.kind === "get";
+    return [{ kind: "return", ...isGetter ? way : wrapped(way, RESULT), calleeAt: fn.start }];
   }
 }
 

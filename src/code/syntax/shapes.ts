@@ -9,7 +9,7 @@ import { ANY, ITEM, type Literal, type Store } from "./summary.ts";
 const hasNoParts = ast.oneOf(
   ...["StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral"] as const,
   ...["UnaryExpression", "BinaryExpression", "UpdateExpression", "RegExpLiteral", "ArrowFunctionExpression"] as const,
-  ...["FunctionExpression", "ObjectMethod"] as const,
+  "FunctionExpression",
 );
 const IS_NO_DATA = /^(globalThis|window|module|(module\.)?exports|process(\.env)?|.*\.prototype)$/;
 /** Past it, an object may be anyone's. */
@@ -17,6 +17,7 @@ const MAX_ALIASES = 4;
 const COLLECTION = /^(Map|Set|WeakMap|WeakSet|Array|\w+\d+\w*Array|Object\.(freeze|create))$/;
 
 function givesPrimitive(node: Node): boolean {
+  if (is(node, "ObjectMethod")) return node.kind !== "get";
   return hasNoParts(node) || (is(node, "CallExpression", "OptionalCallExpression") && isPrimitiveCall(node.callee));
 }
 

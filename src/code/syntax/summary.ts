@@ -7,7 +7,7 @@ import type { Regional } from "./regional.ts";
 import type { Terms } from "./terms.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 26;
+export const ANALYSIS_VERSION = 27;
 
 export interface Range {
   start: number;

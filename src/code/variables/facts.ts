@@ -194,13 +194,14 @@ function volatilityOf(
   return sources.find(({ isEvident }) => isEvident) ?? sources[0];
 }
 
-function timed(write: Access, question: Question, { program, log, timing }: Context): Write {
+function timed(write: Access, question: Question, { program, root, log, timing }: Context): Write {
   const { effect, origin: { module, use } } = write;
   const filler = module.bindings[module.spans[use.host]?.fn?.binding!];
   // One that is filled from a parameter is a memo only for the callers that pass nothing.
   const callers = effect.takesParameters && filler ? program.mentionsOf({ module, binding: filler }) : [];
   const givers = callers.filter((call) => call.use.argument !== null);
-  const fills = effect.takesParameters && (!filler || givers.some((call) => log.has(call))) ? undefined : effect.fills;
+  const isGivenInCall = !filler || module.spans[use.host] === root.span || givers.some((call) => log.has(call));
+  const fills = effect.takesParameters && isGivenInCall ? undefined : effect.fills;
   const mayBeMemo = effect.isGuarded && write.use.host !== -1 && log.has(write);
   return {
     ...write,

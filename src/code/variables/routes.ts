@@ -73,7 +73,10 @@ function helperOf(program: Program, link: Link, { file, at }: Unseen): Piece | u
 function scopeOf({ module, binding }: Variable): Route["scope"] {
   if (module.exportedNamesOf(binding).length > 0) return;
   const { start, end } = module.scopes[binding.scope];
-  const [from, to] = [start, end].map((at) => module.lineStarts.findLastIndex((first) => first <= at) + 1);
+  const [from, to] = [start, end].map((at) => {
+    const index = module.lineStarts.findLastIndex((first) => first <= at);
+    return { line: index + 1, column: at - module.lineStarts[index] + 1 };
+  });
   return { file: module.path, from, to };
 }
 
