@@ -28,8 +28,8 @@ const STANDARD = new Set(
 
 /** The same, unless a notebook has taken the name for a function or a number of its own. */
 const NAMESPACES = new Set(
-  "Math JSON Reflect Intl Atomics WebAssembly Temporal console process Deno Bun performance crypto navigator module exports"
-    .split(" "),
+  ("Math JSON Reflect Intl Atomics WebAssembly Temporal console process Deno Bun performance crypto navigator " +
+    "caches module exports").split(" "),
 );
 
 /** An indirect `eval` of the bare name also reaches the `let` and `const` of a notebook's top level. */
@@ -42,9 +42,9 @@ export function isStandardName(name: string): boolean {
   if (STANDARD.has(name)) return true;
   const value = readGlobal(name)?.value;
   if (NAMESPACES.has(name)) return value === undefined || (typeof value === "object" && !Array.isArray(value));
-  if (typeof value !== "function" || value.name !== name || value !== Reflect.get(globalThis, name)) return false;
+  if (typeof value !== "function" || value !== Reflect.get(globalThis, name)) return false;
   // What users define is enumerable and has source text.
-  return !isEnumerable(globalThis, name) || isNative(unwatched(value as Callable));
+  return !isEnumerable(globalThis, name) || (value.name === name && isNative(unwatched(value as Callable)));
 }
 
 export function withoutGlobalObject(path: string[]): string[] {
