@@ -144,6 +144,26 @@ const MOVED_ON = {
     for (const x of [1, 5, 1]) show(await L(record, [x]));`,
     [1, 5, 5],
   ],
+  "an iterator that a loop takes from": [
+    `const list = [1, 2], rest = list.values();
+    function take() { for (const id of rest) return id; }
+    show(await L(take));
+    show(await L(take));`,
+    [1, 2],
+  ],
+  "a generator that is spread": [
+    `function* lines() { yield "a"; }
+    const source = lines(), all = () => [...source];
+    show(await L(all));
+    show(await L(all));`,
+    [["a"], []],
+  ],
+  "a global regular expression": [
+    `const WORD = /\\w+/g, next = (text) => WORD.exec(text)[0];
+    show(await L(next, ["a b"]));
+    show(await L(next, ["a b"]));`,
+    ["a", "b"],
+  ],
   "a set of things seen": [
     `const seen = new Set(), fresh = (items) => items.filter((item) => !seen.has(item) && seen.add(item));
     show(await L(fresh, [["a"]]));
@@ -216,6 +236,16 @@ for (const mode of OWN_MODES) {
       show(await L(convert, [10]));`);
     expect((await outcomeOf(project, mode, { env: { RATE: "2" } })).results).toEqual([20, 70]);
     await expectSeenOrDoubted(project, mode, [30, 80], { env: { RATE: "3" } });
+  });
+
+  test(`${mode.name}: a memo that was filled before its input changed does not pass for a later one`, async () => {
+    const options = mode.showsValues ? "{}" : "{ captures: { rate } }";
+    const project = projectWith(`import process from "node:process";
+      let rate = 1, table;
+      const price = () => (table ??= { unit: rate }).unit;
+      for (const next of JSON.parse(process.env.RATES)) { rate = next; show(await L(price, [], ${options})); }`);
+    expect((await outcomeOf(project, mode, { env: { RATES: "[1, 2]" } })).results).toEqual([1, 1]);
+    expect((await outcomeOf(project, mode, { env: { RATES: "[2]" } })).results).toEqual([2]);
   });
 
   test(`${mode.name}: a listing that a method pushes into a field ${fate}`, async () => {

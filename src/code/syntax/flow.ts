@@ -5,7 +5,7 @@ import { ADDING_METHOD, ITERATING_METHODS } from "./builtin_methods.ts";
 import { libraryCall } from "./library_calls.ts";
 import { fillingOf } from "./memo_idiom.ts";
 import { declaredName, type Scopes } from "./scopes.ts";
-import { isCollection } from "./shapes.ts";
+import { isCollection, movesLastIndex } from "./shapes.ts";
 import { ANY, COPY, type Effect, RESULT } from "./summary.ts";
 
 type Way = Pick<Effect, "steps" | "isIndirect">;
@@ -162,7 +162,7 @@ export class Flow {
         onCollection: isCollection(member.children[0], this.scopes),
         isKey: isOwnPrivateState(call) || undefined,
         ...fillingOf(member, this.scopes),
-      }];
+      }, ...movesLastIndex(call, this.scopes) ? [{ kind: "mutate" as const, ...way, name: ANY }] : []];
     }
     const isBorrowed = hasRole(member, "object") && /^(call|apply|bind)$/.test(keyName(call)!);
     const borrowed: Effect[] = isBorrowed && ast.isCall(call.parent)

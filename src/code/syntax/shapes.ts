@@ -73,6 +73,15 @@ export function isCollection(node: Node, scopes: Scopes): true | undefined {
   return fields.some((field) => nameIn(field) === keyName(node) && isMade(field.children.at(-1))) || undefined;
 }
 
+/** A global regular expression goes on from its last match, unless a loop runs it to the end or the function rewinds it. */
+export function movesLastIndex(call: ast.Call, scopes: Scopes): boolean {
+  const pattern = /^(test|exec)$/.test(keyName(call.callee)!) ? scopes.constantOf(call.callee.children[0])?.init : null;
+  if (!is(pattern, "RegExpLiteral") || !/[gy]/.test(pattern.flags)) return false;
+  const rewinds = (node: Node) => keyName(node) === "lastIndex" && ast.isAssigned(node);
+  const isRewound = ast.findAll(ast.closest(call, ast.isFunction) ?? call, rewinds).length > 0;
+  return !isRewound && !(keyName(call.callee) === "exec" && ast.closest(call, ast.isLoop));
+}
+
 /** Whether no other name leads to the object that the expression gives. */
 export function isNewObject(node: Node): boolean {
   if (isCall(node) && dottedName(node.callee) === "Object.assign") return isNewObject(node.arguments[0] ?? node.callee);

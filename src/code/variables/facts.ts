@@ -2,7 +2,7 @@
 import { once } from "../../base/collections.ts";
 import { roleOf } from "../link/library.ts";
 import { withMentioned } from "../link/mentioned.ts";
-import { generatorSource, type Source } from "../link/platform.ts";
+import { GENERATOR, generatorSource, type Source } from "../link/platform.ts";
 import { environmentSource } from "../link/process_changes.ts";
 import {
   functionsIn,
@@ -19,7 +19,7 @@ import { type Access, accessesTo } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { writesAfterEscape } from "./escapes.ts";
 import { type Facts, isLate, isSeenBy, placeOf, type Write } from "./kinds.ts";
-import { type Making, makingOf, volatileSourceOf } from "./making.ts";
+import { makesIterator, type Making, makingOf, volatileSourceOf } from "./making.ts";
 import type { Question, Times, Timing } from "./timing.ts";
 
 export interface Context {
@@ -27,6 +27,7 @@ export interface Context {
   root: Piece;
   log: WalkLog;
   timing: Timing;
+  captured: readonly string[];
   /** Other code calls the function too, so its runs are nothing to count. */
   countsOwnWrites?: boolean;
 }
@@ -187,6 +188,7 @@ function volatilityOf(
   { steps }: Making,
   { program, isHandle }: { program: Program; isHandle: boolean },
 ): Source | undefined {
+  if (steps.some((step) => makesIterator(step, variable))) return GENERATOR;
   const all = steps.flatMap((step) =>
     volatileSourceOf(program, step) ?? environmentSource(program, step, variable) ?? []
   );

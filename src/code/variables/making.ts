@@ -119,6 +119,15 @@ export function volatileSourceOf(program: Program, step: Step): Source | undefin
   return { ...source, isEvident: source.isEvident && isPlain };
 }
 
+/** Whether the step gives the variable an iterator, which each use moves on. */
+export function makesIterator({ module, use, link, way }: Step, { binding }: Variable): boolean {
+  const isAssigned = ({ kind, steps, to }: Effect) => kind === "alias" && !steps && module.bindings[to!] === binding;
+  const call = way === "start" ? use.effects.find(({ result }) => result?.some(isAssigned)) : undefined;
+  if (!call || link?.kind !== "variable") return false;
+  if (call.kind === "call") return functionsOf(link).some(({ span }) => span.fn!.kind === "generator");
+  return call.onCollection === true && /^(keys|values|entries)$/.test(call.name!);
+}
+
 /** The package that a name is imported from, or that its variable was made with. */
 function packageBehind(program: Program, link: Link): string | undefined {
   const declarations = link.kind === "variable" && link.binding.fn === undefined ? piecesOf(link) : [];

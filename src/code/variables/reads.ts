@@ -1,12 +1,13 @@
 /** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
 import { getOrMake } from "../../base/collections.ts";
-import { findingAbout, type Findings } from "../link/findings.ts";
+import { findingAbout, type Findings, type Reason } from "../link/findings.ts";
 import { isRepeated, type Piece, type Variable } from "../link/program.ts";
 import { type Binding, encloses } from "../syntax/summary.ts";
 import type { Access } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { type Context, inquiriesInto, type Inquiry, type Subject } from "./facts.ts";
 import { isLate, kindOf } from "./kinds.ts";
+import { makingOf } from "./making.ts";
 
 interface Read extends Subject {
   /** `undefined` stands for all of them. */
@@ -101,13 +102,36 @@ export class Reads {
   #judgeOne(read: Read, found: Findings): void {
     const { variable, inquiries } = read;
     const verdicts = inquiries.map(kindOf);
-    const reasons = verdicts.flatMap(({ reason }) => reason ?? []);
-    const ofCopy = read.isCopied ? kindOf(inquiriesInto(read, this.context)[0]).reason : undefined;
-    const reason = reasons.find(({ isEvident }) => isEvident) ?? reasons[0] ??
-      (ofCopy && { ...ofCopy, isEvident: false });
+    const reason = this.#whyShared(read) ?? this.#whyMemoIsShared(read);
     if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, reason));
     else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(variable.binding.name);
     else if (verdicts[0].kind === "fixed") found.witnessed.push(...this.#witnessOf(inquiries));
+  }
+
+  #whyShared(read: Read): Reason | undefined {
+    const reasons = read.inquiries.flatMap((inquiry) => kindOf(inquiry).reason ?? []);
+    const ofCopy = read.isCopied ? kindOf(inquiriesInto(read, this.context)[0]).reason : undefined;
+    return reasons.find(({ isEvident }) => isEvident) ?? reasons[0] ?? (ofCopy && { ...ofCopy, isEvident: false });
+  }
+
+  /** A memo keeps what it was filled from, after that has changed. */
+  #whyMemoIsShared({ inquiries }: Read): Reason | undefined {
+    const fills = inquiries.filter((inquiry) => kindOf(inquiry).kind === "memo").flatMap(({ writes }) => writes);
+    const fillers = fills.flatMap(({ origin: { module, use } }) =>
+      use.host === -1 ? [] : { module, span: module.spans[use.host] }
+    );
+    const inputs = makingOf(this.context.program, fillers).steps.flatMap(({ link }) =>
+      link?.kind === "variable" ? link : []
+    );
+    const changing = inputs.find((input) => this.#mayChange(input));
+    return changing && { why: `keeps what was made from an earlier \`${changing.binding.name}\``, isOnlyFilled: true };
+  }
+
+  #mayChange(variable: Variable): boolean | undefined {
+    const { captured, program } = this.context;
+    if (captured.includes(variable.binding.name)) return program.isAssigned(variable);
+    const read = this.#reads.get(variable.binding);
+    return read && !read.incidental && this.#whyShared(read)?.mayChange;
   }
 
   /** The source cannot show what a package has done with a value, or what it has made. */
