@@ -9,9 +9,12 @@ import { isExact, resolveImport } from "./link/resolve.ts";
 import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "./link/sources.ts";
 import { locate, type Outcome, type Request } from "./locate/locate.ts";
 import { isUnderVite, testFiles } from "./locate/vite.ts";
-import { memos } from "./memos.ts";
 import { sealedNotes } from "./sealed_notes.ts";
 import { ANALYSIS_VERSION } from "./syntax/summary.ts";
+
+/** Per process, as function objects and their text are. The inner maps are by the names in `captures`. */
+const outcomes = new WeakMap<Callable, Map<string, Outcome>>();
+const findingsBySite = new Map<string, Finding & { generation: number }>();
 
 export interface Finding {
   outcome: Outcome;
@@ -26,7 +29,7 @@ interface Record extends Finding {
 
 export function analyse(fn: Callable, request: Request): Outcome {
   const variant = request.captured.join() + (request.countsOwnWrites ? " own writes" : "");
-  return getOrMake(getOrMake(memos.outcomes, fn, () => new Map()), variant, () => atSite(fn, request, variant));
+  return getOrMake(getOrMake(outcomes, fn, () => new Map()), variant, () => atSite(fn, request, variant));
 }
 
 function atSite(fn: Callable, request: Request, variant: string): Outcome {
@@ -34,7 +37,7 @@ function atSite(fn: Callable, request: Request, variant: string): Outcome {
   if (keptFromBefore?.has(fn)) return locate(fn, request).outcome;
   const identity = `${isRoot} ${variant} ${fn.name} ${fn}${testFiles()}`;
   const keys = { caller: () => site.caller + identity, stack: () => JSON.stringify(site.frames) + identity };
-  const known = (isRoot && memos.findingsBySite.get(keys.caller())) || memos.findingsBySite.get(keys.stack());
+  const known = (isRoot && findingsBySite.get(keys.caller())) || findingsBySite.get(keys.stack());
   if (known?.watch) refreshSnapshots(known.watch);
   if (known && (!known.watch || known.generation === generation())) return known.outcome;
 
@@ -43,7 +46,7 @@ function atSite(fn: Callable, request: Request, variant: string): Outcome {
   const key = holdsFor === "caller" && site.isCallerKnown ? keys.caller : keys.stack;
   // After an edit, Vite may have the old module and the new one running side by side.
   const mayBeOld = isUnderVite() && finding.outcome.located?.whyProcessOnly;
-  if (holdsFor && !mayBeOld) memos.findingsBySite.set(key(), { ...finding, generation: generation() });
+  if (holdsFor && !mayBeOld) findingsBySite.set(key(), { ...finding, generation: generation() });
   return finding.outcome;
 }
 

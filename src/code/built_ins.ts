@@ -5,7 +5,8 @@ import { builtin } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { unwatched } from "../watch/access.ts";
 import { isStandardName } from "./link/platform.ts";
-import { memos } from "./memos.ts";
+
+const builtInOwners = new WeakMap<Callable, string | undefined>();
 
 const MODULES = ("path fs fs/promises os url util buffer crypto zlib assert events stream stream/promises readline " +
   "timers/promises child_process querystring").split(" ").map((name) => `node:${name}`);
@@ -14,7 +15,7 @@ const MODULES = ("path fs fs/promises os url util buffer crypto zlib assert even
 export function builtInOwner(fn: Callable): string | undefined {
   const holds = (owner: () => unknown) =>
     unwatched(ifPossible(() => Object(owner())[fn.name.replace(/^bound /, "")])) === fn;
-  return getOrMake(memos.builtInOwners, fn, () => {
+  return getOrMake(builtInOwners, fn, () => {
     const globals = ["console", ...Object.getOwnPropertyNames(globalThis).filter((name) => /^[A-Z]/.test(name))];
     const owner = globals.find((name) => holds(() => Reflect.get(globalThis, name)) && isStandardName(name));
     if (owner) return owner;

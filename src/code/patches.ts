@@ -13,7 +13,8 @@ import { analyse } from "./analysis.ts";
 import type { LiveValue } from "./live_values.ts";
 import type { Request } from "./locate/locate.ts";
 import type { Located } from "./locate/located.ts";
-import { memos } from "./memos.ts";
+
+const patchesByCode = new WeakMap<Located, Patches>();
 
 /** Their functions are native in each runtime, but for the `__proto__` of Deno. */
 const PATCHABLE = [..."Array String Number Object Map Set Date Math JSON".split(" "), ...TYPED_ARRAYS.keys()];
@@ -34,7 +35,7 @@ export interface Patches {
 
 /** The patches under a name that the code uses. */
 export function patchesUsedBy(code: Located, request: Request): Patches {
-  const known = memos.patches.get(code);
+  const known = patchesByCode.get(code);
   if (known && areInPlace(known)) return known;
   const slots = PATCHABLE.flatMap((type) => slotsOf(type, code));
   // The hash has the patches that the source shows, but not what takes their place.
@@ -47,7 +48,7 @@ export function patchesUsedBy(code: Located, request: Request): Patches {
     return value === undefined ? [] : { label: `${type}.${key}`, value };
   });
   const patches = { slots, inSource, values };
-  memos.patches.set(code, patches);
+  patchesByCode.set(code, patches);
   return patches;
 }
 

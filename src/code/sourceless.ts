@@ -15,8 +15,11 @@ import { NoSource, orNoSource } from "./link/sources.ts";
 import { parseFunctionText } from "./locate/function_text.ts";
 import { globalNames } from "./locate/loaded.ts";
 import { type Located, opaqueCode, unlessEdited } from "./locate/located.ts";
-import { memos } from "./memos.ts";
 import { wrapped } from "./wrappers.ts";
+
+const textCodes = new WeakMap<Callable, Map<string, Located>>();
+const nativeCodes = new WeakMap<Callable, Located | undefined>();
+const topLevelFunctions = new WeakSet<Callable>();
 
 /** A built-in counts by its name and its owner's, which tells `JSON.parse` from `Date.parse`. */
 export function builtInCode(fn: Callable): Located {
@@ -25,7 +28,7 @@ export function builtInCode(fn: Callable): Located {
 }
 
 export function nativeCode(fn: Callable): Located | undefined {
-  return getOrMake(memos.nativeCodes, fn, () => isNative(fn) ? builtInCode(fn) : undefined);
+  return getOrMake(nativeCodes, fn, () => isNative(fn) ? builtInCode(fn) : undefined);
 }
 
 /** A bound function can be given any name. It has no prototype, and no built-in object holds it. */
@@ -48,7 +51,7 @@ export function refuseBound(fn: Callable): void {
 
 /** What a function's own text reaches. Every outside name in it is listed as a global. */
 export function textCode(fn: Callable, captured: readonly string[], notes: Notes): Located {
-  const variants = getOrMake(memos.textCodes, fn, () => new Map());
+  const variants = getOrMake(textCodes, fn, () => new Map());
   return getOrMake(variants, captured.join(), () => readText(fn, captured, notes));
 }
 
@@ -89,7 +92,7 @@ function membersOf(value: unknown): unknown[] {
 
 /** Whether a global holds the function under its own name, and no other function seems to have made it. */
 export function isTopLevel(fn: Callable, { globals }: Located): boolean {
-  if (memos.topLevelFunctions.has(fn)) return true;
+  if (topLevelFunctions.has(fn)) return true;
   const values = globalValues();
   const own = readGlobal(fn.name)?.value;
   if (own !== fn && ![own, ...values].some((value) => wrapped.get(value as object)?.fn === fn)) return false;
@@ -100,6 +103,6 @@ export function isTopLevel(fn: Callable, { globals }: Located): boolean {
     parseFunctionText(String(value))?.module.bindings.some(({ name }) => globals.some(([used]) => used === name)) !==
       false;
   if (values.some((value) => encloses(value) || membersOf(value).some(encloses))) return false;
-  memos.topLevelFunctions.add(fn);
+  topLevelFunctions.add(fn);
   return true;
 }

@@ -8,7 +8,6 @@ import type { Route, Unseen } from "../link/findings.ts";
 import type { LiveValue } from "../live_values.ts";
 import type { Request } from "../locate/locate.ts";
 import type { Located } from "../locate/located.ts";
-import { memos } from "../memos.ts";
 import { outsideNamesOf } from "../sourceless.ts";
 import { ANALYSIS_VERSION } from "../syntax/summary.ts";
 import { hasInspector, type Occasion } from "./inspector.ts";
@@ -16,6 +15,8 @@ import { readersOf } from "./registry.ts";
 import { showsValues, viewOf } from "./shown.ts";
 import type { Watched } from "./variables.ts";
 import type { View } from "./view.ts";
+
+const namesByText = new Map<string, string[]>();
 
 export interface Closure extends Watched {
   /** The code as it is when `captures` names the values, so that both spellings share their entries. */
@@ -88,7 +89,7 @@ const memberOf = (owner: unknown, member: string) => Reflect.get(owner as object
 /** Kept in a note, so that a warm start loads no parser. */
 function runningNames(fn: Callable, notes: Notes): string[] {
   if (!hasInspector) return Object.keys(readersOf(fn) ?? {});
-  return getOrMake(memos.runningNames, String(fn), () => {
+  return getOrMake(namesByText, String(fn), () => {
     const key = `names ${ANALYSIS_VERSION} ${fn}`;
     const known = notes.read<string[]>(key);
     const names = known ?? outsideNamesOf(fn);

@@ -7,10 +7,11 @@ import { ifPossible } from "../../base/io.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { isStandardName } from "../link/platform.ts";
 import type { LiveValue } from "../live_values.ts";
-import { memos } from "../memos.ts";
 import * as ast from "../syntax/ast.ts";
 import { is, nameOf, type Node } from "../syntax/ast.ts";
 import { Scopes } from "../syntax/scopes.ts";
+
+const forwardings = new Map<string, Forwarding | undefined>();
 
 export interface Forwarding {
   /** The global, and the properties that lead from it to what is called. */
@@ -29,7 +30,7 @@ const isPlain = ast.oneOf(
 
 export function forwardingOf(fn: Callable): Forwarding | undefined {
   const text = `(${fn}\n)`;
-  return getOrMake(memos.forwardings, text, () => ifPossible(() => readForwarding(text)));
+  return getOrMake(forwardings, text, () => ifPossible(() => readForwarding(text)));
 }
 
 function readForwarding(text: string): Forwarding | undefined {

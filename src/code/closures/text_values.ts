@@ -6,7 +6,6 @@ import { isStandardName, readGlobal } from "../link/platform.ts";
 import { type LiveValue, namedValue } from "../live_values.ts";
 import type { CallSite } from "../locate/call_site.ts";
 import { isInteractive } from "../locate/loaded.ts";
-import { memos } from "../memos.ts";
 import { outsideNamesOf } from "../sourceless.ts";
 import "./cells.ts";
 import { heapView, isSurelyNoLocalObject } from "./heap.ts";
@@ -15,6 +14,9 @@ import { forwardingOf, record } from "./recorder.ts";
 import { readersOf } from "./registry.ts";
 import { viewOf } from "./shown.ts";
 import { globalSight, UNKNOWN, type View } from "./view.ts";
+
+/** Call sites, each with a function's text, where the recorder has worked. */
+const recordedPlaces = new Set<string>();
 
 export interface Question extends Occasion {
   site: CallSite;
@@ -83,13 +85,13 @@ function readByRecorder(fn: Callable, { site, captured }: Question): LiveValue[]
   const [name, member] = forwarding.callee;
   // If a local hid the global, the real function would run. A loop asks once, as each answer takes a heap snapshot.
   const place = `${site.caller} ${fn}`;
-  const isKnown = !forwarding.hasParameters && memos.recordedPlaces.has(place);
+  const isKnown = !forwarding.hasParameters && recordedPlaces.has(place);
   if (!isKnown && !(readGlobal(name) && isSurelyNoLocalObject(fn, name))) return;
   const values = record(fn, forwarding, captured);
   if (!values) {
-    memos.recordedPlaces.delete(place);
+    recordedPlaces.delete(place);
     return;
   }
-  memos.recordedPlaces.add(place);
+  recordedPlaces.add(place);
   return captured.includes(name) ? values : [namedValue([name, member], readGlobal(name)!.value), ...values];
 }

@@ -5,14 +5,15 @@ import { ifPossible } from "../../base/io.ts";
 import { withoutAnnotations } from "../closures/annotate.ts";
 import { Module } from "../link/module.ts";
 import { type Piece, wordsIn } from "../link/program.ts";
-import { memos } from "../memos.ts";
 import { summarize } from "../syntax/summarize.ts";
 import { contains, type FunctionFacts, within } from "../syntax/summary.ts";
 import { renamedImports } from "./vite.ts";
 
+const parsedTexts = new Map<string, Piece | undefined>();
+
 /** The text as a module of its own in the working folder, and the function in it. */
 export function parseFunctionText(text: string): Piece | undefined {
-  return getOrMake(memos.parsedTexts, text, () => {
+  return getOrMake(parsedTexts, text, () => {
     // Outside the attempts below, so that a missing parser is not taken for text that cannot be parsed.
     loadParser();
     const summaryOf = (expression: string) => ifPossible(() => summarize(withoutAnnotations(expression), ".js"));
