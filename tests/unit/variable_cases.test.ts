@@ -136,8 +136,24 @@ const SHARED = {
   ],
 };
 
-/** The function moves these on by itself, so no mode can cache it. */
+/** The function moves these on by itself, or no key can hold them, so no mode can cache it. */
 const MOVED_ON = {
+  "a controller that is aborted": [
+    `const control = new AbortController(), work = () => control.signal.aborted ? 0 : 1;
+    show(await L(work));
+    control.abort();
+    show(await L(work));`,
+    [1, 0],
+  ],
+  "a database in memory": [
+    `import { DatabaseSync } from "node:sqlite";
+    const db = new DatabaseSync(":memory:"), count = () => db.prepare("select count(*) n from t").get().n;
+    db.exec("create table t (x)");
+    show(await L(count));
+    db.exec("insert into t values (1)");
+    show(await L(count));`,
+    [0, 1],
+  ],
   "a running maximum": [
     `let best;
     function record(x) { if (best === undefined || x > best) best = x; return best; }
@@ -246,6 +262,20 @@ for (const mode of OWN_MODES) {
       for (const next of JSON.parse(process.env.RATES)) { rate = next; show(await L(price, [], ${options})); }`);
     expect((await outcomeOf(project, mode, { env: { RATES: "[1, 2]" } })).results).toEqual([1, 1]);
     expect((await outcomeOf(project, mode, { env: { RATES: "[2]" } })).results).toEqual([2]);
+  });
+
+  test(`${mode.name}: a memo counts by the argument that another caller filled it with`, async () => {
+    const project = projectWith(
+      `import fs from "node:fs";
+      let settings;
+      const load = (path = "default.json") => settings ??= JSON.parse(fs.readFileSync(path, "utf8"));
+      load("own.json");
+      show(await L(() => load().k));`,
+      { "default.json": '{ "k": 1 }', "own.json": '{ "k": 2 }' },
+    );
+    expect((await outcomeOf(project, mode)).results).toEqual([2]);
+    project.write({ "own.json": '{ "k": 30 }' });
+    expect((await outcomeOf(project, mode)).results).toEqual([30]);
   });
 
   test(`${mode.name}: a listing that a method pushes into a field ${fate}`, async () => {

@@ -227,7 +227,8 @@ class Walk {
     if (isCaptured) mode = { incidental: true };
     this.#log.noteVariable(link);
     if (binding.kind !== "declared") {
-      const why = binding.kind === "loop" ? "is a loop variable" : "is a parameter of an enclosing function";
+      const given = binding.name === "this" ? "is the object of a method" : "is a parameter of an enclosing function";
+      const why = binding.kind === "loop" ? "is a loop variable" : given;
       this.#noteDependency(binding, mode);
       const owner = functionsIn(module, ({ kind }, span) => kind === "class" && contains(span, binding.at)).at(-1);
       const instanceOf = binding.name === "this" ? owner?.span.fn?.name : undefined;

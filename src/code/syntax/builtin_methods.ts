@@ -3,7 +3,7 @@
 const names = (list: string): ReadonlySet<string> => new Set(list.split(" "));
 
 export const MUTATING_METHODS = names(
-  "push pop shift unshift splice sort reverse fill copyWithin set add delete clear next append getOrInsert " +
+  "push pop shift unshift splice sort reverse fill copyWithin set add delete clear next abort append getOrInsert " +
     "getOrInsertComputed setTime setDate setMonth setFullYear setHours setMinutes setSeconds setMilliseconds " +
     "setUTCDate setUTCMonth setUTCFullYear setUTCHours setUTCMinutes setUTCSeconds setInt8 setUint8 setInt16 " +
     "setUint16 setInt32 setUint32 setFloat32 setFloat64 setBigInt64 setBigUint64 writeInt8 writeUInt8 writeInt16LE " +

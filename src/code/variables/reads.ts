@@ -45,7 +45,7 @@ export class Reads {
     for (const read of this.#counted) {
       read.inquiries = inquiriesInto({ ...read, isCopied: false }, this.context);
       for (const [statement, access] of read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read))) {
-        const incidental = access.kind !== "write" || (access.effect.fills && this.context.log.has(access.origin));
+        const incidental = access.kind !== "write" || this.#fillsAlike(access, read);
         add(statement, { making: read.variable, incidental });
         if (incidental || read.setup.some(({ span }) => span === statement.span)) continue;
         read.setup.push(statement);
@@ -72,14 +72,21 @@ export class Reads {
   }
 
   /** It is a write, or a call whose result is dropped. Which of those count is part of release 2's fingerprints. */
-  #mayFill(access: Access, { variable: { binding }, members }: Read, { isDirect }: { isDirect: boolean }): boolean {
+  #mayFill(access: Access, read: Read, { isDirect }: { isDirect: boolean }): boolean {
+    const { variable: { binding }, members } = read;
     const { kind, effect, use, origin, path, layers } = access;
     const isInPlace = origin.use === use;
     const isDropped = kind !== "read" && effect.discarded && isInPlace && layers.length === 0 && !effect.byRuntime;
     if (kind !== "write" && (!isDropped || binding.primitive)) return false;
-    if (effect.fills && isInPlace && use.host !== -1 && this.context.log.has(access)) return false;
+    if (isInPlace && use.host !== -1 && this.#fillsAlike(access, read)) return false;
     const isOneMember = isDirect && !binding.hasGetters && path.length > (use.effects[0].kind === "mutate" ? 0 : 1);
     return !isOneMember || members.has(undefined) || members.has(path[0]);
+  }
+
+  /** Reached code fills it as a memo, and no caller has a say in the value. */
+  #fillsAlike({ effect, origin }: Access, { inquiries }: Read): boolean {
+    const isGiven = inquiries.some(({ writes }) => writes.some((write) => write.effect.takesParameters));
+    return effect.fills !== undefined && this.context.log.has(origin) && !isGiven;
   }
 
   judge(found: Findings, { hasUnseenCallers }: { hasUnseenCallers: boolean }): void {

@@ -97,6 +97,11 @@ function heldAt(site: Site): HeldFunction[] {
   const where = file.endsWith("(no file)") ? "" : ` (${shortPath(file)}:${line})`;
   const isNested = phase === "nested";
   const made = (problem: string) => ({ watchable: [], accesses: accessesAt(site), problem, isNested });
+  const outlivesCall = phase === "load" || use.isKept;
+  if (name === "database" && outlivesCall && accessesAt(site)?.length === 0) {
+    const problem = `it uses a database in memory${where}, and no file shows what other code has put there`;
+    return [{ watchable: [], problem, fix: "open and fill it in the function, or keep it in a file" }];
+  }
   if (Object.hasOwn(OPENERS, name)) {
     // Without a call, it is a class that is extended or tested for.
     return use.args || use.route !== "copy" ? [made(`it ${OPENERS[name]}${where} on a path that is not known`)] : [];
