@@ -34,6 +34,8 @@ const isPrimitive = (node?: Node) =>
   is(node, "StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral") ||
   is(node, "UnaryExpression", "BinaryExpression");
 
+const isStaticData = (member: Node) => ast.isField(member) && member.static && !ast.isFunction(member.value);
+
 const CLOCKS = new Set(["Date", "performance", "process", "Bun"]);
 
 /** Such as the `run` of `{ run: helper }` or `job.run = make()`. */
@@ -279,6 +281,7 @@ class Summarizer {
       spans: this.#spansIn(scope, declarations),
       fn: value && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
       hasGetters: hasGetter || is(value, "NewExpression") || undefined,
+      hasStaticData: ast.isClass(value) && value.body.body.some(isStaticData) || undefined,
       texts: texts.length > 0 ? texts : undefined,
       host: this.#spans.hostWithin(scope),
       literal: value && literalOf(value),

@@ -66,6 +66,7 @@ export interface Binding {
   primitive?: boolean;
   /** One of its properties may be worked out from another. */
   hasGetters?: boolean;
+  hasStaticData?: boolean;
   texts?: FixedText[];
   literal?: Literal;
   /** The function whose run declares it, or -1. */

@@ -34,7 +34,7 @@ export interface Verdict {
 
 export function kindOf(facts: Facts): Verdict {
   const verdict = decide(facts);
-  const isOnlyFilled = facts.writes.every(({ inCall, effect }) => !inCall || effect.fills);
+  const isOnlyFilled = facts.writes.every((write) => write.effect.fills || !mayBeInCall(write));
   return verdict.reason ? { ...verdict, reason: { ...verdict.reason, isOnlyFilled } } : verdict;
 }
 
@@ -95,7 +95,9 @@ export function isSeenBy(
   return reads.some((read) => mayBeAnywhere || isAnyMember(read) || read.member === write.member);
 }
 
-const isAnyMember = ({ member = ANY }: Access) => member === ANY || member === "length";
+const isAnyMember = ({ member = ANY }: Access) => [ANY, "length", "buffer"].includes(member);
+
+const mayBeInCall = ({ inCall, otherwise }: Times) => inCall || otherwise === "possible";
 
 export const isLate = ({ inCall, otherwise }: Times): boolean => inCall === true || otherwise !== undefined;
 
