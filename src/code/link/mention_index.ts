@@ -10,6 +10,7 @@ export type Among = "all" | "handlers";
 export class MentionIndex {
   readonly #mentions: Record<Among, Map<Binding, Mention[]>> = { all: new Map(), handlers: new Map() };
   readonly #memberUses = new Map<string, Mention[]>();
+  readonly #usesByWord = new Map<Module, Map<string | undefined, Use[]>>();
   readonly #viewers = new Map<Binding, Viewers | undefined>();
 
   constructor(private readonly program: Program) {}
@@ -20,10 +21,8 @@ export class MentionIndex {
 
   ofMember(name: string): Mention[] {
     const mentionsIn = (module: Module) =>
-      [...module.uses, ...module.loads.flatMap(({ use }) => use ?? [])].flatMap((use) => {
-        // An export of CommonJS, or a property of the global object, is also known by its name alone.
-        const isItself = (use.binding === undefined ? use.name : module.bindings[use.binding].from?.name) === name;
-        const effects = isItself ? use.effects : effectsOnMember(use.effects, name);
+      (getOrMake(this.#usesByWord, module, () => usesByWordIn(module)).get(name) ?? []).flatMap((use) => {
+        const effects = outsideNameOf(module, use) === name ? use.effects : effectsOnMember(use.effects, name);
         return effects.length === 0 ? [] : { module, use: { ...use, effects }, path: use.path };
       });
     return getOrMake(this.#memberUses, name, () => this.program.modulesMentioning(name).flatMap(mentionsIn));
@@ -90,6 +89,25 @@ function exportsUsedIn(module: Module): Mention[] {
     steps: use.name === "module" ? ["+exports"] : [],
     isIndirect: true,
   }));
+}
+
+/** An export of CommonJS, or a property of the global object, is also known by its name alone. */
+function outsideNameOf({ bindings }: Module, { binding, name }: Use): string | undefined {
+  return binding === undefined ? name : bindings[binding].from?.name;
+}
+
+function usesByWordIn(module: Module): Map<string | undefined, Use[]> {
+  const wordsIn = (effects: Effect[] = []): (string | undefined)[] =>
+    effects.flatMap((
+      { name, steps = [], result },
+    ) => [name, ...steps.map((step) => step.slice(1)), ...wordsIn(result)]);
+  const index = new Map<string | undefined, Use[]>();
+  for (const use of [...module.uses, ...module.loads.flatMap(({ use }) => use ?? [])]) {
+    for (const word of new Set([outsideNameOf(module, use), ...wordsIn(use.effects)])) {
+      getOrMake(index, word, () => []).push(use);
+    }
+  }
+  return index;
 }
 
 /** A call of a method becomes a call of the property. */

@@ -69,6 +69,7 @@ export class Program {
   readonly #importers = new Map<string, Module[]>();
   readonly #mentions = new MentionIndex(this);
   readonly #mentioning = new Map<string, Module[]>();
+  readonly #borrowed = new Map<string, boolean>();
   readonly #functions = new Map<string, Piece[]>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
@@ -177,6 +178,12 @@ export class Program {
     if (name === undefined) return [];
     const named = (module: Module) => functionsIn(module, (fn) => name === ANY || (fn.member ?? fn.name) === name);
     return getOrMake(this.#functions, name, () => this.modulesMentioning(name).flatMap(named));
+  }
+
+  /** Whether some property of that name is given what may be a function of another name. */
+  mayBeBorrowed(name: string): boolean {
+    const lends = ({ borrowedMethods }: Module) => borrowedMethods.includes(name);
+    return getOrMake(this.#borrowed, name, () => this.modulesMentioning(name).some(lends));
   }
 
   /** The modules that have run by the time this one does. */

@@ -52,6 +52,9 @@ export interface Mode {
   from?: Stop;
 }
 
+/** About two seconds of following values. After that, more of them count as escaped. */
+const MAX_EVENTS_IN_ALL = 300_000;
+
 export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
   return new Walk(program, root, options).result();
 }
@@ -69,7 +72,8 @@ class Walk {
     const log = this.#log;
     const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
       log.spansIn(module).some((span) => contains(span, use.at) && !log.setup.has(span));
-    this.#context = { ...options, program, root, log, timing: new Timing(program, root, isOwn, options) };
+    const timing = new Timing(program, root, isOwn, options);
+    this.#context = { ...options, program, root, log, timing, budget: { events: MAX_EVENTS_IN_ALL } };
     this.#reads = new Reads(this.#context);
   }
 
@@ -93,7 +97,7 @@ class Walk {
       unseen: unseen.map((each) => withRoutes(each, start)),
       witnessed: found.witnessed.map((each) => withRoutes(each, start)),
       files: [...log.pieces.map(({ module }) => module.path), ...found.files],
-      words: log.words(),
+      words: [...log.words],
     });
     const findings = findingsFrom((list) => unique<unknown>(found[list]));
     const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);

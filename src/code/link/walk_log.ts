@@ -3,10 +3,12 @@ import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ANY, type Binding, contains, encloses, type Fact, type Span } from "../syntax/summary.ts";
 import type { Item, Unseen } from "./findings.ts";
-import { functionsIn, type Module, type Piece, type Variable, wordsIn } from "./program.ts";
+import { functionsIn, type Module, type Piece, type Variable } from "./program.ts";
 
 /** In place of a name: the functions that are no methods, but may have been put on an object under any name. */
 export const LENT = "(lent)";
+/** Before a name: only the getters and setters. */
+export const ACCESSOR = "(accessor) ";
 
 /** What a walk goes through. */
 export type Stop = Span | Binding | Module;
@@ -14,6 +16,8 @@ export type Stop = Span | Binding | Module;
 export class WalkLog {
   readonly pieces: Piece[] = [];
   readonly items: Item[] = [];
+  /** The property names and operators in its pieces. */
+  readonly words = new Set<string>();
   /** The statements that give a variable its value before the first call. */
   readonly setup = new Set<Span>();
   /** Pieces, modules and packages by the order they were met in. */
@@ -51,10 +55,6 @@ export class WalkLog {
     return this.#methods.get(name) ?? [];
   }
 
-  words(): string[] {
-    return this.pieces.flatMap(wordsIn);
-  }
-
   /** Those of its pieces that are in one module. */
   spansIn(module: Module): Span[] {
     return getOrMake(this.#spansByModule, module, () => []);
@@ -79,10 +79,8 @@ export class WalkLog {
       this.spansIn(module).push(span);
       this.#steps.push(span.hash);
       for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
-        const { member, name } = fn.span.fn!;
-        for (const key of member !== undefined ? [member, ANY] : fn.span.noun === "helper" ? [name, LENT, ANY] : []) {
-          getOrMake(this.#methods, key, () => []).push(fn);
-        }
+        for (const word of fn.span.fn!.words) this.words.add(word);
+        for (const key of namesAsMethod(fn.span)) getOrMake(this.#methods, key, () => []).push(fn);
       }
       // Methods go first, so that a change is blamed on the method and not on its whole class.
       const members = module.spans.filter((inner) =>
@@ -103,4 +101,10 @@ export class WalkLog {
       .sort((a, b) => rank(a) - rank(b) || a.span.start - b.span.start).map(({ span }) => this.#order.get(span));
     return digest(`${this.#steps} ${sequence}`);
   }
+}
+
+function namesAsMethod({ fn, noun }: Span): string[] {
+  const { member, name, isAccessor } = fn!;
+  if (member === undefined) return noun === "helper" ? [name, LENT, ANY] : [];
+  return isAccessor ? [member, ANY, ACCESSOR + member, ACCESSOR + ANY] : [member, ANY];
 }

@@ -5,7 +5,7 @@
 import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { namesakeCallsIn } from "../link/library.ts";
 import { functionAt, type Mention, mentionAt, type Piece, type Program, type Variable } from "../link/program.ts";
-import { LENT } from "../link/walk_log.ts";
+import { ACCESSOR, LENT } from "../link/walk_log.ts";
 import { ITERATING_METHODS } from "../syntax/builtin_methods.ts";
 import { ANY, type Binding, contains, type Effect, isWrite, RESULT } from "../syntax/summary.ts";
 import { asBuiltInMethod, calleeOfArgument, isBuiltInMethod } from "./callees.ts";
@@ -21,6 +21,8 @@ export interface Access extends Mention, Position {
 export interface Search {
   program: Program;
   root: Piece;
+  /** The events that are left for all the searches of one walk. */
+  budget: { events: number };
   /** The methods and accessors that the value or a part of it may have. `ANY` gives all. */
   methodsNamed(name: string): Piece[];
   /** Whether the value itself surely has a method of the user's under that name. */
@@ -44,7 +46,9 @@ const WHOLE: Position = { layers: [], depth: 0 };
 const MAX_LAYERS = 5;
 const MAX_CALL_DEPTH = 6;
 const MAX_NESTING = 300;
-const MAX_EVENTS = 5000;
+const MAX_EVENTS = 2000;
+const MAX_EVENTS_WHEN_SPENT = 30;
+const MAX_METHODS = 50;
 
 export function accessesTo(variable: Variable, search: Search): Access[] {
   const mentions = search.program.mentionsOf(variable, "handlers");
@@ -71,6 +75,11 @@ class Follower {
     return this.#accesses;
   }
 
+  get #isOverBudget(): boolean {
+    const most = this.search.budget.events > 0 ? MAX_EVENTS : MAX_EVENTS_WHEN_SPENT;
+    return this.#events > most || this.#nesting > MAX_NESTING;
+  }
+
   #visit(effects: Effect[], point: Point): void {
     const { mention } = point;
     const position = moved(withManner(withManner(point.position, mention), mention.use), mention.steps);
@@ -90,9 +99,10 @@ class Follower {
 
   #act(event: Event): void {
     const { effect, position } = event;
-    const isOverBudget = this.#events++ > MAX_EVENTS || this.#nesting > MAX_NESTING;
+    this.#events++;
+    this.search.budget.events--;
     const leadsOn = /alias|return|argument/.test(effect.kind);
-    if (leadsOn && (isOverBudget || position.layers.length > MAX_LAYERS)) return this.#report("escape", event);
+    if (leadsOn && (this.#isOverBudget || position.layers.length > MAX_LAYERS)) return this.#report("escape", event);
     switch (effect.kind) {
       case "assign":
       case "mutate":
@@ -169,7 +179,7 @@ class Follower {
       return;
     }
     const names = effect.onCollection ? [] : [name, ...isBuiltIn ? [] : [LENT]];
-    for (const method of names.flatMap((each) => this.search.methodsNamed(each))) {
+    for (const method of names.flatMap((each) => this.#ifFew(this.search.methodsNamed(each), event))) {
       this.#enterMethod(method, {
         ...event,
         position: withManner(guessed, { isIndirect: (method.span.fn!.member ?? method.span.fn!.name) !== name }),
@@ -199,14 +209,19 @@ class Follower {
     const { effect, effect: { steps = [] } } = event;
     const keys = effect.kind === "mutate" ? [...steps, `.${effect.name}`] : steps;
     for (const [index, key] of keys.entries()) {
-      const accessors = this.search.methodsNamed(key.slice(1)).filter(({ span }) =>
-        key[0] === "." && span.fn!.isAccessor
-      );
+      const accessors = key[0] === "." ? this.search.methodsNamed(ACCESSOR + key.slice(1)) : [];
       const position = accessors.length > 0 && moved({ ...event.position, isIndirect: true }, steps.slice(0, index));
       if (!position || position.layers.length > 0) continue;
       const result = index < steps.length ? [{ ...effect, steps: steps.slice(index + 1) }] : [];
-      for (const fn of accessors) this.#enterMethod(fn, { ...event, effect: { kind: "method", result }, position });
+      const call: Event = { ...event, effect: { kind: "method", result }, position };
+      for (const fn of this.#ifFew(accessors, call)) this.#enterMethod(fn, call);
     }
+  }
+
+  #ifFew(methods: Piece[], event: Event): Piece[] {
+    if (methods.length === 0 || (methods.length <= MAX_METHODS && !this.#isOverBudget)) return methods;
+    this.#report("escape", event);
+    return [];
   }
 
   #enterMethod(fn: Piece, from: Event): void {

@@ -5,7 +5,6 @@ import {
   functionsOf,
   type Link,
   type Mention,
-  type Module,
   type Piece,
   piecesOf,
   type Program,
@@ -125,8 +124,7 @@ function calleeByName(program: Program, owner: Link | undefined, call: Effect): 
   const effects = isBuiltInMethod(name) ? asArgumentOfMethod(call) : [];
   const isSurelyBuiltIn = call.onCollection || (literal?.isNew && !literal.keys.includes(name));
   if (effects.length > 0 && isSurelyBuiltIn) return only(effects);
-  const lends = ({ borrowedMethods }: Module) => borrowedMethods.includes(name);
-  if (name === ANY || program.modulesMentioning(name).some(lends)) effects.push(ESCAPE);
+  if (name === ANY || program.mayBeBorrowed(name)) effects.push(ESCAPE);
   const functions = name === ANY ? [] : program.functionsNamed(name);
   if (functions.length + effects.length > 0) return { functions, effects, manner: { isIndirect: effects.length > 0 } };
   // No code of the user's has such a method. These two of the runtime's pass a value on to the user's listeners.

@@ -12,7 +12,7 @@ export interface Escaped {
   /** Set if that is all that it ever holds. */
   literal?: Literal;
   /** The names of the properties in reached code. */
-  words(): string[];
+  words: ReadonlySet<string>;
 }
 
 export function writesAfterEscape(program: Program, value: Escaped): Access[] {
@@ -46,7 +46,7 @@ function isLeaked({ variable: { binding }, making }: Escaped): boolean {
 
 function storeFilter({ variable, escapes, reads, making, literal, words }: Escaped) {
   const isReadWhole = reads.some(({ kind, member = ANY }) => kind !== "escape" && member === ANY);
-  const names = new Set([...words(), ...literal?.keys ?? [], ...reads.map(({ member }) => member)]);
+  const names = new Set([...literal?.keys ?? [], ...reads.map(({ member }) => member)]);
   const fields = new Set(escapes.flatMap(({ layers }) => layers));
   const mayHoldInstances = !literal && variable.binding.fn === undefined;
   return ({ name, field, owner }: Store, module: Module): boolean => {
@@ -55,6 +55,6 @@ function storeFilter({ variable, escapes, reads, making, literal, words }: Escap
       return mayHoldInstances && making.code.some((piece) => piece.module === module && contains(piece.span, owner));
     }
     if (name === ITEM) return !literal || literal.hasList === true;
-    return name === ANY || isReadWhole || names.has(name);
+    return name === ANY || isReadWhole || words.has(name) || names.has(name);
   };
 }

@@ -27,6 +27,7 @@ export interface Context {
   root: Piece;
   log: WalkLog;
   timing: Timing;
+  budget: Question["budget"];
   captured: readonly string[];
   /** Other code calls the function too, so its runs are nothing to count. */
   countsOwnWrites?: boolean;
@@ -85,7 +86,7 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
     /escape|handover/.test(access.kind) && !access.isKey && isObject(access) && isSeenBy(dataReads, access, shape)
   );
   const escapes = losses.filter(({ kind }) => kind === "escape");
-  const guesses = writesAfterEscape(program, { variable, escapes, reads, making, literal, words: () => log.words() });
+  const guesses = writesAfterEscape(program, { variable, escapes, reads, making, literal, words: log.words });
   const accesses = [...found, ...decisiveAmong(guesses, found, (guess) => timing.of(guess, question))];
 
   const writes = accesses.filter(({ kind, isKey }) => kind === "write" && !isKey).map((write) =>
@@ -130,7 +131,8 @@ function decisiveAmong(guesses: Access[], found: Access[], timesOf: (guess: Acce
 
 const NOT_MADE: Making = { steps: [], code: [], kept: [] };
 
-function questionAbout({ variable, isCopied }: Subject, { program, root, log }: Context, owner?: Inquiry): Question {
+function questionAbout({ variable, isCopied }: Subject, context: Context, owner?: Inquiry): Question {
+  const { program, root, log, budget } = context;
   const { module, binding } = variable;
   const maker = owner && module.spans[binding.host];
   const makesThisOne = (call: Mention) => owner!.making.steps.some(({ use }) => use === call.use);
@@ -140,7 +142,7 @@ function questionAbout({ variable, isCopied }: Subject, { program, root, log }: 
   const isOwn = (method: Piece) =>
     declaredWith().some(({ module, span }) => module === method.module && encloses(span, method.span));
   return {
-    ...{ program, root, maker, isCopied, variable: owner?.variable ?? variable },
+    ...{ program, root, budget, maker, isCopied, variable: owner?.variable ?? variable },
     methodsNamed: (name) => log.methodsNamed(name),
     hasOwnMethod: (name) => log.methodsNamed(name).some(isOwn),
     admits: (callee, call) => callee.binding !== module.bindings[maker?.fn?.binding!] || makesThisOne(call),

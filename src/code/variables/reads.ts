@@ -85,8 +85,8 @@ export class Reads {
 
   /** Reached code fills it as a memo, and no caller has a say in the value. */
   #fillsAlike({ effect, origin }: Access, { inquiries }: Read): boolean {
-    const isGiven = inquiries.some(({ writes }) => writes.some((write) => write.effect.takesParameters));
-    return effect.fills !== undefined && this.context.log.has(origin) && !isGiven;
+    const isGiven = ({ writes }: Inquiry) => writes.some((write) => write.effect.takesParameters);
+    return effect.fills !== undefined && this.context.log.has(origin) && !inquiries.some(isGiven);
   }
 
   judge(found: Findings, { hasUnseenCallers }: { hasUnseenCallers: boolean }): void {

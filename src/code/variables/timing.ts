@@ -39,6 +39,9 @@ type Place = { module: Module; use: Fact } & Pick<Access, "isIndirect" | "isLate
 
 type Caller = Access & { isByName?: boolean };
 
+/** Past it, the place may run at any time. */
+const MAX_CALLERS = 1000;
+
 export class Timing {
   readonly #setupEnds = { call: new Map<Scope, number>(), mention: new Map<Scope, number>() };
   readonly #callers = new Map<Span, Caller[]>();
@@ -58,7 +61,9 @@ export class Timing {
     // Depth first, since the order of the statements is part of the fingerprint.
     const worst = place.isIndirect ? "possible" : "evident";
     while (pending.length > 0 && trail.times.otherwise !== worst) {
-      pending.push(...this.#visit(pending.pop()!, trail).reverse());
+      const next = pending.pop()!;
+      if (trail.seen.size > MAX_CALLERS) return { ...trail.times, otherwise: trail.times.otherwise ?? "possible" };
+      if (!next.isIndirect || !trail.times.otherwise) pending.push(...this.#visit(next, trail).reverse());
     }
     return trail.times;
   }
