@@ -17,13 +17,15 @@ function isLibraryCall(program: Program, module: Module, { start, calleeEnd, lib
   const [root] = within(module.uses, callee.span);
   const link = root && program.tryLink(module, root);
   const near = link?.kind === "variable" && link.binding.fn === undefined ? [callee, ...piecesOf(link)] : [callee];
-  const sourcesIn = (code: typeof near) =>
-    code.flatMap(({ module, span }) => within(module.uses, span).map((use) => program.tryLink(module, use)?.kind));
-  if (sourcesIn([callee])[0] === "library" || sourcesIn(near.slice(1))[0] === "library") return true;
+  const linksIn = (code: typeof near) =>
+    code.flatMap(({ module, span }) => within(module.uses, span).map((use) => program.tryLink(module, use)));
+  const [maker] = linksIn(near.slice(1));
+  if (link?.kind === "library" || maker?.kind === "library") return true;
   // It came by way of a parameter, a field or a helper. It is the library's unless other code could have made it.
-  const sources = sourcesIn(withMentioned(program, callee));
-  const isOfPackage = sources.includes("package") && !sources.includes("library");
-  return !isOfPackage && program.functionsNamed(libraryName).length === 0;
+  const sources = linksIn(withMentioned(program, callee)).map((each) => each?.kind);
+  const hasOtherMaker = sources.includes("package") || (maker?.kind === "variable" && maker.binding.fn !== undefined);
+  if (hasOtherMaker && !sources.includes("library")) return false;
+  return program.functionsNamed(libraryName).length === 0;
 }
 
 /**
