@@ -14,9 +14,11 @@ for (const [index, mode] of OWN_MODES.entries()) {
   });
 
   // A library that doubts everything would keep the rule too.
-  test(`${mode.name}: most programs whose state stays as it is are cached`, async () => {
+  test(`${mode.name}: programs whose state stays as it is are cached, as far as that can be proved`, async () => {
     const harmless = await verdictsOf({ mode, seed, count: 120, pack: 35, only: ({ isHarmless }) => isHarmless });
-    expect(harmless.filter(isQuietlyCached).length).toBeGreaterThan(harmless.length / 2);
+    // Where values are hidden, a neighbour's write by a computed name is enough for a doubt.
+    const leastShare = mode.showsValues ? 1 / 2 : 1 / 4;
+    expect(harmless.filter(isQuietlyCached).length).toBeGreaterThan(leastShare * harmless.length);
   });
 
   test(`${mode.name}: so do generated programs that have a process to themselves`, async () => {

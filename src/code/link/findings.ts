@@ -18,7 +18,7 @@ export interface Route {
   capture?: string;
   /** It leads to the variable itself, which the function may fill as a memo. */
   isOnlyFilled?: boolean;
-  /** The code that can use that name, unless it is exported. */
+  /** The code that can use that name, unless it is exported or the call surely can. */
   scope?: { file: string; from: LineAndColumn; to: LineAndColumn };
 }
 

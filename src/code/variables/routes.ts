@@ -8,7 +8,7 @@ import type { Route, Unseen } from "../link/findings.ts";
 import { roleOf } from "../link/library.ts";
 import type { Link, Module, Piece, Program, Variable } from "../link/program.ts";
 import type { WalkLog } from "../link/walk_log.ts";
-import { contains, type Use, within } from "../syntax/summary.ts";
+import { contains, encloses, type Use, within } from "../syntax/summary.ts";
 
 export interface Start {
   program: Program;
@@ -43,7 +43,7 @@ export function withRoutes(finding: Unseen, start: Start): Unseen {
         isOnlyFilled: isItself && finding.isOnlyFilled,
         steps,
         ...isCapturable &&
-          { capture: use.name, scope: scopeOf(link) },
+          { capture: use.name, scope: scopeOf(link, root) },
       });
     }
   }
@@ -70,8 +70,11 @@ function helperOf(program: Program, link: Link, { file, at }: Unseen): Piece | u
     : undefined;
 }
 
-function scopeOf({ module, binding }: Variable): Route["scope"] {
-  if (module.exportedNamesOf(binding).length > 0) return;
+function scopeOf({ module, binding }: Variable, root: Piece): Route["scope"] {
+  // A stack trace may lack the call of an inline function, since Bun drops the frame of a tail call.
+  const isInline = module.calls.some(({ first }) => module.spans[first!] === root.span);
+  const isAroundCall = isInline && encloses(module.scopes[binding.scope], root.span);
+  if (isAroundCall || module.exportedNamesOf(binding).length > 0) return;
   const { start, end } = module.scopes[binding.scope];
   const [from, to] = [start, end].map((at) => {
     const index = module.lineStarts.findLastIndex((first) => first <= at);
