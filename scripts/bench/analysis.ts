@@ -13,7 +13,7 @@ function copyModules(): string[] {
     /\.ts$/.test(name)
   );
   return Array.from({ length: Math.round(FILES / names.length) }).flatMap((_, n) => {
-    for (const part of ["src", "deps.ts"]) cpSync(inCheckout(part), `copy${n}/${part}`, { recursive: true });
+    for (const part of ["src", "formats", "deps.ts"]) cpSync(inCheckout(part), `copy${n}/${part}`, { recursive: true });
     return ["deps.ts", ...names.map((name) => `src/${name}`)].map((name) => `./copy${n}/${name}`);
   });
 }

@@ -80,7 +80,7 @@ test("a call of one copy of the library counts for a caller in another, on a hit
       const outer = () => loadOrRun(read, ["a"]);
       await outer(); console.log(await L(outer));`,
   });
-  for (const name of ["mod.ts", "deps.ts", "src"]) {
+  for (const name of ["mod.ts", "deps.ts", "src", "formats"]) {
     cpSync(join(ROOT, name), project.file(`copy/${name}`), { recursive: true });
   }
   project.linkPackages("copy");
