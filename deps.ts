@@ -38,6 +38,8 @@ const _fetchedByDeno = async () => {
     await import("npm:@dagrejs/dagre@3.1.5");
     await import("npm:@babel/parser@7.29.21");
     await import("npm:aws4fetch@1.0.20");
+    await import("npm:@jridgewell/trace-mapping@0.3.31");
+    await import("npm:resolve.exports@2.0.4");
   } catch { /* See above. */ }
 };
 
@@ -51,6 +53,8 @@ const IN_BUNDLE: Record<string, () => unknown> = {
   "cbor-x/index-no-eval": () => require("cbor-x/index-no-eval"),
   "@dagrejs/dagre": () => require("@dagrejs/dagre"),
   "@babel/parser": () => require("@babel/parser"),
+  "@jridgewell/trace-mapping": () => require("@jridgewell/trace-mapping"),
+  "resolve.exports": () => require("resolve.exports"),
 };
 
 /** Deno needs the `npm:` form, which Bun and Node reject. */
@@ -80,3 +84,10 @@ export const loadCbor: () => typeof import("npm:cbor-x@1.6.9/index-no-eval") = o
 export const loadLayout: () => typeof import("npm:@dagrejs/dagre@3.1.5") = onFirstUse("npm:@dagrejs/dagre@3.1.5");
 export const loadSigner: () => typeof import("npm:aws4fetch@1.0.20") = onFirstUse("npm:aws4fetch@1.0.20");
 export const loadParser: () => typeof import("npm:@babel/parser@7.29.21") = onFirstUse("npm:@babel/parser@7.29.21");
+
+/** @internal */
+export const loadSourceMaps: () => typeof import("npm:@jridgewell/trace-mapping@0.3.31") = onFirstUse(
+  "npm:@jridgewell/trace-mapping@0.3.31",
+);
+/** @internal */
+export const loadExports: () => typeof import("npm:resolve.exports@2.0.4") = onFirstUse("npm:resolve.exports@2.0.4");

@@ -19,14 +19,14 @@
  */
 export { batchRun, cached, cachedSync, createCache, loadOrRun, loadOrRunSync } from "./src/cache.ts";
 export { processes, slurm } from "./src/batch/executors.ts";
-export { IGNORE } from "./src/key/ignore.ts";
+export { IGNORE } from "./src/key/stand_ins.ts";
 export { SECRET } from "./src/key/secrets.ts";
 export { LoadOrRunError } from "./src/base/errors.ts";
 
 export type { Format } from "./src/format/format.ts";
 export type * from "./src/batch/types.ts";
 export type { Cache, CacheOptions } from "./src/cache.ts";
-export type { Duration, Size } from "./src/base/quantity.ts";
+export type { Duration, Size } from "./src/base/validate.ts";
 export type * from "./src/call/types.ts";
 export type { ErrorCode } from "./src/base/errors.ts";
 export type * from "./src/inspect/types.ts";

@@ -15,10 +15,10 @@
  */
 import "./watch.ts";
 import { fromFileUrl, isBundled } from "./deps.ts";
-import { canRewriteModules, preloadInWorkers, rewriteModules } from "./src/base/bun_loader.ts";
+import { canRewriteModules, preloadInWorkers, rewriteModules } from "./src/code/closures/bun_loader.ts";
 import { libraryUrl } from "./src/base/runtime.ts";
 import { moduleAnnotator } from "./src/code/closures/modules.ts";
-import { registry } from "./src/code/closures/registry.ts";
+import { registry } from "./src/modules/registry.ts";
 import { CacheFolder } from "./src/store/folder.ts";
 
 if (canRewriteModules && !isBundled && !registry()) {

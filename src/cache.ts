@@ -5,9 +5,9 @@ import { type CacheContext, createCalls } from "./call/api.ts";
 import { createLocationResolver, flushUploads } from "./call/location.ts";
 import { OPTION_RULES, type Settings } from "./call/options.ts";
 import type { Cached, CachedSync, Calls, LoadOrRun, LoadOrRunSync, Options } from "./call/types.ts";
-import { CallSite } from "./code/locate/call_site.ts";
-import { libraryValues } from "./code/wrappers.ts";
+import { libraryValues } from "./code/live_values.ts";
 import type { Inspection } from "./inspect/types.ts";
+import { CallSite } from "./modules/call_site.ts";
 
 /** Default options. Those that change the type of what a call returns are given at the call. */
 export type CacheOptions = Omit<Options, "select" | "dryRun">;

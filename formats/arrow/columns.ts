@@ -9,7 +9,7 @@ import { isPolars } from "../../src/value/types/polars.ts";
 
 type ShapeName = "array" | "columns" | "rows" | "matrix" | "typedMatrix";
 
-interface Column {
+interface ArrowColumn {
   name: string;
   cells: TypedArray | unknown[];
 }
@@ -30,7 +30,7 @@ export interface ColumnLayout {
 }
 
 /** Throws, with the reason, for a value that no shape would give back exactly. */
-export function disassemble(value: unknown): { shape: ShapeName; columns: Column[]; rows?: number } {
+export function disassemble(value: unknown): { shape: ShapeName; columns: ArrowColumn[]; rows?: number } {
   if (isRecord(value)) {
     const columns = Object.entries(value).map(([name, cells]) => {
       if (!isList(cells)) throw new Error(`result.${name} is not an array`);
@@ -62,7 +62,7 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return isPlainObject(value) && !isPolars(value) && Reflect.ownKeys(value).length === Object.keys(value).length;
 }
 
-function isList(value: unknown): value is Column["cells"] {
+function isList(value: unknown): value is ArrowColumn["cells"] {
   if (!isObject(value)) return false;
   const { kind, classes } = shapeOf(value);
   if (kind === "Array" ? hasHoles(value as []) : !TYPED_ARRAYS.has(kind)) return false;
@@ -74,7 +74,7 @@ function requireDistinct<Item>(items: Item[]): Item[] {
   return items;
 }
 
-function columnsOfRows(rows: Record<string, unknown>[]): Column[] {
+function columnsOfRows(rows: Record<string, unknown>[]): ArrowColumn[] {
   const names: string[] = [];
   for (const row of rows) mergeKeys(names, Object.keys(row));
   if (names.length === 0) throw new Error("its rows are empty");
@@ -92,8 +92,8 @@ function mergeKeys(names: string[], keys: string[]): void {
   }
 }
 
-function flatten(rows: Column["cells"][]): ReturnType<typeof disassemble> {
-  const typeOf = (row: Column["cells"]) => Array.isArray(row) ? "Array" : typedArrayName(row);
+function flatten(rows: ArrowColumn["cells"][]): ReturnType<typeof disassemble> {
+  const typeOf = (row: ArrowColumn["cells"]) => Array.isArray(row) ? "Array" : typedArrayName(row);
   const type = typeOf(rows[0]);
   const width = rows[0].length;
   if (width === 0 || rows.some((row) => row.length !== width || typeOf(row) !== type)) {
@@ -110,7 +110,7 @@ function flatten(rows: Column["cells"][]): ReturnType<typeof disassemble> {
   return { shape: "typedMatrix", columns: [{ name: "row", cells }], rows: rows.length };
 }
 
-export function assemble(shape: ShapeName, columns: Column[], rowCount = 0): unknown {
+export function assemble(shape: ShapeName, columns: ArrowColumn[], rowCount = 0): unknown {
   if (shape === "array") return columns[0].cells;
   if (shape === "columns") return Object.fromEntries(columns.map(({ name, cells }) => [name, cells]));
   if (shape === "rows") {
@@ -128,7 +128,10 @@ export function assemble(shape: ShapeName, columns: Column[], rowCount = 0): unk
 }
 
 /** With `matrixRows`, the cells are grouped into that many lists. */
-export function toVector({ name, cells }: Column, matrixRows?: number): { vector: Arrow.Vector; layout: ColumnLayout } {
+export function toVector(
+  { name, cells }: ArrowColumn,
+  matrixRows?: number,
+): { vector: Arrow.Vector; layout: ColumnLayout } {
   if (!isPlainText(name)) throw new Error("a column's name is not plain text");
   const layout = Array.isArray(cells) ? surveyCells(name, cells) : { name, type: typedArrayName(cells) };
   const vector = Array.isArray(cells) ? vectorOfCells(cells, layout) : vectorOfTypedArray(cells);
@@ -194,7 +197,7 @@ function vectorOfTypedArray(array: TypedArray): Arrow.Vector {
   return makeVector(makeData({ type: new Float16(), length: array.length, data }));
 }
 
-export function fromVector(vector: Arrow.Vector, { type, blank = "null" }: ColumnLayout): Column["cells"] {
+export function fromVector(vector: Arrow.Vector, { type, blank = "null" }: ColumnLayout): ArrowColumn["cells"] {
   const flat = loadArrow().DataType.isFixedSizeList(vector.type) ? vector.getChildAt(0)! : vector;
   const Type = TYPED_ARRAYS.get(type);
   if (Type) {

@@ -3,7 +3,7 @@ import { dirname, fs, resolve, type Stats } from "../../deps.ts";
 import { deno, mayRead, startedAt } from "./runtime.ts";
 import { isOnFat } from "./system.ts";
 
-type Times = Pick<Stats, "mtimeMs" | "ctimeMs"> & { dev?: number };
+type FileTimes = Pick<Stats, "mtimeMs" | "ctimeMs"> & { dev?: number };
 
 interface DenoStats extends Pick<Stats, "ino" | "size" | "blocks" | "mode"> {
   dev: number;
@@ -17,7 +17,7 @@ interface DenoStats extends Pick<Stats, "ino" | "size" | "blocks" | "mode"> {
 /** Deno's own takes a third of the time of its `node:fs`. */
 const denoStat: ((path: string) => DenoStats) | undefined = deno && Reflect.get(deno, "statSync");
 
-function fromDeno(info: DenoStats): Stats & Times {
+function fromDeno(info: DenoStats): Stats & FileTimes {
   const { dev, ino, size, blocks, mode, mtime, ctime, birthtime } = info;
   return {
     dev,
@@ -33,7 +33,7 @@ function fromDeno(info: DenoStats): Stats & Times {
   };
 }
 
-function plainStat(path: string): Stats & Times | undefined {
+function plainStat(path: string): Stats & FileTimes | undefined {
   try {
     if (!mayRead(path)) return;
     return denoStat ? fromDeno(denoStat(path)) : fs.statSync(path, { throwIfNoEntry: false });
@@ -55,7 +55,7 @@ export function statOf(path: string): Stats | undefined {
 }
 
 /** FAT and exFAT count in hundredths of a second at best. */
-function isCoarse({ mtimeMs, ctimeMs }: Times): boolean {
+function isCoarse({ mtimeMs, ctimeMs }: FileTimes): boolean {
   return mtimeMs % 10 === 0 && ctimeMs % 10 === 0;
 }
 
@@ -67,7 +67,7 @@ function hasFineTimeAbove(path: string, device: number | undefined): boolean {
 }
 
 /** FAT and exFAT give another time in its place, so an edit whose modification time is set back leaves no trace. */
-function lacksChangeTime(stats: Times): boolean {
+function lacksChangeTime(stats: FileTimes): boolean {
   return isCoarse(stats) && lacksByDevice.get(stats.dev) === true;
 }
 
@@ -79,7 +79,7 @@ export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
  * Whether any later edit is sure to change the signature. One in the same tick of the file system's clock would
  * not, and some file systems, like Deno's `ctime`, tick in whole seconds.
  */
-export function isSettled(stats: Times): boolean {
+export function isSettled(stats: FileTimes): boolean {
   const { mtimeMs, ctimeMs } = stats;
   const tick = ctimeMs % 1000 === 0 ? 2000 : 0;
   // A file inside an executable has no times.
@@ -90,13 +90,13 @@ export function isSettled(stats: Times): boolean {
 const COARSE_TICKS_MS = [2000, 1000, 10];
 
 /** Whether a file's modification time is later than a moment, or too coarse to say that it is not. */
-export function modifiedAfter(stats: Times, moment: number): boolean {
+export function modifiedAfter(stats: FileTimes, moment: number): boolean {
   const tick = lacksChangeTime(stats) ? COARSE_TICKS_MS.find((step) => stats.mtimeMs % step === 0)! : 0;
   return stats.mtimeMs + tick > moment;
 }
 
 /** Whether this process may have read other content from the file than it has now. */
-export function changedSinceStart(stats: Times): boolean {
+export function changedSinceStart(stats: FileTimes): boolean {
   const { mtimeMs, ctimeMs } = stats;
   if (lacksChangeTime(stats)) return modifiedAfter(stats, startedAt) && mtimeMs < Date.now() + 2000;
   // A date in the future is a copied or mistaken one, and `ctime` still tells the truth.

@@ -1,5 +1,5 @@
 /** File operations that finish the job: short reads and writes go on, and passing failures are tried again. */
-import { fs } from "../../deps.ts";
+import { dirname, fs } from "../../deps.ts";
 import { concat, totalLength } from "./bytes.ts";
 import { codeOf } from "./errors.ts";
 import { mayRead, sleepSync } from "./runtime.ts";
@@ -106,4 +106,18 @@ export function listFolder(path: string): string[] {
 /** NFS remembers that a name was absent until it sees that the folder has changed. Opening the folder makes it look. */
 export function refreshFolder(path: string): void {
   if (mayRead(path)) ifPossible(() => fs.closeSync(fs.openSync(path, "r")));
+}
+
+export function realPath(path: string): string {
+  return (mayRead(path) && ifPossible(() => fs.realpathSync(path))) || path;
+}
+
+/** The folders above a file, nearest first. */
+export function ancestors(file: string): string[] {
+  const folder = dirname(file);
+  return folder === file ? [] : [folder, ...ancestors(folder)];
+}
+
+export function readJson<Data>(path: string): Data | undefined {
+  return exists(path) ? ifPossible(() => JSON.parse(fs.readFileSync(path, "utf8").replace(/^\ufeff/, ""))) : undefined;
 }

@@ -2,7 +2,6 @@
 import process from "node:process";
 import { fromFileUrl, isBundled } from "../../deps.ts";
 import { reloadedAt } from "./hot_reload.ts";
-import { isOlder, refuseOldRuntime } from "./versions.ts";
 
 interface Permission {
   name: string;
@@ -39,6 +38,30 @@ interface Hosts {
     TOML: { parse(text: string): { define?: object } };
     plugin(plugin: { name: string; setup(builder: PluginBuilder): void }): void;
   };
+}
+
+/** The oldest runtimes that the library works on. `engines` in package.json has the same. */
+export const LEAST_VERSIONS = { bun: "1.2.23", deno: "2.5.7", node: "20.19.0" };
+
+const ADVICE = {
+  bun: { name: "Bun", fix: "Run `bun upgrade`" },
+  deno: { name: "Deno", fix: "Run `deno upgrade`" },
+  node: { name: "Node", fix: "Install a later one" },
+};
+
+function rankOf(version: string): number {
+  const [major, minor, patch] = version.split(".").map((part) => parseInt(part));
+  return (major * 1000 + minor) * 1000 + patch;
+}
+
+export const isOlder = (version: string, other: string): boolean => rankOf(version) < rankOf(other);
+
+function refuseOldRuntime(runtime: keyof typeof LEAST_VERSIONS, version: string): void {
+  const least = LEAST_VERSIONS[runtime];
+  const { name, fix } = ADVICE[runtime];
+  if (isOlder(version, least)) {
+    throw new Error(`load-or-run needs ${name} ${least} or later, and this is ${name} ${version}. ${fix}.`);
+  }
 }
 
 export const { Deno: deno, Bun: bun } = globalThis as unknown as Hosts;
@@ -122,4 +145,14 @@ const exitActions: (() => void)[] = [];
 export function atExit(action: () => void): void {
   if (exitActions.length === 0) process.on("exit", () => exitActions.forEach((each) => each()));
   exitActions.push(action);
+}
+
+/**
+ * V8 throws away the compiled code of a class's methods when a full collection finds no instance of it. A class that
+ * walks a large value and is then dropped would start cold each time, so one empty instance is kept.
+ */
+const specimens = new Map<unknown, object>();
+
+export function keepSpecimen<Args extends unknown[]>(Class: new (...args: Args) => object, ...args: Args): void {
+  if (!specimens.has(Class)) specimens.set(Class, new Class(...args));
 }

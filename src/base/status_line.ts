@@ -7,7 +7,7 @@ import { encodeText } from "./bytes.ts";
 import { ifPossible, writeChunks } from "./io.ts";
 import { atExit, builtin, readVariable } from "./runtime.ts";
 
-export interface Status {
+export interface StatusText {
   before: string;
   /** The clock counts from this time, and the line shows once that is two seconds ago. */
   beganAt: number;
@@ -47,7 +47,7 @@ export function hasTerminal(): boolean {
   return state.isTerminal;
 }
 
-export function setStatusLine(status: Status | undefined): void {
+export function setStatusLine(status: StatusText | undefined): void {
   const words = state.words ??= start();
   const json = encodeText(status ? JSON.stringify({ ...status, columns: process.stderr.columns || 80 }) : "");
   locked(() => {

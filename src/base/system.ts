@@ -1,7 +1,7 @@
 /** Where Linux, macOS and Windows differ. */
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
-import { fs, SEPARATOR } from "../../deps.ts";
+import { fs, relative, resolve, SEPARATOR } from "../../deps.ts";
 import { builtin, isGranted } from "./runtime.ts";
 
 export const isWindows: boolean = process.platform === "win32";
@@ -26,6 +26,12 @@ export function isSamePath(a: string, b: string): boolean {
 export function isBelow(path: string, folder: string): boolean {
   const [inner, outer] = [pathKey(path), pathKey(folder)];
   return inner.startsWith(outer) && (inner[outer.length] === SEPARATOR || outer.endsWith(SEPARATOR));
+}
+
+/** A path as the user would type it from the working folder. */
+export function shortPath(path: string): string {
+  const near = relative(resolve(), path);
+  return (near.length < path.length ? near : path).replaceAll(SEPARATOR, "/");
 }
 
 /** Devices and the kernel's own files. `/dev/shm` holds ordinary ones. */

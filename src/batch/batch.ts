@@ -16,8 +16,8 @@ import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Se
 import { isCacheOnly, isEnabled, notCached, warnUncached } from "../call/policies/uncached.ts";
 import { prepare } from "../call/prepare/prepare.ts";
 import { fetchShared, publish } from "../call/sharing.ts";
-import type { CallSite } from "../code/locate/call_site.ts";
 import { whyProcessOnly } from "../dependencies/dependencies.ts";
+import type { CallSite } from "../modules/call_site.ts";
 import { mapFewAtATime } from "../remote/transport.ts";
 import { processes } from "./executors.ts";
 import { ExportFinder, InputMaker, restartError } from "./inputs.ts";

@@ -1,6 +1,5 @@
 /** The built-in executors. Their code loads when a batch runs, not when a program imports the library. */
-import { millisecondsOf } from "../base/quantity.ts";
-import { COUNT, rule, type Rules, TEXT, validated } from "../base/validate.ts";
+import { COUNT, millisecondsOf, rule, type Rules, TEXT, validated } from "../base/validate.ts";
 import type { Executor, ProcessesOptions, SlurmOptions } from "./types.ts";
 
 /** Runs a batch in a pool of worker processes of this runtime, which take one call after another. */

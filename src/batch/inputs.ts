@@ -1,24 +1,25 @@
 /** Turns a call into the input of a worker, or says why a worker could not make the same call. */
+import type { Module } from "../analyser/link/module.ts";
+import { Program } from "../analyser/link/program.ts";
+import { contains, encloses, type Span } from "../analyser/syntax/summary.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
+import { realPath } from "../base/io.ts";
 import type { Notes } from "../base/notes.ts";
-import { shortPath } from "../base/short_path.ts";
+import { shortPath } from "../base/system.ts";
 import { requestsOfWrappers } from "../call/api.ts";
 import { type Call, idOfCall } from "../call/call.ts";
 import { BUILT_IN } from "../call/codecs.ts";
 import { diskLocation, toPath } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
 import { analyse } from "../code/analysis.ts";
-import { type Module, Program } from "../code/link/program.ts";
-import { realPath } from "../code/link/resolve.ts";
-import type { CallSite, Frame } from "../code/locate/call_site.ts";
-import type { Located } from "../code/locate/located.ts";
+import { wrapped } from "../code/live_values.ts";
 import { textCode } from "../code/sourceless.ts";
-import { contains, encloses, type Span } from "../code/syntax/summary.ts";
-import { wrapped } from "../code/wrappers.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";
-import { IGNORE } from "../key/ignore.ts";
 import type { Callable } from "../key/key_writer.ts";
+import { IGNORE } from "../key/stand_ins.ts";
+import type { CallSite, Frame } from "../modules/call_site.ts";
+import type { Code } from "../modules/findings.ts";
 import type { ValueType } from "../value/custom.ts";
 import { isFrameType } from "../value/frame.ts";
 import { type Class, isNative } from "../value/shape.ts";
@@ -143,7 +144,7 @@ export class ExportFinder {
 
   constructor(private readonly site: CallSite, private readonly notes: Notes) {}
 
-  locate(value: Callable, { isRoot, captured = [] }: { isRoot: boolean; captured?: string[] }): Located | undefined {
+  locate(value: Callable, { isRoot, captured = [] }: { isRoot: boolean; captured?: string[] }): Code | undefined {
     const { fn, site } = wrapped.get(value) ?? { fn: value, site: this.site };
     return analyse(fn, { site, isRoot: isRoot || fn !== value, captured, notes: this.notes, canWait: false }).located;
   }

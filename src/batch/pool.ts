@@ -6,10 +6,10 @@ import type { Readable, Writable } from "node:stream";
 import { fromFileUrl, fs, isBundled, join, resolve } from "../../deps.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { statOf } from "../base/file_state.ts";
+import { ancestors } from "../base/io.ts";
 import { bun, deno, isGranted, libraryModule, mainModule, scriptArguments } from "../base/runtime.ts";
 import { readProc } from "../base/system.ts";
-import { showsValues } from "../code/closures/shown.ts";
-import { ancestors } from "../code/link/resolve.ts";
+import { showsValues } from "../code/closures/view.ts";
 import type { Job } from "./types.ts";
 
 export async function runInPool(job: Job, concurrency?: number): Promise<void> {

@@ -2,11 +2,11 @@
 import { ifPossible } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
-import { CallSite } from "../code/locate/call_site.ts";
-import { readsThis } from "../code/locate/function_text.ts";
-import { libraryValues, wrapped } from "../code/wrappers.ts";
+import { libraryValues, wrapped } from "../code/live_values.ts";
+import { loadAnalyser } from "../code/load_analyser.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import type { Callable } from "../key/key_writer.ts";
+import { CallSite } from "../modules/call_site.ts";
 import type { Entry } from "../store/entry.ts";
 import type { CallRequest } from "./call.ts";
 import { otherAddresses } from "./lookup.ts";
@@ -88,7 +88,7 @@ function wrap(base: CallRequest): Callable {
   if (settings.storage !== "memory") site.pinned();
   const tally = { hits: 0, misses: 0, savedMs: 0 };
   const tallies = [...base.tallies, tally];
-  const usesThis = readsThis(fn);
+  const usesThis = /\b(this|super)\b/.test(String(fn)) && loadAnalyser().readsThis(fn);
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const self = usesThis && this !== globalThis ? this : undefined;
     const caller = currentCaller();

@@ -2,11 +2,11 @@
 import type { Notes } from "../base/notes.ts";
 import { waitsSoFar } from "../base/task.ts";
 import type { Fingerprinter } from "../code/fingerprint.ts";
-import type { CallSite } from "../code/locate/call_site.ts";
 import type { Recording } from "../dependencies/dependencies.ts";
 import type { Change, Dependencies, Present } from "../dependencies/kind.ts";
 import type { Codec, Packed } from "../format/codec.ts";
 import type { Callable, FunctionNamer } from "../key/key_writer.ts";
+import type { CallSite } from "../modules/call_site.ts";
 import type { Address, Entry, Header, LongBody, StreamFacts } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import type { Bodies } from "../value/bodies.ts";

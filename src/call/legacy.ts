@@ -5,8 +5,8 @@
 import { ifPossible } from "../base/io.ts";
 import { withoutSecrets } from "../base/secrets.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { fileStem } from "../key/file_name.ts";
 import { KeyWriter } from "../key/key_writer.ts";
+import { fileStem } from "../key/label.ts";
 import { SecretRemover } from "../key/secrets.ts";
 import type { Address, Entry, Header } from "../store/entry.ts";
 import { type Call, hasWaited } from "./call.ts";

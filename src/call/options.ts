@@ -1,8 +1,19 @@
 /** The rules for the options of a call, and for its other arguments. */
 import { LoadOrRunError } from "../base/errors.ts";
-import { byteCountOf, duration, SIZE } from "../base/quantity.ts";
 import { variableReader } from "../base/runtime.ts";
-import { BOOLEAN, FUNCTION, oneOf, type Rule, rule, type Rules, show, TEXT } from "../base/validate.ts";
+import {
+  BOOLEAN,
+  byteCountOf,
+  duration,
+  FUNCTION,
+  oneOf,
+  type Rule,
+  rule,
+  type Rules,
+  show,
+  SIZE,
+  TEXT,
+} from "../base/validate.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { REMOTE_RULE, type RemoteOptions } from "../remote/config.ts";
 import { isPlainObject } from "../value/properties.ts";

@@ -1,5 +1,5 @@
 /** The public types of a call. */
-import type { Duration, Size } from "../base/quantity.ts";
+import type { Duration, Size } from "../base/validate.ts";
 import type { Format } from "../format/format.ts";
 import type { RemoteOptions } from "../remote/config.ts";
 import type { ValueType } from "../value/custom.ts";

@@ -1,40 +1,39 @@
 /** Remembers what `locate` found: by function object, by call site for closures, and in `metaPath` across processes. */
 import { getOrMake } from "../base/collections.ts";
-import { keptFromBefore } from "../base/hot_reload.ts";
-import { mainModule, runtime } from "../base/runtime.ts";
 import { digest } from "../base/hash.ts";
+import { keptFromBefore } from "../base/hot_reload.ts";
+import { sealedNotes } from "../base/notes.ts";
+import { mainModule, runtime } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
-import type { Resolved } from "./link/program.ts";
-import { isExact, resolveImport } from "./link/resolve.ts";
-import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "./link/sources.ts";
-import { locate, type Outcome, type Request } from "./locate/locate.ts";
-import { isUnderVite, testFiles } from "./locate/vite.ts";
-import { sealedNotes } from "./sealed_notes.ts";
-import { ANALYSIS_VERSION } from "./syntax/summary.ts";
+import { type Analysis, ANALYSIS_VERSION, type Query } from "../modules/findings.ts";
+import { isUnderVite, testFiles } from "../modules/loaded.ts";
+import { isExact, type Resolved, resolveImport } from "../modules/resolve.ts";
+import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "../modules/snapshots.ts";
+import { loadAnalyser } from "./load_analyser.ts";
 
 /** Per process, as function objects and their text are. The inner maps are by the names in `captures`. */
-const outcomes = new WeakMap<Callable, Map<string, Outcome>>();
+const outcomes = new WeakMap<Callable, Map<string, Analysis>>();
 const findingsBySite = new Map<string, Finding & { generation: number }>();
 
 export interface Finding {
-  outcome: Outcome;
+  outcome: Analysis;
   /** If the program may load a module again: the files to look at before the outcome serves another function. */
   watch?: string[];
 }
 
-interface Record extends Finding {
+interface NotedFinding extends Finding {
   evidence: Evidence[];
   resolutions: Resolved[];
 }
 
-export function analyse(fn: Callable, request: Request): Outcome {
+export function analyse(fn: Callable, request: Query): Analysis {
   const variant = request.captured.join() + (request.countsOwnWrites ? " own writes" : "");
   return getOrMake(getOrMake(outcomes, fn, () => new Map()), variant, () => atSite(fn, request, variant));
 }
 
-function atSite(fn: Callable, request: Request, variant: string): Outcome {
+function atSite(fn: Callable, request: Query, variant: string): Analysis {
   const { site, isRoot } = request;
-  if (keptFromBefore?.has(fn)) return locate(fn, request).outcome;
+  if (keptFromBefore?.has(fn)) return loadAnalyser().locate(fn, request).outcome;
   const identity = `${isRoot} ${variant} ${fn.name} ${fn}${testFiles()}`;
   const keys = { caller: () => site.caller + identity, stack: () => JSON.stringify(site.frames) + identity };
   const known = (isRoot && findingsBySite.get(keys.caller())) || findingsBySite.get(keys.stack());
@@ -51,10 +50,10 @@ function atSite(fn: Callable, request: Request, variant: string): Outcome {
 }
 
 /** `identity` holds the function's text. */
-function fromNotes(fn: Callable, request: Request, identity: string): Finding {
+function fromNotes(fn: Callable, request: Query, identity: string): Finding {
   const notes = sealedNotes(request.notes, identity);
   const key = `function ${digest(identity)}`;
-  const record = notes.read<Record>(key);
+  const record = notes.read<NotedFinding>(key);
   if (record?.watch) refreshSnapshots(record.watch);
   if (record && record.evidence.every(stillHolds) && record.resolutions.every(resolvesAlike)) {
     const evidence = record.evidence.map(({ path }) => evidenceOf(path));
@@ -63,11 +62,11 @@ function fromNotes(fn: Callable, request: Request, identity: string): Finding {
     }
     return record;
   }
-  const { outcome, program } = locate(fn, request);
+  const { outcome, program } = loadAnalyser().locate(fn, request);
   const finding = { outcome, watch: program.isOpen || isUnderVite() ? [...program.files] : undefined };
   if (outcome.isRepeatable && outcome.located && !outcome.located.whyProcessOnly) {
     const resolutions = [...program.resolutions.values()].filter(mayResolveOtherwise);
-    notes.write(key, { ...finding, evidence: [...program.files].map(evidenceOf), resolutions } satisfies Record);
+    notes.write(key, { ...finding, evidence: [...program.files].map(evidenceOf), resolutions } satisfies NotedFinding);
   }
   return finding;
 }

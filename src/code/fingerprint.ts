@@ -2,39 +2,32 @@
 import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
-import { shortPath } from "../base/short_path.ts";
+import { shortPath } from "../base/system.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
+import type { Analysis, Code, Item, Query, Unseen } from "../modules/findings.ts";
+import { builtInOwner, readGlobal } from "../modules/globals.ts";
 import type { Custom } from "../value/custom.ts";
 import { shapeOf } from "../value/shape.ts";
 import { unwatched } from "../watch/access.ts";
 import { analyse } from "./analysis.ts";
-import { builtInOwner } from "./built_ins.ts";
-import { noteGlobals, refuseChangedGlobals } from "./closures/delay.ts";
 import { followRoutes, readWitnesses, type Witness } from "./closures/follow.ts";
-import { isInspectorBusy, type Occasion } from "./closures/inspector.ts";
-import { asMissing, describeDoubt } from "./closures/missing.ts";
-import { isOfPackage, readTextValues } from "./closures/text_values.ts";
-import { unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
-import { ambiguousNames, type Captures, withoutVouched } from "./closures/vouched.ts";
-import type { Item, Unseen } from "./link/findings.ts";
-import { readGlobal } from "./link/platform.ts";
+import { noteGlobals, refuseChangedGlobals } from "./closures/notebooks.ts";
+import { ambiguousNames, type Captures, isOfPackage, readTextValues, withoutVouched } from "./closures/text_values.ts";
+import { asMissing, describeDoubt, unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
+import { type Attempt, isInspectorBusy } from "./closures/view.ts";
 import {
   attachedTo,
   exportedValuesOf,
   globalValuesOf,
-  impliedValuesOf,
   isUsers,
+  libraryValues,
   type LiveValue,
+  wrapped,
 } from "./live_values.ts";
-import type { Outcome, Request } from "./locate/locate.ts";
-import type { Located } from "./locate/located.ts";
-import { areInPlace, type Patches, patchesUsedBy } from "./patches.ts";
+import { areInPlace, type Patches, patchesInText, patchesUsedBy } from "./patches.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
-import { libraryValues, wrapped } from "./wrappers.ts";
 
-export type Code = Located;
-
-export interface Policy extends Omit<Request, "isRoot" | "countsOwnWrites"> {
+export interface Policy extends Omit<Query, "isRoot" | "countsOwnWrites"> {
   /** `uid` vouches for all variables, and `version` for the code that cannot be seen. */
   trusts: "variables" | "code" | "nothing";
   /** For the values of variables. */
@@ -51,7 +44,7 @@ export class Uncacheable extends Error {}
 export class Doubt extends Uncacheable {}
 
 /** Where a function was met. The variables of one in the key join the key, and those of one in a global join the hash. */
-type Place = "key" | "hash";
+type Destination = "key" | "hash";
 
 const NO_HOLDERS: readonly object[] = [];
 
@@ -70,7 +63,7 @@ export class Fingerprinter {
   /** The rest is made when it is needed, as most calls have no variables. */
   #found?: Variables;
   /** The functions whose variables have been read, or are being read. */
-  #withValues?: Record<Place, Map<Callable, Code>>;
+  #withValues?: Record<Destination, Map<Callable, Code>>;
   #namesakes?: Map<string, Callable[]>;
   /** Whether a function that is met may have come from a variable that the program changes. */
   #countsOwnWrites?: boolean;
@@ -99,14 +92,14 @@ export class Fingerprinter {
     return this.#found ??= new Variables(this.#root!, this.policy.captured, this.policy.custom);
   }
 
-  get #occasion(): Occasion {
+  get #attempt(): Attempt {
     return { request: this.policy.request ?? this, canWait: this.policy.canWait };
   }
 
   /** Takes in the function that is being cached. */
   addRoot(fn: Callable): Code {
     this.#root = fn;
-    if (this.policy.canWait && isInspectorBusy()) noteGlobals(fn, this.#occasion.request);
+    if (this.policy.canWait && isInspectorBusy()) noteGlobals(fn, this.#attempt.request);
     return this.#add(this.#codeOf(fn, "key", { isRoot: true }));
   }
 
@@ -166,7 +159,11 @@ export class Fingerprinter {
     return (this.#found?.keyedCount ?? 0) === count ? text : this.#writeAll(write);
   }
 
-  #codeOf(given: Callable, place: Place, { isRoot = false, site = this.policy.site, holders = NO_HOLDERS } = {}): Code {
+  #codeOf(
+    given: Callable,
+    place: Destination,
+    { isRoot = false, site = this.policy.site, holders = NO_HOLDERS } = {},
+  ): Code {
     const fn = unwatched(given);
     const inner = wrapped.get(fn);
     if (inner) return this.#codeOf(inner.fn, place, { isRoot: true, site: inner.site });
@@ -195,10 +192,16 @@ export class Fingerprinter {
       : this.#fromText(fn, outcome, place);
   }
 
-  #fromSource(fn: Callable, located: Code, request: Request, place: Place, { isValue }: { isValue: boolean }): Code {
+  #fromSource(
+    fn: Callable,
+    located: Code,
+    request: Query,
+    place: Destination,
+    { isValue }: { isValue: boolean },
+  ): Code {
     const isTrusted = this.policy.trusts === "variables";
     const closure = located.unseen.length > 0 && !isTrusted
-      ? followRoutes(fn, located, request, this.#occasion)
+      ? followRoutes(fn, located, request, this.#attempt)
       : undefined;
     const code = closure?.code ?? located;
     this.#hasEvidentVariable ||= located.unseen.some(({ isEvident }) => isEvident);
@@ -206,7 +209,7 @@ export class Fingerprinter {
     if (code.unseen.length > 0) this.#refuseCode(fn, code.unseen);
     if (code.doubts.length > 0 && !isTrusted) this.doubt ??= describeDoubt(code.doubts[0]);
     const witnesses = code.witnessed.length > 0 && !isTrusted
-      ? readWitnesses(fn, code, request.notes, this.#occasion)
+      ? readWitnesses(fn, code, request.notes, this.#attempt)
       : [];
     if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses];
     const patches = patchesUsedBy(located, request);
@@ -227,7 +230,7 @@ export class Fingerprinter {
     return values;
   }
 
-  #fromText(fn: Callable, { problem, isEditedSinceStart }: Outcome, place: Place): Code {
+  #fromText(fn: Callable, { problem, isEditedSinceStart }: Analysis, place: Destination): Code {
     const { notes, trusts, site, captures = {} } = this.policy;
     const ambiguous = trusts === "variables" ? [] : ambiguousNames(captures, fn, this.#root!);
     const captured = this.policy.captured.filter((name) => !ambiguous.includes(name));
@@ -237,7 +240,7 @@ export class Fingerprinter {
     if (trusts !== "variables") {
       this.#variables.missing.push(...code.unseen.filter(({ name }) => name).map((each) => asMissing(each)));
     }
-    const implied = [...exportedValuesOf(code), ...impliedValuesOf(fn)];
+    const implied = [...exportedValuesOf(code), ...attachedTo(fn), ...patchesInText(String(fn))];
     const { globals } = code;
     const isTop = globals.length === 0 || (globals.every(([name]) => readGlobal(name)) && isTopLevel(fn, code));
     if (trusts === "variables") {
@@ -247,7 +250,7 @@ export class Fingerprinter {
     // Such a class comes with an instance, whose data is keyed.
     if (!isTop && !problem && isOfPackage(fn, globals)) return code;
 
-    const question = { ...this.#occasion, site, globals, captured, isTopLevel: isTop };
+    const question = { ...this.#attempt, site, globals, captured, isTopLevel: isTop };
     const read = (canWait: boolean) =>
       withoutVouched(readTextValues(fn, { ...question, canWait }), ambiguous, captures);
     const { values, unseen } = read(question.canWait);
@@ -269,7 +272,7 @@ export class Fingerprinter {
   }
 
   /** `fixed` values count as code does. `varying` ones are of a kind that a loop goes through. */
-  #attach(fn: Callable, code: Code, place: Place, fixed: LiveValue[], varying: LiveValue[] = []): Code {
+  #attach(fn: Callable, code: Code, place: Destination, fixed: LiveValue[], varying: LiveValue[] = []): Code {
     this.#withValues ??= { key: new Map(), hash: new Map() };
     const known = this.#withValues[place];
     // While its values are read, a function that they lead back to counts by its own text.

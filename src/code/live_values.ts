@@ -1,14 +1,19 @@
-/** The values outside a function's text that a notebook can change between two calls. */
+/** The values outside a function's text that may change between two calls, and the library's own among them. */
 import { ifPossible } from "../base/io.ts";
 import { builtin } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
+import type { CallSite } from "../modules/call_site.ts";
+import type { Code, Global, Route } from "../modules/findings.ts";
+import { readGlobal } from "../modules/globals.ts";
+import { exportsOf } from "../modules/loaded.ts";
 import { isNamespace } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
-import type { Global, Route } from "./link/findings.ts";
-import { readGlobal } from "./link/platform.ts";
-import { exportsOf } from "./locate/loaded.ts";
-import type { Located } from "./locate/located.ts";
-import { libraryValues } from "./wrappers.ts";
+
+/** What `cached` wrapped, and where. */
+export const wrapped: WeakMap<object, { fn: Callable; site: CallSite }> = new WeakMap();
+
+/** `loadOrRun` and its kin, and the objects of `createCache`. They are no part of anyone's code. */
+export const libraryValues: WeakSet<object> = new WeakSet();
 
 /** `name` is what the user would put in `captures`. A value without one is passed over if it cannot be read. */
 export interface LiveValue {
@@ -20,20 +25,13 @@ export interface LiveValue {
   route?: Route;
 }
 
-const PATCHABLE = ["Array", "String", "Number", "Object", "Map", "Set", "Date", "Math"];
-
 /** The values that a function's code leads to by names that are surely globals or exports. */
-export function globalValuesOf({ globals }: Located): LiveValue[] {
+export function globalValuesOf({ globals }: Code): LiveValue[] {
   return globals.map((global) => namedValue(global, readGlobal(global[0])?.value));
 }
 
-export function exportedValuesOf({ exposed }: Located): LiveValue[] {
+export function exportedValuesOf({ exposed }: Code): LiveValue[] {
   return exposed.map(({ file, name }) => ({ label: name, value: ifPossible(() => Object(exportsOf(file))[name]) }));
-}
-
-/** What a function with no source file may rely on, though its text does not name it. */
-export function impliedValuesOf(fn: Callable): LiveValue[] {
-  return [...attachedTo(fn), ...patchesIn(String(fn))];
 }
 
 export const isUsers = ({ value }: LiveValue): boolean => !libraryValues.has(value as object);
@@ -65,13 +63,4 @@ export function attachedTo(fn: Callable): LiveValue[] {
       return isOwnPart || isInText ? [] : { label: `${fn.name}.${key}`, value: held };
     })
   );
-}
-
-/** What was assigned to a built-in, such as `Array.prototype.sum`, is enumerable. */
-function patchesIn(text: string): LiveValue[] {
-  return PATCHABLE.flatMap((name) => {
-    const type = Object(Reflect.get(globalThis, name));
-    return [type, type.prototype ?? {}].flatMap(Object.entries).filter(([key]) => text.includes(`.${key}`))
-      .map(([key, value]) => ({ label: `${name}.${key}`, value }));
-  });
 }

@@ -5,29 +5,25 @@ import { ifPossible } from "../base/io.ts";
 import type { Notes } from "../base/notes.ts";
 import { builtin, bun } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
+import { type Code, opaqueCode } from "../modules/findings.ts";
+import { builtInOwner, readGlobal } from "../modules/globals.ts";
+import { globalNames } from "../modules/loaded.ts";
 import { isNamespace, isPlainObject } from "../value/properties.ts";
 import { isNative } from "../value/shape.ts";
-import { builtInOwner } from "./built_ins.ts";
-import { readGlobal } from "./link/platform.ts";
-import { Program } from "./link/program.ts";
-import { reachOf } from "./link/reach.ts";
-import { NoSource, orNoSource } from "./link/sources.ts";
-import { parseFunctionText } from "./locate/function_text.ts";
-import { globalNames } from "./locate/loaded.ts";
-import { type Located, opaqueCode, unlessEdited } from "./locate/located.ts";
-import { wrapped } from "./wrappers.ts";
+import { wrapped } from "./live_values.ts";
+import { loadAnalyser } from "./load_analyser.ts";
 
-const textCodes = new WeakMap<Callable, Map<string, Located>>();
-const nativeCodes = new WeakMap<Callable, Located | undefined>();
+const textCodes = new WeakMap<Callable, Map<string, Code>>();
+const nativeCodes = new WeakMap<Callable, Code | undefined>();
 const topLevelFunctions = new WeakSet<Callable>();
 
 /** A built-in counts by its name and its owner's, which tells `JSON.parse` from `Date.parse`. */
-export function builtInCode(fn: Callable): Located {
+export function builtInCode(fn: Callable): Code {
   const label = `built-in function ${builtInOwner(fn) ?? ""}.${fn.name.replace(/^bound /, "")}`;
   return opaqueCode(label, label);
 }
 
-export function nativeCode(fn: Callable): Located | undefined {
+export function nativeCode(fn: Callable): Code | undefined {
   return getOrMake(nativeCodes, fn, () => isNative(fn) ? builtInCode(fn) : undefined);
 }
 
@@ -49,35 +45,10 @@ export function refuseBound(fn: Callable): void {
   );
 }
 
-/** What a function's own text reaches. Every outside name in it is listed as a global. */
-export function textCode(fn: Callable, captured: readonly string[], notes: Notes): Located {
+/** What a function's own text reaches. */
+export function textCode(fn: Callable, captured: readonly string[], notes: Notes): Code {
   const variants = getOrMake(textCodes, fn, () => new Map());
-  return getOrMake(variants, captured.join(), () => readText(fn, captured, notes));
-}
-
-function readText(fn: Callable, captured: readonly string[], notes: Notes): Located {
-  const what = `function ${fn.name}`.trim();
-  const piece = parseFunctionText(String(fn));
-  const unreadable = (why: string) => ({
-    ...opaqueCode(what, String(fn)),
-    unseen: [{ file: "(no file)", line: 1, why }],
-  });
-  if (!piece) return unreadable("its text cannot be parsed");
-  const program = new Program([], notes);
-  program.add(piece.module);
-  const reach = orNoSource(() => reachOf(program, piece, { captured, hasUnseenCallers: true }));
-  if (reach instanceof NoSource) return unreadable(reach.message);
-  const items = reach.items.map((item) =>
-    item.file === piece.module.path ? { what: item.what, hash: item.hash } : item
-  );
-  items[0] = { ...items[0], what };
-  return unlessEdited({ ...reach, items, own: piece.span.hash, origin: "" }, [...program.files]);
-}
-
-/** The names in a function's running text that the text does not declare. */
-export function outsideNamesOf(fn: Callable): string[] {
-  const uses = parseFunctionText(String(fn))?.module.uses ?? [];
-  return [...new Set(uses.filter(({ binding }) => binding === undefined).map(({ name }) => name))];
+  return getOrMake(variants, captured.join(), () => loadAnalyser().codeOfText(fn, captured, notes));
 }
 
 /** Getters are left alone: reading one could load a module or run the user's code. */
@@ -91,7 +62,7 @@ function membersOf(value: unknown): unknown[] {
 }
 
 /** Whether a global holds the function under its own name, and no other function seems to have made it. */
-export function isTopLevel(fn: Callable, { globals }: Located): boolean {
+export function isTopLevel(fn: Callable, { globals }: Code): boolean {
   if (topLevelFunctions.has(fn)) return true;
   const values = globalValues();
   const own = readGlobal(fn.name)?.value;
@@ -100,8 +71,7 @@ export function isTopLevel(fn: Callable, { globals }: Located): boolean {
   const text = String(fn);
   const encloses = (value: unknown) =>
     typeof value === "function" && String(value) !== text && String(value).includes(text) &&
-    parseFunctionText(String(value))?.module.bindings.some(({ name }) => globals.some(([used]) => used === name)) !==
-      false;
+    loadAnalyser().mayDeclare(String(value), globals.map(([name]) => name));
   if (values.some((value) => encloses(value) || membersOf(value).some(encloses))) return false;
   topLevelFunctions.add(fn);
   return true;

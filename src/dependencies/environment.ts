@@ -2,8 +2,8 @@
 import process from "node:process";
 import { digest } from "../base/hash.ts";
 import { isGranted, mayReadVariable, readAllVariables, readVariable, scriptArguments } from "../base/runtime.ts";
-import type { Input } from "../code/link/findings.ts";
-import { ALL_VARIABLES, COMMAND_LINE } from "../code/link/platform.ts";
+import type { NamedInput } from "../modules/findings.ts";
+import { ALL_VARIABLES, COMMAND_LINE } from "../modules/globals.ts";
 
 /** Marks a variable that was read into a constant at some time between the start and now. */
 const SINCE_START = "=since-start";
@@ -29,7 +29,7 @@ export function adoptChangedVariables(changed: [string, string | null][]): void 
 export const isWholeProcess = (key: string): boolean => key === COMMAND_LINE || key === ALL_VARIABLES;
 
 /** The keys of the variables that the code reads. */
-export function variableKeys(codes: readonly { variables: Input[] }[]): string[] {
+export function variableKeys(codes: readonly { variables: NamedInput[] }[]): string[] {
   const read = codes.flatMap(({ variables }) => variables);
   return read.map(({ name, atLoad }) => atLoad && !isWholeProcess(name) ? name + SINCE_START : name);
 }
@@ -52,13 +52,13 @@ export function variableValues(key: string): (string | undefined)[] {
 }
 
 /** Deno may still grant it at a prompt, so it must not pass for a variable that is not set. */
-export function isUnreadable(key: string): boolean {
+export function isForbidden(key: string): boolean {
   if (key === COMMAND_LINE) return false;
   return key === ALL_VARIABLES ? !isGranted({ name: "env" }) : !mayReadVariable(key.replace(SINCE_START, ""));
 }
 
 export function variableDigest(key: string): string {
-  return digest(JSON.stringify([key, isUnreadable(key) ? "unreadable" : variableValues(key)]));
+  return digest(JSON.stringify([key, isForbidden(key) ? "unreadable" : variableValues(key)]));
 }
 
 export function describeVariable(key: string): string {

@@ -1,10 +1,8 @@
 /** The interface of a kind of dependency, and the record that the kinds share. */
 import type { Witness } from "../code/closures/follow.ts";
-import type { Code } from "../code/fingerprint.ts";
-import type { Setting } from "../code/syntax/regional.ts";
+import type { Anchor, Code } from "../modules/findings.ts";
+import type { Setting } from "../modules/globals.ts";
 import type { Access, ContentTakers, Glob, Question } from "../watch/access.ts";
-import type { Answer } from "./files/answers.ts";
-import type { NestedCode } from "./manifest.ts";
 import type { Place } from "./place.ts";
 
 export interface DependencyKind {
@@ -80,6 +78,14 @@ export interface Dependencies {
   /** The results that it used, at any depth. */
   results?: UsedResult[];
 }
+
+export interface NestedCode extends Anchor {
+  name: string;
+  hash: string;
+}
+
+/** A listing is its names, so that a miss can say which is new. A long one is their digest. */
+export type Answer = string | string[];
 
 export interface UsedResult {
   name: string;

@@ -1,15 +1,8 @@
 /** The note that is kept for each fingerprint, to say later which part of the code changed. */
 import { libraryUrl } from "../base/runtime.ts";
-import type { Code } from "../code/fingerprint.ts";
-import type { Item } from "../code/link/findings.ts";
-import type { Anchor } from "../code/locate/located.ts";
-import type { Present } from "./kind.ts";
+import type { Code, Item } from "../modules/findings.ts";
+import type { NestedCode, Present } from "./kind.ts";
 import type { Place } from "./place.ts";
-
-export interface NestedCode extends Anchor {
-  name: string;
-  hash: string;
-}
 
 export interface Manifest {
   items: Item[];

@@ -1,21 +1,21 @@
 import { dirname, isAbsolute, join, relative, resolve, SEPARATOR } from "../../deps.ts";
-import type { Notes } from "../base/notes.ts";
-import { isBelow, isSamePath, plainPath } from "../base/system.ts";
-import { shortPath } from "../base/short_path.ts";
-import type { ProjectRoot } from "../key/project_path.ts";
-import { contentDigest } from "./files/content.ts";
-import type { CachePaths } from "./files/own_files.ts";
-import { projectOf } from "./project.ts";
+import { getOrMake } from "../base/collections.ts";
+import { exists } from "../base/io.ts";
+import { NO_NOTES, type Notes } from "../base/notes.ts";
+import { isBelow, isSamePath, plainPath, shortPath } from "../base/system.ts";
+import { ProjectRoot } from "../key/project_path.ts";
+
+export interface CachePaths {
+  path: string;
+  metaPath: string;
+}
 
 /** Marks a name as relative to the folder of the function's module. */
 const MODULE = "module:";
 
 /** Turns paths into the names that an entry keeps, and back. Names are relative, so that a project can move. */
 export class Place {
-  static readonly NOWHERE: Place = new Place({ read: () => undefined, write() {}, keep() {} }, {
-    path: "",
-    metaPath: "",
-  }, undefined);
+  static readonly NOWHERE: Place = new Place(NO_NOTES, { path: "", metaPath: "" }, undefined);
 
   #knownFolder?: string;
 
@@ -63,8 +63,20 @@ export class Place {
   show(name: string): string {
     return shortPath(resolve(this.pathOf(name)));
   }
+}
 
-  stateOf(name: string): string {
-    return contentDigest(resolve(this.pathOf(name)), this);
+const MARKERS = ["package.json", "deno.json", "deno.jsonc", ".git"];
+
+/** For the whole process, by the module's file. */
+const roots = new Map<string, ProjectRoot>();
+
+/** The nearest folder above a module that is marked as a project, or else the module's own. */
+export function projectOf(moduleFile: string): ProjectRoot {
+  return getOrMake(roots, moduleFile, () => new ProjectRoot(markedAbove(moduleFile) ?? dirname(moduleFile)));
+}
+
+function markedAbove(file: string): string | undefined {
+  for (let folder = dirname(file); folder !== dirname(folder); folder = dirname(folder)) {
+    if (MARKERS.some((marker) => exists(join(folder, marker)))) return folder;
   }
 }

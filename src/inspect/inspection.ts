@@ -1,14 +1,13 @@
 /** The methods of a cache that look into it. */
 import { groupBy } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
-import { duration, SIZE } from "../base/quantity.ts";
 import { runAsync, type Task } from "../base/task.ts";
 import { plural } from "../base/text.ts";
-import { BOOLEAN, rule, type Rules, show, TEXT, validated } from "../base/validate.ts";
+import { BOOLEAN, duration, rule, type Rules, show, SIZE, TEXT, validated } from "../base/validate.ts";
 import { type CacheContext, clearFunction, requestsOfWrappers } from "../call/api.ts";
 import { codecOf } from "../call/codecs.ts";
-import type { CallSite } from "../code/locate/call_site.ts";
 import type { Callable } from "../key/key_writer.ts";
+import type { CallSite } from "../modules/call_site.ts";
 import type { Entry } from "../store/entry.ts";
 import { customOf } from "../value/custom.ts";
 import { entryTable, toHtml, toText, withDisplay } from "./display.ts";

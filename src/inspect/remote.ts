@@ -2,10 +2,10 @@
 import process from "node:process";
 import { isFirstVisit } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
-import { byteCountOf } from "../base/quantity.ts";
 import { hasTerminal } from "../base/status_line.ts";
 import { runAsync } from "../base/task.ts";
 import { formatBytes } from "../base/text.ts";
+import { byteCountOf } from "../base/validate.ts";
 import { BUILT_IN, codecOf } from "../call/codecs.ts";
 import { logOnce } from "../call/events.ts";
 import { printedFile } from "../call/legacy.ts";

@@ -1,5 +1,5 @@
 /** The public types for looking into a cache. */
-import type { Duration, Size } from "../base/quantity.ts";
+import type { Duration, Size } from "../base/validate.ts";
 
 /** One stored result. */
 export interface EntryInfo {

@@ -1,6 +1,6 @@
 /** Prunes, clears, removes and verifies. */
-import { byteCountOf, millisecondsOf } from "../base/quantity.ts";
 import type { Task } from "../base/task.ts";
+import { byteCountOf, millisecondsOf } from "../base/validate.ts";
 import { logOnce } from "../call/events.ts";
 import type { Location } from "../call/location.ts";
 import { dependenciesOf, isSameVersion } from "../dependencies/dependencies.ts";

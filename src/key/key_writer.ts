@@ -14,10 +14,9 @@ import { formatPath, isObject } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
 import type { TypedArray } from "../value/typed_array.ts";
 import { type Parts, propertiesOf } from "../value/types/type_row.ts";
-import { binary, hashed, INLINE_LENGTH, shortened } from "./hashed.ts";
-import { IGNORE } from "./ignore.ts";
-import type { ProjectRoot } from "./project_path.ts";
 import { MIN_PLAIN_ITEMS, PlainItems, type PlainRules } from "./plain_items.ts";
+import type { ProjectRoot } from "./project_path.ts";
+import { binary, hashed, IGNORE, INLINE_LENGTH, shortened } from "./stand_ins.ts";
 import { hashTable } from "./table_hash.ts";
 
 /** Any function or class. */
@@ -38,6 +37,20 @@ const quote = JSON.stringify;
 interface KeyRules {
   project?: ProjectRoot;
   hashesTables?: boolean;
+}
+
+export class Unkeyable extends LoadOrRunError {
+  /** Such as "db.socket is a Socket". */
+  readonly detail: string;
+
+  constructor(subject: string, what: string) {
+    super(
+      "UNKEYABLE_ARGUMENT",
+      `Cannot key ${subject}: it is ${what}, which cannot be read whole. Pass its data instead, mark it IGNORE if it ` +
+        "has no effect on the result, or identify the call with `key` or `uid`.",
+    );
+    this.detail = `${subject} is ${what}`;
+  }
 }
 
 export class KeyWriter {
@@ -309,11 +322,7 @@ export class KeyWriter {
     const isInside = instance !== undefined && instance.depth < this.#path.length;
     const path = isInside ? this.#path.slice(0, instance.depth) : this.#path;
     if (isInside) what = `a ${instance.name} that holds ${what}`;
-    throw new LoadOrRunError(
-      "UNKEYABLE_ARGUMENT",
-      `Cannot key ${formatPath(this.#root, path)}: it is ${what}, which cannot be read whole. Pass its ` +
-        "data instead, mark it IGNORE if it has no effect on the result, or identify the call with `key` or `uid`.",
-    );
+    throw new Unkeyable(formatPath(this.#root, path), what);
   }
 }
 

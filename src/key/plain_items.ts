@@ -7,8 +7,8 @@ import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from ".
 import { isIndex } from "../value/properties.ts";
 import { type Copier, copierOf } from "../value/record_code.ts";
 import { isJsonNumber } from "../value/typed_array.ts";
-import { type HashedNode, hashedNode, INLINE_LENGTH } from "./hashed.ts";
 import type { ProjectRoot } from "./project_path.ts";
+import { type HashedNode, hashedNode, INLINE_LENGTH } from "./stand_ins.ts";
 
 /** A shorter list does not repay the setting up. */
 export const MIN_PLAIN_ITEMS = 32;

@@ -6,10 +6,10 @@
 import { bytesOf } from "../base/bytes.ts";
 import { getOrMake } from "../base/collections.ts";
 import { createSha256 } from "../base/hash.ts";
-import { keepSpecimen } from "../base/specimens.ts";
+import { keepSpecimen } from "../base/runtime.ts";
 import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from "../value/plain.ts";
-import { INLINE_LENGTH } from "./hashed.ts";
 import type { PlainRules } from "./plain_items.ts";
+import { INLINE_LENGTH } from "./stand_ins.ts";
 
 /** A code has its kind in the lowest three bits. The rest is a length, or the number of a shape or a constant. */
 const KIND = { constant: 0, number: 1, date: 2, string: 3, list: 4, record: 5, newShape: 6 };
@@ -23,7 +23,7 @@ const BLOCK_CODES = 8192;
 const NOT_PLAIN = Symbol("not plain");
 
 /** Records with the same keys, in any order, have one number. */
-interface Shape {
+interface RowShape {
   keys: string[];
   sortedKeys: string[];
   number: number;
@@ -49,10 +49,10 @@ class TableHasher {
   /** The count of codes at which the present item is too large. */
   #codeLimit = 0;
   /** By their keys as JSON: in the order of some record's, and sorted. */
-  readonly #shapes = new Map<string, Shape>();
+  readonly #shapes = new Map<string, RowShape>();
   readonly #shapeNumbers = new Map<string, number>();
   /** By their first key. Most records are like one that came shortly before. */
-  readonly #recentShapes = new Map<string | undefined, Shape>();
+  readonly #recentShapes = new Map<string | undefined, RowShape>();
 
   constructor(private readonly rules: PlainRules) {}
 
@@ -134,7 +134,7 @@ class TableHasher {
     for (let k = 0; k < sortedKeys.length; k++) this.#value(record[sortedKeys[k]], depth + 1);
   }
 
-  #shapeOf(keys: string[]): Shape {
+  #shapeOf(keys: string[]): RowShape {
     const shape = getOrMake(this.#shapes, JSON.stringify(keys), () => {
       const sortedKeys = keys.toSorted();
       const number = getOrMake(this.#shapeNumbers, JSON.stringify(sortedKeys), () => this.#addShape(sortedKeys));

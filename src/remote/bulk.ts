@@ -4,7 +4,7 @@ import { ifPossible } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
 import { noteReplacement } from "../dependencies/kinds/nested_result.ts";
 import { callDigestOf, valueDigest } from "../dependencies/used_call.ts";
-import { fileStem } from "../key/file_name.ts";
+import { fileStem } from "../key/label.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Warn } from "../store/storage.ts";
 import { usesReplacedValue, whyNotHere } from "./admission.ts";

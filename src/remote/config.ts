@@ -4,9 +4,8 @@
  */
 import { fromFileUrl, resolve } from "../../deps.ts";
 import { LoadOrRunError } from "../base/errors.ts";
-import { type Duration, millisecondsOf } from "../base/quantity.ts";
 import { readVariable } from "../base/runtime.ts";
-import { BOOLEAN, type Rule, rule, validated } from "../base/validate.ts";
+import { BOOLEAN, type Duration, millisecondsOf, type Rule, rule, validated } from "../base/validate.ts";
 
 /** The last argument of each of a store's methods. */
 export interface StoreRequest {

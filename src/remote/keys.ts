@@ -5,6 +5,7 @@
 import { digest } from "../base/hash.ts";
 import { dependenciesOf, KINDS } from "../dependencies/dependencies.ts";
 import { variableDigest } from "../dependencies/environment.ts";
+import { stateOf } from "../dependencies/files/content.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
 import { expiryOf } from "../dependencies/kinds/expiry.ts";
 import type { Place } from "../dependencies/place.ts";
@@ -47,7 +48,7 @@ function inputsDigest({ files = [], variables = [] }: Dependencies): string {
 /** Tests for the keys of versions that read the same files and variables as this one, as they are now. */
 export function hasPresentInputs({ files = [], variables = [] }: Dependencies, place: Place): (key: string) => boolean {
   const now = inputsDigest({
-    files: files.map(([name]) => [name, place.stateOf(name)]),
+    files: files.map(([name]) => [name, stateOf(name, place)]),
     variables: variables.map(([key]) => [key, variableDigest(key)]),
   });
   return (key) => ENTRY_KEY.exec(key)?.[1] === now;

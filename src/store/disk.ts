@@ -7,7 +7,7 @@ import { randomToken } from "../base/hash.ts";
 import { listFolder } from "../base/io.ts";
 import { done, type Task, waitFor } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
-import { mayHoldName } from "../key/file_name.ts";
+import { mayHoldName } from "../key/label.ts";
 import {
   type Address,
   callOf,

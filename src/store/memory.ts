@@ -2,7 +2,7 @@
 import { getOrMake } from "../base/collections.ts";
 import { done } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
-import { mayHoldName } from "../key/file_name.ts";
+import { mayHoldName } from "../key/label.ts";
 import { bytesOfDraft, callOf, type Entry, isAt, storedOf } from "./entry.ts";
 import { type Storage, UNSHARED_LEAD } from "./storage.ts";
 import { Recency, RecentFiles } from "./usage.ts";

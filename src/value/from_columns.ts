@@ -2,17 +2,17 @@
 import { recordsOf } from "./record_code.ts";
 import { type Column, TEXT_SEPARATOR } from "./to_columns.ts";
 
-type Cells = ArrayLike<unknown>;
+type StoredCells = ArrayLike<unknown>;
 type Numbers = ArrayLike<number>;
 
 /** `readData` decodes a column's data. `objects` has those that were made, in the order in which they count. */
 export function fromColumns(
   batches: readonly Column[],
   readData: (tree: unknown) => unknown,
-): { items: unknown[]; objects: Cells[] } {
-  const objects: Cells[] = [];
+): { items: unknown[]; objects: StoredCells[] } {
+  const objects: StoredCells[] = [];
 
-  function cellsOf(column: Column): Cells {
+  function cellsOf(column: Column): StoredCells {
     const [kind, count] = column;
     const isOfObjects = kind === "records" || kind === "lists" || kind === "dates";
     // They count before the objects inside them.
@@ -37,17 +37,17 @@ export function fromColumns(
 }
 
 /** Frees the memory of numbers that have been copied out, so that a large value is not held twice. */
-function release(cells: Cells): void {
+function release(cells: StoredCells): void {
   if (!ArrayBuffer.isView(cells) || cells.byteLength < 65_536) return;
   // Node 20 has no `transfer`.
   (cells.buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
-function assemble([kind, count]: Column, data: unknown, children: Cells[]): Cells {
+function assemble([kind, count]: Column, data: unknown, children: StoredCells[]): StoredCells {
   switch (kind) {
     case "numbers":
     case "primitives":
-      return data as Cells;
+      return data as StoredCells;
     case "text":
       return (data as string).split(TEXT_SEPARATOR);
     case "dictionary":
@@ -65,7 +65,7 @@ function assemble([kind, count]: Column, data: unknown, children: Cells[]): Cell
   throw new Error("the entry holds an unknown column");
 }
 
-function lookedUp(codes: Numbers, words: Cells): unknown[] {
+function lookedUp(codes: Numbers, words: StoredCells): unknown[] {
   const cells = new Array(codes.length);
   for (let i = 0; i < codes.length; i++) cells[i] = words[codes[i]];
   return cells;
@@ -77,7 +77,7 @@ function datesOf(times: Numbers): Date[] {
   return dates;
 }
 
-function listsOf(lengths: Numbers, items: Cells): unknown[][] {
+function listsOf(lengths: Numbers, items: StoredCells): unknown[][] {
   const lists = new Array(lengths.length);
   let at = 0;
   for (let i = 0; i < lengths.length; i++) {
@@ -87,7 +87,7 @@ function listsOf(lengths: Numbers, items: Cells): unknown[][] {
   return lists;
 }
 
-function sliceOf(cells: Cells, from: number, to: number): unknown[] {
+function sliceOf(cells: StoredCells, from: number, to: number): unknown[] {
   if (to > cells.length) throw new Error("the entry holds a list that is longer than its column");
   if (Array.isArray(cells)) return cells.slice(from, to);
   // An array that is made here only ever holds numbers, so the runtimes keep them unboxed.
@@ -96,7 +96,7 @@ function sliceOf(cells: Cells, from: number, to: number): unknown[] {
   return numbers;
 }
 
-function merged(choices: Numbers, groups: Cells[]): unknown[] {
+function merged(choices: Numbers, groups: StoredCells[]): unknown[] {
   const taken = new Int32Array(groups.length);
   const cells = new Array(choices.length);
   for (let i = 0; i < choices.length; i++) {

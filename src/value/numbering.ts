@@ -2,7 +2,7 @@
 import { getOrMake } from "../base/collections.ts";
 import { bun } from "../base/runtime.ts";
 
-interface Run<Objects> {
+interface NumberedRun<Objects> {
   /** The number of the first of them. */
   first: number;
   objects: Objects;
@@ -16,7 +16,7 @@ const FEW_OBJECTS = 16;
 /** The writer's side. The objects of columns are many and seldom met again, so they stay out of the map if they can. */
 export class Numbering {
   readonly #numbers = new Map<object, number>();
-  #runs: Run<readonly object[]>[] = [];
+  #runs: NumberedRun<readonly object[]>[] = [];
   /** For the objects of the runs, by their sort. */
   readonly #finders = new Map<string, RepeatFinder>();
   #searches = 0;
@@ -75,7 +75,7 @@ export class Numbering {
 
 /** The reader's side. It keeps objects in runs, so that those of a column need not be copied. */
 export class NumberedObjects {
-  readonly #runs: Run<ArrayLike<unknown>>[] = [];
+  readonly #runs: NumberedRun<ArrayLike<unknown>>[] = [];
   /** The last run, while single objects may be added to it. */
   #singles?: object[];
   #count = 0;

@@ -2,7 +2,7 @@
  * The fast path for storing a long list of plain data: it is taken apart into columns, each of one kind of value.
  * `from_columns.ts` puts them together again.
  */
-import { keepSpecimen } from "../base/specimens.ts";
+import { keepSpecimen } from "../base/runtime.ts";
 import { hashLists, hashRecords, Numbering, RepeatFinder } from "./numbering.ts";
 import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from "./plain.ts";
 import { asNumbers, narrowed } from "./typed_array.ts";

@@ -1,7 +1,7 @@
 // It needs TEST_BUN and TEST_DENO to name runtimes that are older than the least versions.
 import { expect, test } from "bun:test";
 import { join } from "node:path";
-import { LEAST_VERSIONS } from "../../src/base/versions.ts";
+import { LEAST_VERSIONS } from "../../src/base/runtime.ts";
 import { Project, ROOT } from "../support/project.ts";
 
 for (const [runtime, name] of [["bun", "Bun"], ["deno", "Deno"]]) {

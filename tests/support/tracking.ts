@@ -1,6 +1,6 @@
 // Runs the analysis in this process, on source text that is never executed.
-import { Program } from "../../src/code/link/program.ts";
-import { reachOf } from "../../src/code/link/reach.ts";
+import { Program } from "../../src/analyser/link/program.ts";
+import { reachOf } from "../../src/analyser/reach.ts";
 import { Project } from "./project.ts";
 
 export function notesInMemory() {

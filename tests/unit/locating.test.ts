@@ -1,7 +1,7 @@
 // Cases in which the source that a call seems to point to is not the code that runs.
 import { expect, test } from "bun:test";
-import { findMocks } from "../../src/code/link/mocks.ts";
-import { Program } from "../../src/code/link/program.ts";
+import { findMocks } from "../../src/analyser/link/replacements.ts";
+import { Program } from "../../src/analyser/link/program.ts";
 import { binary, PRELUDE, Project, ROOT } from "../support/project.ts";
 import { notesInMemory } from "../support/tracking.ts";
 

@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test";
 import fs from "node:fs";
 import { join } from "node:path";
-import { LEAST_VERSIONS } from "../../src/base/versions.ts";
+import { LEAST_VERSIONS } from "../../src/base/runtime.ts";
 import { freshCache } from "../support/cache.ts";
 import { PRELUDE, Project, ROOT, sleep, temporaryFolder } from "../support/project.ts";
 

@@ -1,7 +1,7 @@
 // Most modules are ruled out by their outline. Whatever can bear on a function has to be found all the same.
 import { expect, test } from "bun:test";
-import { Program } from "../../src/code/link/program.ts";
-import { reachOf } from "../../src/code/link/reach.ts";
+import { Program } from "../../src/analyser/link/program.ts";
+import { reachOf } from "../../src/analyser/reach.ts";
 import { Project } from "../support/project.ts";
 import { notesInMemory, reachOfF } from "../support/tracking.ts";
 

@@ -1,6 +1,6 @@
 // From source text to what a function reaches: code, environment variables, paths and globals.
 import { expect, test } from "bun:test";
-import { ALL_VARIABLES, COMMAND_LINE } from "../../src/code/link/platform.ts";
+import { ALL_VARIABLES, COMMAND_LINE } from "../../src/modules/globals.ts";
 import { reachOfF } from "../support/tracking.ts";
 
 function table(title, findingsOf, rows) {

@@ -1,6 +1,6 @@
 // From source text to the declaration that each name refers to, and to what a module imports and exports.
 import { expect, test } from "bun:test";
-import { summarize } from "../../src/code/syntax/summarize.ts";
+import { summarize } from "../../src/analyser/syntax/summarize.ts";
 
 /** Each use of `k`, as the kind and line of its declaration. */
 const USES = {

@@ -2,15 +2,15 @@
  * The options that say which results are stored, and how long they serve: `storeIf`, `maxAge`, `errorHandling`,
  * `onDependencyChange` and `recompute`.
  */
-import { LoadOrRunError, messageOf } from "../../base/errors.ts";
-import { millisecondsOf } from "../../base/quantity.ts";
-import { show } from "../../base/validate.ts";
+import { messageOf } from "../../base/errors.ts";
+import { millisecondsOf, show } from "../../base/validate.ts";
 import { dependenciesOf, isSameVersion } from "../../dependencies/dependencies.ts";
 import type { Dependencies } from "../../dependencies/kind.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { AddOptions } from "../../store/storage.ts";
 import type { Call, RunResult } from "../call.ts";
 import { warn, warnUnstored } from "../events.ts";
+import { isWorthKeeping } from "../run/run.ts";
 
 export function passesStoreIf(call: Call, value: unknown): boolean {
   const { storeIf } = call.settings;
@@ -47,11 +47,6 @@ export function recordLife({ settings: { maxAge } }: Call, result: RunResult): s
 export function keepsError({ settings }: Call, error: unknown, overdue: Entry | undefined): boolean {
   const isFallback = Boolean(settings.staleIfError) && overdue !== undefined && !overdue.header.thrown;
   return settings.errorHandling === "cache" && isWorthKeeping(error) && !isFallback;
-}
-
-/** An abort says nothing of the function, and neither does a misuse of the library. */
-export function isWorthKeeping(error: unknown): boolean {
-  return !(error instanceof LoadOrRunError) && !/^(Abort|Timeout)Error$/.test(Object(error).name);
 }
 
 const KEPT_VERSIONS = 3;

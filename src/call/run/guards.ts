@@ -5,11 +5,11 @@
 import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Task } from "../../base/task.ts";
-import { isInspectorBusy, whileInspectorIsFree } from "../../code/closures/inspector.ts";
-import { RANDOM_NAME } from "../../code/link/platform.ts";
+import { isInspectorBusy, whileInspectorIsFree } from "../../code/closures/view.ts";
 import type { LiveValue } from "../../code/live_values.ts";
 import type { Recording } from "../../dependencies/dependencies.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
+import { RANDOM_NAME } from "../../modules/globals.ts";
 import { isObject, isPlainObject } from "../../value/properties.ts";
 import { shapeOf } from "../../value/shape.ts";
 import { type Call, idOfCall } from "../call.ts";

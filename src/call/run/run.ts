@@ -9,7 +9,6 @@ import { type Lead, type Storage, UNSHARED_LEAD } from "../../store/storage.ts";
 import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, idOfCall, isAborted, type RunResult } from "../call.ts";
 import { emit } from "../events.ts";
-import { isWorthKeeping } from "../policies/retention.ts";
 import { aliasOf } from "../prepare/identity.ts";
 import { passSecretsDown } from "../redaction.ts";
 import { type ArgumentGuard, guardArguments, guardVariables } from "./guards.ts";
@@ -171,4 +170,9 @@ export function* awaited({ fn, isSync, settings }: CallRequest, returned: unknow
 export function asyncFunctionError(name: string): LoadOrRunError {
   const message = `Cannot call ${name || "the function"} synchronously: it returns a promise. Use loadOrRun or cached.`;
   return new LoadOrRunError("ASYNC_FUNCTION", message);
+}
+
+/** An abort says nothing of the function, and neither does a misuse of the library. */
+export function isWorthKeeping(error: unknown): boolean {
+  return !(error instanceof LoadOrRunError) && !/^(Abort|Timeout)Error$/.test(Object(error).name);
 }

@@ -3,40 +3,35 @@ import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
 import type { Callable } from "../../key/key_writer.ts";
+import { ANALYSIS_VERSION, type Code, type Query, type Route, type Unseen } from "../../modules/findings.ts";
+import { readersOf } from "../../modules/registry.ts";
 import { analyse } from "../analysis.ts";
-import type { Route, Unseen } from "../link/findings.ts";
 import type { LiveValue } from "../live_values.ts";
-import type { Request } from "../locate/locate.ts";
-import type { Located } from "../locate/located.ts";
-import { outsideNamesOf } from "../sourceless.ts";
-import { ANALYSIS_VERSION } from "../syntax/summary.ts";
-import { hasInspector, type Occasion } from "./inspector.ts";
-import { readersOf } from "./registry.ts";
-import { showsValues, viewOf } from "./shown.ts";
+import { loadAnalyser } from "../load_analyser.ts";
 import type { Watched } from "./variables.ts";
-import type { View } from "./view.ts";
+import { type Attempt, hasInspector, showsValues, type View, viewOf } from "./view.ts";
 
 const namesByText = new Map<string, string[]>();
 
 export interface Closure extends Watched {
   /** The code as it is when `captures` names the values, so that both spellings share their entries. */
-  code: Located;
+  code: Code;
   /** The variables that cannot be read. */
   unseen: Unseen[];
 }
 
 export type Witness = LiveValue & Pick<Unseen, "mayChange">;
 
-export function readWitnesses(fn: Callable, { witnessed }: Located, notes: Notes, occasion: Occasion): Witness[] {
-  const read = routeReader(fn, notes, occasion);
+export function readWitnesses(fn: Callable, { witnessed }: Code, notes: Notes, attempt: Attempt): Witness[] {
+  const read = routeReader(fn, notes, attempt);
   const all = witnessed.flatMap(({ routes = [], mayChange }) =>
     routes.flatMap((route) => read({ steps: route.steps }) ?? []).map((live) => ({ ...live, mayChange }))
   );
   return all.filter(({ value }) => typeof value !== "function");
 }
 
-export function followRoutes(fn: Callable, located: Located, request: Request, occasion: Occasion): Closure {
-  const read = routeReader(fn, request.notes, occasion);
+export function followRoutes(fn: Callable, located: Code, request: Query, attempt: Attempt): Closure {
+  const read = routeReader(fn, request.notes, attempt);
   const followed = new Map<string, { route: Route; live: LiveValue | undefined }>();
   const follow = (route: Route) =>
     getOrMake(followed, route.steps.join(" "), () => ({ route, live: read(route) })).live;
@@ -57,7 +52,7 @@ export function followRoutes(fn: Callable, located: Located, request: Request, o
       continue;
     }
     const readAgain = () => {
-      const read = routeReader(fn, request.notes, { ...occasion, canWait: false });
+      const read = routeReader(fn, request.notes, { ...attempt, canWait: false });
       return routes.flatMap((route) => read(route) ?? []);
     };
     return { code, unseen, values: routes.map((route) => ({ ...follow(route)!, route })), readAgain };
@@ -65,7 +60,7 @@ export function followRoutes(fn: Callable, located: Located, request: Request, o
 }
 
 /** Gives nothing for a route that cannot be followed. It looks at each function once. */
-function routeReader(root: Callable, notes: Notes, occasion: Occasion): (route: Route) => LiveValue | undefined {
+function routeReader(root: Callable, notes: Notes, attempt: Attempt): (route: Route) => LiveValue | undefined {
   const views = new Map<Callable, View | undefined>();
   return ({ steps, capture }) => {
     let value: unknown = root;
@@ -75,8 +70,8 @@ function routeReader(root: Callable, notes: Notes, occasion: Occasion): (route: 
       // A compiler may have given the variable another name, and its own to another variable.
       const names = runningNames(fn, notes);
       if (!names.includes(name)) return;
-      const sight = getOrMake(views, fn, () => viewOf(fn, names, occasion))?.(name);
-      const found = sight?.kind === "seen" && ifPossible(() => [members.reduce(memberOf, sight.value)]);
+      const lookup = getOrMake(views, fn, () => viewOf(fn, names, attempt))?.(name);
+      const found = lookup?.kind === "seen" && ifPossible(() => [members.reduce(memberOf, lookup.value)]);
       if (!found) return;
       [value] = found;
     }
@@ -92,7 +87,7 @@ function runningNames(fn: Callable, notes: Notes): string[] {
   return getOrMake(namesByText, String(fn), () => {
     const key = `names ${ANALYSIS_VERSION} ${fn}`;
     const known = notes.read<string[]>(key);
-    const names = known ?? outsideNamesOf(fn);
+    const names = known ?? loadAnalyser().outsideNamesOf(fn);
     if (!known) notes.write(key, names);
     return names;
   });

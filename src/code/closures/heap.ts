@@ -8,14 +8,14 @@ import { ifPossible } from "../../base/io.ts";
 import { bun } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { isNamespace } from "../../value/properties.ts";
-import { globalSight, HIDDEN, type Sight, UNKNOWN, type View } from "./view.ts";
+import { HIDDEN, type Lookup, lookUpGlobal, UNSURE, type View } from "./view.ts";
 
 /** A snapshot takes several times the memory of the heap. */
 const MAX_HEAP_BYTES = 256 * 2 ** 20;
 const MARK = "load-or-run ";
 
 /** Four numbers a node: id, size, class, flags. Four an edge: from, to, type, name. */
-interface Snapshot {
+interface HeapSnapshot {
   nodes: number[];
   nodeClassNames: string[];
   edges: number[];
@@ -24,30 +24,30 @@ interface Snapshot {
 }
 
 /** The nodes that a scope's variables hold, by name. */
-type Scope = Map<string, number>;
+type HeapScope = Map<string, number>;
 
-interface Surroundings {
+interface OuterScopes {
   /** The variables around a function that hold objects. */
-  locals: Map<string, Sight>;
+  locals: Map<string, Lookup>;
   mayHideNumbers: boolean;
 }
 
 /** For the whole process, since a function keeps its scopes. `marked` is what a snapshot has to find. */
 const perProcess = {
-  surroundings: new WeakMap<Callable, Surroundings | undefined>(),
+  surroundings: new WeakMap<Callable, OuterScopes | undefined>(),
   marked: {} as Record<string, unknown>,
 };
 
 export function heapView(fn: Callable): View | undefined {
   const found = surroundingsOf(fn);
-  return found && ((name) => found.locals.get(name) ?? (found.mayHideNumbers ? UNKNOWN : globalSight(name)));
+  return found && ((name) => found.locals.get(name) ?? (found.mayHideNumbers ? UNSURE : lookUpGlobal(name)));
 }
 
 export function isSurelyNoLocalObject(fn: Callable, name: string): boolean {
   return surroundingsOf(fn)?.locals.has(name) === false;
 }
 
-function surroundingsOf(fn: Callable): Surroundings | undefined {
+function surroundingsOf(fn: Callable): OuterScopes | undefined {
   const { surroundings } = perProcess;
   if (!surroundings.has(fn) && process.memoryUsage().heapUsed < MAX_HEAP_BYTES) ifPossible(() => survey(fn));
   return surroundings.get(fn);
@@ -69,11 +69,11 @@ function globalCode(): Map<string, unknown> {
   return new Map(descriptors.filter(([, value]) => typeof value === "function" || isNamespace(value)));
 }
 
-function findIn(heap: Heap, fn: Callable, globals: Map<string, unknown>): Surroundings | undefined {
+function findIn(heap: Heap, fn: Callable, globals: Map<string, unknown>): OuterScopes | undefined {
   const scopes = heap.scopesOf(fn);
   if (!scopes) return;
   const mayHideNumbers = withoutKnownScopes(scopes, fn, heap, globals).length > 0;
-  const locals = new Map<string, Sight>();
+  const locals = new Map<string, Lookup>();
   for (const scope of scopes.toReversed()) {
     // A number in an inner scope may hide a variable of an outer one too.
     const isSure = !mayHideNumbers || scope === scopes[0];
@@ -86,9 +86,9 @@ function findIn(heap: Heap, fn: Callable, globals: Map<string, unknown>): Surrou
 }
 
 /** Leaves out the scopes that a class and `bun repl` make for their own use, which hold no numbers. */
-function withoutKnownScopes(scopes: Scope[], fn: Callable, heap: Heap, globals: Map<string, unknown>): Scope[] {
+function withoutKnownScopes(scopes: HeapScope[], fn: Callable, heap: Heap, globals: Map<string, unknown>): HeapScope[] {
   const text = String(fn);
-  const holdsOnly = (scope: Scope | undefined, name: string, value: unknown) =>
+  const holdsOnly = (scope: HeapScope | undefined, name: string, value: unknown) =>
     scope?.size === 1 && scope.get(name) === heap.nodeOf(value);
   const rest = scopes.filter((scope) => ![...scope.keys()].some((name) => name.startsWith("#")));
   const namesItself = text.startsWith(`class ${fn.name} `) && text.split(/[^\w$]+/).lastIndexOf(fn.name) > 1;
@@ -106,13 +106,13 @@ class Heap {
   readonly #scopeClasses = new Map<number, string>();
   /** For functions and scopes only. */
   readonly #outer = new Map<number, number[]>();
-  readonly #variables = new Map<number, Scope>();
+  readonly #variables = new Map<number, HeapScope>();
   readonly #globalScope: number | undefined;
 
   /** The second of the values is a function with no scope but the global one. */
   constructor(values: unknown[]) {
     perProcess.marked = Object.fromEntries(values.map((value, index) => [MARK + index, value]));
-    const snapshot = (bun as unknown as { generateHeapSnapshot(): Snapshot }).generateHeapSnapshot();
+    const snapshot = (bun as unknown as { generateHeapSnapshot(): HeapSnapshot }).generateHeapSnapshot();
     perProcess.marked = {};
     const { nodes, nodeClassNames, edges, edgeTypes, edgeNames } = snapshot;
     const isScope = nodeClassNames.map((name) => /(Environment|Scope|Activation)$/.test(name));
@@ -133,8 +133,8 @@ class Heap {
   }
 
   /** Innermost first. Nothing unless plain scopes lead all the way to this realm's global one. */
-  scopesOf(fn: Callable): Scope[] | undefined {
-    const scopes: Scope[] = [];
+  scopesOf(fn: Callable): HeapScope[] | undefined {
+    const scopes: HeapScope[] = [];
     for (let node = this.#outerOf(this.nodeOf(fn)); node !== undefined; node = this.#outerOf(node)) {
       if (node === this.#globalScope) return scopes;
       if (this.#scopeClasses.get(node) !== "JSLexicalEnvironment") return;

@@ -1,32 +1,32 @@
 /** Annotates the modules that Bun loads, and keeps what it inserted, so that a warm start loads no parser. */
 import { extname, fromFileUrl, fs, loadParser } from "../../../deps.ts";
-import type { Rewriter } from "../../base/bun_loader.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
 import { atExit, builtin, bun, libraryModule } from "../../base/runtime.ts";
+import { annotate, type Insertion, NOTE, openRegistry } from "../../modules/registry.ts";
+import { isLibraryFile } from "../../modules/resolve.ts";
 import { unobserved } from "../../watch/wrap.ts";
-import { isLibraryFile } from "../link/resolve.ts";
-import { annotate, insertionsFor } from "./annotate.ts";
-import { type Insertion, NOTE, openRegistry } from "./registry.ts";
+import { loadAnalyser } from "../load_analyser.ts";
+import type { Rewriter } from "./bun_loader.ts";
 
 /** A bundle is matched by its exact text, a macro can only be called, and Bun reads invalid UTF-8 in its own way. */
 const LEFT_ALONE = new RegExp(`${NOTE}|^// @bun|type:\\s*["']macro["']|["']bun:bundle["']|\ufffd`, "m");
 
 /** An edit of one of these makes all notes stale. */
-const ANNOTATOR = ["closures/modules", "closures/annotate", "syntax/scopes", "syntax/ast"];
+const ANNOTATOR = ["code/closures/modules", "analyser/annotate", "analyser/syntax/scopes", "analyser/syntax/ast"];
 
 /** A cached function may import a module while it runs, which is no use of a file. */
 const read = (path: string) => unobserved(() => fs.readFileSync(path, "utf8"));
-const sourceOf = (module: string) => read(fromFileUrl(libraryModule(`src/code/${module}`)));
+const sourceOf = (module: string) => read(fromFileUrl(libraryModule(`src/${module}`)));
 
 /** By path. Insertions hold names and no values, so no secret of the source. */
-type Table = Record<string, { stamp: string; insertions: Insertion[] }>;
+type Annotations = Record<string, { stamp: string; insertions: Insertion[] }>;
 
 export function moduleAnnotator(notes: Notes): Rewriter {
   const version = bun!.hash(ANNOTATOR.map(sourceOf).join());
   // One note for a whole script, since one for each module would take as long as Bun does to load them.
   const key = `${version} ${bun!.main}`;
-  const table = notes.read<Table>(key) ?? {};
+  const table = notes.read<Annotations>(key) ?? {};
   let isSaved = true;
   const save = () => {
     if (!isSaved) unobserved(() => notes.write(key, table));
@@ -53,5 +53,5 @@ function insertionsIn(path: string, text: string): Insertion[] {
   if (LEFT_ALONE.test(text)) return [];
   // Outside the attempt, so that a missing parser is not kept as a module that cannot be parsed.
   loadParser();
-  return ifPossible(() => insertionsFor(text, extname(path))) ?? [];
+  return ifPossible(() => loadAnalyser().insertionsFor(text, extname(path))) ?? [];
 }

@@ -4,15 +4,13 @@ import { dirname, fs, isAbsolute, resolve, SEPARATOR, type Stats } from "../../.
 import { isSettled, statOf } from "../../base/file_state.ts";
 import { ifPossible } from "../../base/io.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
-import { pathKey, plainPath } from "../../base/system.ts";
-import { shortPath } from "../../base/short_path.ts";
+import { isBelow, isSystemPath, pathKey, plainPath, shortPath } from "../../base/system.ts";
 import { type Access, type Action, CHANGES, type ContentTakers, type Glob, type Question } from "../../watch/access.ts";
+import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
-import { type Answer, answerTo } from "./answers.ts";
-import { ABSENT, contentDigest, fileDigest } from "./content.ts";
-import { type Input, settle } from "./input.ts";
-import { behindLink, leavesThroughLink } from "./links.ts";
-import { isBelow, isCacheFile, isLoadingCode, isSystemPath } from "./own_files.ts";
+import { answerTo } from "./answers.ts";
+import { ABSENT, contentDigest, fileDigest, type Input, settle } from "./content.ts";
+import { isCacheFile, isLoadingCode } from "./own_files.ts";
 
 /** All that a run did with one path. Only the first look counts: a later one sees the same, or the run's own work. */
 export interface PathRecord {
@@ -239,4 +237,24 @@ export class AccessLog {
 function absolutePath(given: string, cwd: string | undefined): string {
   const joined = cwd === undefined ? given : `${cwd}/${given}`;
   return SEPARATOR === "/" && !/\/\.{0,2}(\/|$)/.test(joined) ? joined : resolve(cwd ?? "", plainPath(given));
+}
+
+function isLink(path: string): boolean {
+  return ifPossible(() => fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink()) ?? false;
+}
+
+/** The system takes `link/..` for the parent of the link's target. Windows and `resolve` go by the text. */
+function leavesThroughLink(given: string): boolean {
+  if (SEPARATOR !== "/" || !given.includes("/..")) return false;
+  return [...given.matchAll(/\/\.\.(?=\/|$)/g)].some(({ index }) => isLink(resolve(given.slice(0, index + 1))));
+}
+
+/** The path with its last link followed once. Only the path and the folders above it that `isCandidate` count. */
+function behindLink(path: string, isCandidate: (path: string) => boolean): string | undefined {
+  for (let link = path; isCandidate(link); link = dirname(link)) {
+    if (!isLink(link)) continue;
+    const target = fs.readlinkSync(link);
+    const whole = isAbsolute(target) ? target : dirname(link) + SEPARATOR + target;
+    return whole + path.slice(link.length);
+  }
 }

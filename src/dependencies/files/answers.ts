@@ -5,12 +5,10 @@ import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { bun, mayRead } from "../../base/runtime.ts";
 import type { Glob, Question } from "../../watch/access.ts";
+import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
 import { ABSENT, contentDigest } from "./content.ts";
 import { isHiddenInListing } from "./own_files.ts";
-
-/** A listing is its names, so that a miss can say which is new. A long one is their digest. */
-export type Answer = string | string[];
 
 const MAX_KEPT_NAMES = 2000;
 

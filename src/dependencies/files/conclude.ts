@@ -1,13 +1,11 @@
 /** At the end of a run: looks at each path again, and says what the entry has to record of it. */
 import { dirname } from "../../../deps.ts";
 import { statOf } from "../../base/file_state.ts";
-import { shortPath } from "../../base/short_path.ts";
+import { isBelow, shortPath } from "../../base/system.ts";
 import type { Dependencies } from "../kind.ts";
 import type { AccessLog, PathRecord } from "./access_log.ts";
 import { answerTo, isSameAnswer } from "./answers.ts";
-import { ABSENT, contentDigest, isUnreadable } from "./content.ts";
-import { EDITED, hasSignature } from "./input.ts";
-import { isBelow } from "./own_files.ts";
+import { ABSENT, contentDigest, EDITED, hasSignature, isUnreadable } from "./content.ts";
 
 /** The state of an output that is a folder, whatever is in it. */
 export const FOLDER = "folder";
@@ -17,13 +15,13 @@ export const OLD_OUTPUT = "output";
 
 export type Conclusion = Required<Pick<Dependencies, "files" | "answers" | "outputs" | "logs">>;
 
-interface Options {
+interface ConclusionOptions {
   nameOf(given: string): string;
   /** Whether a handle that was only asked a question may have been read unseen too. */
   mayHideReads: boolean;
 }
 
-export function conclude(log: AccessLog, { nameOf, mayHideReads }: Options): Conclusion {
+export function conclude(log: AccessLog, { nameOf, mayHideReads }: ConclusionOptions): Conclusion {
   const result: Conclusion = { files: [], answers: [], outputs: [], logs: [] };
   const records = [...log.records.values()];
   const changed = records.filter(({ change }) => change).map(({ path }) => path);
@@ -87,7 +85,11 @@ function hasFailedToWrite(record: PathRecord, log: AccessLog): boolean {
 }
 
 /** A write that failed may succeed once its folder is there. */
-function parentOf({ given, path }: PathRecord, log: AccessLog, nameOf: Options["nameOf"]): Conclusion["answers"][0] {
+function parentOf(
+  { given, path }: PathRecord,
+  log: AccessLog,
+  nameOf: ConclusionOptions["nameOf"],
+): Conclusion["answers"][0] {
   return [nameOf(dirname(given)), "kind", answerTo("kind", dirname(path), log.place)];
 }
 

@@ -1,5 +1,5 @@
 /** The digest of a file or a folder. A file is read again only when `stat` cannot prove that it is unchanged. */
-import { fs, join, type Stats } from "../../../deps.ts";
+import { fs, join, resolve, type Stats } from "../../../deps.ts";
 import { bytesOf } from "../../base/bytes.ts";
 import { isSettled, signatureOf, statOf } from "../../base/file_state.ts";
 import { createSha256, digest } from "../../base/hash.ts";
@@ -16,6 +16,9 @@ const WORTH_A_NOTE = 65_536;
 
 /** For the whole process. */
 const known = new Map<string, [signature: string, digest: string]>();
+
+/** Takes the name that an entry has for the file. */
+export const stateOf = (name: string, place: Place): string => contentDigest(resolve(place.pathOf(name)), place);
 
 export function contentDigest(path: string, place: Place, above: string[] = []): string {
   const stats = statOf(path);
@@ -88,4 +91,47 @@ export function jointSignature(paths: readonly string[]): string | undefined {
     numbers[4 * i + 3] = stats.ctimeMs;
   }
   return digest(bytesOf(numbers));
+}
+
+/**
+ * What a file held when a run first read it. Hashing waits for the end of the run where something else can vouch, so
+ * it has at least one of `state`, `stats` and `content`.
+ */
+export interface Input {
+  state?: string;
+  /** From just before the read. */
+  stats?: Stats;
+  /** What the read gave. */
+  content?: string | Uint8Array;
+  /** The source or a command line names it, and code that is not watched may read or write it. */
+  isUnseen?: boolean;
+}
+
+/** A state that no file has. */
+export const EDITED = "changed during the run";
+
+export function hasSignature(path: string, before: Stats): boolean {
+  const now = statOf(path);
+  return now !== undefined && signatureOf(now) === signatureOf(before);
+}
+
+/** Hashes an input that is still waiting for it, and gives its state. */
+export function settle(path: string, input: Input, notes: Notes): string {
+  input.state ??= input.content === undefined
+    ? stateByStats(path, input.stats!, notes)
+    : stateByContent(path, input.content);
+  input.content = undefined;
+  return input.state;
+}
+
+function stateByStats(path: string, stats: Stats, notes: Notes): string {
+  const state = fileDigest(path, stats, notes);
+  return hasSignature(path, stats) ? state : EDITED;
+}
+
+function stateByContent(path: string, content: string | Uint8Array): string {
+  if (typeof content !== "string" || !content.includes("\ufffd")) return digest(content);
+  // The text has lost the bytes that were not valid UTF-8.
+  const bytes = ifPossible(() => fs.readFileSync(path));
+  return bytes?.toString() === content ? digest(bytes) : EDITED;
 }

@@ -2,16 +2,16 @@
 import { isAbsolute, resolve } from "../../../deps.ts";
 import { ifPossible } from "../../base/io.ts";
 import { bun, importsKeepOriginals } from "../../base/runtime.ts";
-import { type FileFacts, type FileUse, isBesideModule, type PackageUse } from "../../code/files/facts.ts";
-import { functionsOfPackage, type PackageFunction } from "../../code/files/packages.ts";
-import { shortPath } from "../../base/short_path.ts";
-import { readGlobal } from "../../code/link/platform.ts";
-import { withoutVersion } from "../../code/link/resolve.ts";
+import { shortPath } from "../../base/system.ts";
+import { loadAnalyser } from "../../code/load_analyser.ts";
+import type { FileFacts, FileUse, PackageFunction, PackageUse } from "../../modules/file_facts.ts";
+import { readGlobal } from "../../modules/globals.ts";
+import { withoutVersion } from "../../modules/packages.ts";
+import { combinations, isBesideModule, UNKNOWN_VALUE } from "../../modules/paths.ts";
 import { type Access, type Observer, pathOf, see, shared, unwatched } from "../../watch/access.ts";
 import { fileFunction, fileFunctionNames, nameOfFileFunction } from "../../watch/install.ts";
 import type { Dependencies, Present } from "../kind.ts";
-import { combinations, UNKNOWN_VALUE } from "./evaluate.ts";
-import { factsOf, withParts, witnessOf } from "./witness.ts";
+import { factsOf, fileHintsOf, withParts } from "./named.ts";
 
 /** A file function that no wrapper stands in for, or something else that uses files unseen, such as a database. */
 export interface HeldFunction {
@@ -59,7 +59,7 @@ export function heldFunctions(present: Present): HeldFunction[] {
 /** Release 1 recorded the files that a string names. This says that the function can only have read those. */
 export function touchesOnlyNamedFiles(stored: Dependencies, present: Present): boolean {
   const isFileFunction = ({ origin }: { origin: string }) => /^built-in function .*\b(fs|child_process)\b/.test(origin);
-  if (witnessOf(present).reachesPackages || present.codes.some(isFileFunction)) return false;
+  if (fileHintsOf(present).reachesPackages || present.codes.some(isFileFunction)) return false;
   const recorded = new Set(stored.files?.map(([name]) => resolve(present.place.pathOf(name))));
   const isRecorded = ({ action, path }: Access) =>
     ["read", "hold", "mayUse"].includes(action) && recorded.has(resolve(path));
@@ -129,7 +129,7 @@ function beginsAtWorkingFolder(site: Site): boolean {
 
 function heldByPackage(use: PackageUse, { place }: Present): HeldFunction[] {
   if (shared.isPreloaded && !importsKeepOriginals) return [];
-  const held = functionsOfPackage(use, place.notes).filter((each) =>
+  const held = loadAnalyser().functionsOfPackage(use, place.notes).filter((each) =>
     isHeld(each) && !Object.hasOwn(OPENERS, each.name)
   );
   return held.map((each) => ({

@@ -3,11 +3,48 @@ import { fromFileUrl, fs, isAbsolute, resolve } from "../../../deps.ts";
 import { changedSinceStart, isSettled, signatureOf, statOf } from "../../base/file_state.ts";
 import { randomToken } from "../../base/hash.ts";
 import { exists, ifPossible } from "../../base/io.ts";
-import type { Code } from "../../code/fingerprint.ts";
-import { possiblePaths } from "../../code/link/paths.ts";
-import { ALL_VARIABLES } from "../../code/link/platform.ts";
+import type { FileFacts } from "../../modules/file_facts.ts";
+import type { Code } from "../../modules/findings.ts";
+import { ALL_VARIABLES } from "../../modules/globals.ts";
+import { possiblePaths } from "../../modules/paths.ts";
 import { variableKeys, variableValues } from "../environment.ts";
 import type { Present } from "../kind.ts";
+
+/** What the source says of a function's files, for what the watcher cannot see. Every hit asks, so it is cheap. */
+export interface FileHints {
+  reachesPackages: boolean;
+  /**
+   * Reached code may use a file with no call of a watched function during the run: through native code, or because it
+   * keeps what it read earlier. Each string of the arguments and the code that names a file then counts.
+   */
+  mayHideReads: boolean;
+  /** It asks for the working folder, or makes a path absolute from it. */
+  usesWorkingFolder: boolean;
+}
+
+/** It is the same on every runtime, so that they can share entries. */
+export function fileHintsOf({ codes, inputs }: Present): FileHints {
+  const all = codes.flatMap(withParts);
+  const reachesPackages = all.some(({ items }) => items.some(({ what }) => what.startsWith("package ")));
+  const hides = ({ file, fileFacts }: Code) => !file || !fileFacts || fileFacts.mayHideReads;
+  // `files` silences the warning about a function that cannot be watched, and need not repeat what a string names.
+  const isSilenced = inputs.declared !== undefined && all.some(({ fileFacts }) => mayHoldFunction(fileFacts));
+  return {
+    reachesPackages,
+    mayHideReads: reachesPackages || all.some(hides) || isSilenced,
+    usesWorkingFolder: all.some(({ fileFacts }) => fileFacts?.usesWorkingFolder),
+  };
+}
+
+const mayHoldFunction = (facts: FileFacts | undefined) => facts?.uses.some(({ route }) => route !== "member");
+
+export const factsOf = (codes: readonly Code[]): FileFacts[] =>
+  codes.flatMap(withParts).flatMap(({ fileFacts }) => fileFacts ?? []);
+
+/** The code, and that of the functions in the globals that it reads. */
+export function withParts(code: Code): Code[] {
+  return code.parts ? [code, ...code.parts.flatMap(withParts)] : [code];
+}
 
 /** The strings that may name a file which the watcher does not see being used. */
 export function namedPaths({ codes, inputs }: Present, { mayHideReads }: { mayHideReads: boolean }): string[] {
@@ -22,7 +59,9 @@ export function namedPaths({ codes, inputs }: Present, { mayHideReads }: { mayHi
 /** The names of files that a constant may have been read from, and that have changed since the process began. */
 export function editedSinceLoad(present: Present): string[] {
   if (!present.inputs.detects) return [];
-  return existingFiles(pathsReadAtLoad(present.codes)).filter(isEditedSinceStart).map((path) => nameOf(path, present));
+  return existingFiles(pathsReadAtLoad(present.codes)).filter(isEditedSinceStart).map((path) =>
+    recordedNameOf(path, present)
+  );
 }
 
 export function isEditedSinceStart(path: string): boolean {
@@ -36,7 +75,7 @@ let processToken: string | undefined;
 export const thisProcess = (): string => processToken ??= randomToken();
 
 /** A path that the source builds from its own folder moves with the project, even where it leads out of that folder. */
-export function nameOf(path: string, { codes, place }: Present): string {
+export function recordedNameOf(path: string, { codes, place }: Present): string {
   const movesAlong = isAbsolute(path) &&
     codes.some(({ paths }) => paths.some(({ name, inModuleFolder }) => inModuleFolder && name === path));
   return movesAlong ? place.relativeName(path) : place.nameOf(path);

@@ -2,17 +2,10 @@
 import { basename, dirname, fromFileUrl, fs, SEPARATOR } from "../../../deps.ts";
 import { ifPossible, readAt, withFile } from "../../base/io.ts";
 import { runtime } from "../../base/runtime.ts";
-import { PACKAGE_PATH } from "../../code/files/package_graph.ts";
 import { isBelow, isSamePath } from "../../base/system.ts";
-import { packageOf } from "../../code/link/resolve.ts";
+import { PACKAGE_PATH, packageOf } from "../../modules/packages.ts";
 import { beginsLikeEntry } from "../../store/entry.ts";
-
-export interface CachePaths {
-  path: string;
-  metaPath: string;
-}
-
-export { isBelow, isSystemPath } from "../../base/system.ts";
+import type { CachePaths } from "../place.ts";
 
 /** The cache's folder may hold the user's files too, and those count. */
 export function isCacheFile(path: string, cache: CachePaths): boolean {

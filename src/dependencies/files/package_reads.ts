@@ -1,15 +1,15 @@
 /** Adds the files that a package uses with no call of a file function: those it remembers, and modules it imports. */
-import { pathKey } from "../../base/system.ts";
 import { resolve } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
-import { PACKAGE_PATH, packageGraph } from "../../code/files/package_graph.ts";
+import { pathKey } from "../../base/system.ts";
+import { loadAnalyser } from "../../code/load_analyser.ts";
+import { PACKAGE_PATH } from "../../modules/packages.ts";
 import type { Access } from "../../watch/access.ts";
 import type { Present } from "../kind.ts";
 import type { AccessLog } from "./access_log.ts";
-import { isEditedSinceStart } from "./named.ts";
+import { factsOf, isEditedSinceStart } from "./named.ts";
 import { isCalledByPackage } from "./own_files.ts";
-import { factsOf } from "./witness.ts";
 
 /** The state of each file when a package last read it, by its path. */
 type Remembered = Map<string, string>;
@@ -77,7 +77,7 @@ export class PackageReads {
     const isNew = (path: string) => isOwnModule(path) && !found.has(path);
     for (const entry of this.#modules) {
       if (found.has(entry) || !statOf(entry)?.isFile()) continue;
-      for (const path of packageGraph(entry, isNew)?.keys() ?? [entry]) found.add(path);
+      for (const path of loadAnalyser().packageGraph(entry, isNew)?.keys() ?? [entry]) found.add(path);
     }
     const inputs = [...found].filter((path) => !this.log.records.get(pathKey(path))?.change);
     for (const path of inputs) this.log.observe({ action: "read", path });

@@ -1,22 +1,21 @@
 /** Records the files of one run: those that the watcher sees, and those that the options and the source name. */
 import { isAbsolute, relative } from "../../../deps.ts";
 import { modifiedAfter, statOf } from "../../base/file_state.ts";
+import { isBelow } from "../../base/system.ts";
 import type { Access, ContentTakers } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
 import { type Dependencies, type NestedCall, type Present, type Recorder, unlessEmpty } from "../kind.ts";
 import { AccessLog } from "./access_log.ts";
 import { conclude, FOLDER, OLD_OUTPUT } from "./conclude.ts";
 import { ABSENT } from "./content.ts";
-import { editedSinceLoad, nameOf, thisProcess } from "./named.ts";
-import { isBelow } from "./own_files.ts";
+import { editedSinceLoad, type FileHints, fileHintsOf, recordedNameOf, thisProcess } from "./named.ts";
 import { PackageReads } from "./package_reads.ts";
 import { UnwatchedUses } from "./unwatched.ts";
-import { type Witness, witnessOf } from "./witness.ts";
 
 export class FileRecorder implements Recorder {
   readonly #log: AccessLog;
   /** These three are absent with `files: false`. */
-  readonly #witness?: Witness;
+  readonly #hints?: FileHints;
   readonly #unwatched?: UnwatchedUses;
   readonly #packageReads?: PackageReads;
   #nestedNeedsCwd = false;
@@ -28,9 +27,9 @@ export class FileRecorder implements Recorder {
     for (const path of inputs.declared ?? []) this.#log.observe({ action: "readAll", path });
     if (!inputs.detects) return;
     installWrappers();
-    this.#witness = witnessOf(present);
-    this.#unwatched = new UnwatchedUses(present, this.#witness, this.#log);
-    if (this.#witness.reachesPackages) this.#packageReads = new PackageReads(present, this.#log);
+    this.#hints = fileHintsOf(present);
+    this.#unwatched = new UnwatchedUses(present, this.#hints, this.#log);
+    if (this.#hints.reachesPackages) this.#packageReads = new PackageReads(present, this.#log);
   }
 
   get whyUnstorable(): string | undefined {
@@ -74,8 +73,11 @@ export class FileRecorder implements Recorder {
     this.#isFinished = true;
     this.#unwatched?.finish();
     this.#packageReads?.finish();
-    const mayHideReads = this.#witness?.mayHideReads ?? false;
-    const { files, answers, outputs, logs } = conclude(log, { nameOf: (path) => nameOf(path, present), mayHideReads });
+    const mayHideReads = this.#hints?.mayHideReads ?? false;
+    const { files, answers, outputs, logs } = conclude(log, {
+      nameOf: (path) => recordedNameOf(path, present),
+      mayHideReads,
+    });
     return {
       watched: present.inputs.detects,
       files: unlessEmpty(files),
@@ -92,8 +94,8 @@ export class FileRecorder implements Recorder {
     const { codes, place } = this.present;
     const given = [...records.values()].map((record) => record.given);
     // A package may have made an absolute path from the working folder.
-    const needsCwd = this.#nestedNeedsCwd || this.#witness?.usesWorkingFolder ||
-      (this.#witness?.reachesPackages && given.some((path) => path === cwd || isBelow(path, cwd)));
+    const needsCwd = this.#nestedNeedsCwd || this.#hints?.usesWorkingFolder ||
+      (this.#hints?.reachesPackages && given.some((path) => path === cwd || isBelow(path, cwd)));
     const namesFromCwd = given.some((path) => !isAbsolute(path) || !codes[0].file);
     return {
       cwd: needsCwd || namesFromCwd ? relative(place.cache.path, cwd) : undefined,

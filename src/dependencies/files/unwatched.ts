@@ -1,14 +1,13 @@
 /** Adds to a run's log what code that no wrapper sees may do: held functions, native code and other programs. */
 import { basename, isAbsolute, join, resolve } from "../../../deps.ts";
 import { statOf } from "../../base/file_state.ts";
-import { possiblePaths } from "../../code/link/paths.ts";
+import { possiblePaths } from "../../modules/paths.ts";
 import { type Access, CHANGES } from "../../watch/access.ts";
 import { setBreakpoints } from "../../watch/breakpoints.ts";
 import type { Present } from "../kind.ts";
 import type { AccessLog } from "./access_log.ts";
 import { type HeldFunction, heldFunctions } from "./held.ts";
-import { existingFiles, isEditedSinceStart, looksLikePath, namedPaths } from "./named.ts";
-import type { Witness } from "./witness.ts";
+import { existingFiles, type FileHints, isEditedSinceStart, looksLikePath, namedPaths } from "./named.ts";
 
 const MAX_ABSENT = 32;
 
@@ -20,9 +19,9 @@ export class UnwatchedUses {
   readonly #heldByNested: HeldFunction[] = [];
   #removeBreakpoints?: () => void;
 
-  constructor(private readonly present: Present, private readonly witness: Witness, private readonly log: AccessLog) {
-    this.#addNamed(namedPaths(present, witness));
-    if (witness.mayHideReads) this.#addNamed(present.inputs.unkeyed);
+  constructor(private readonly present: Present, private readonly hints: FileHints, private readonly log: AccessLog) {
+    this.#addNamed(namedPaths(present, hints));
+    if (hints.mayHideReads) this.#addNamed(present.inputs.unkeyed);
     this.#addHeld(heldFunctions(present));
     this.#checkClosures();
   }
@@ -46,7 +45,7 @@ export class UnwatchedUses {
       if (isNew) this.log.change(record, "replaced");
     }
     // A caller cannot see this call's arguments, so it has to be told of the files that were not there.
-    const strings = this.witness.mayHideReads ? this.present.inputs.strings : [];
+    const strings = this.hints.mayHideReads ? this.present.inputs.strings : [];
     for (const path of strings.filter(looksLikePath).slice(0, MAX_ABSENT)) {
       if (!statOf(path)) this.log.observe({ action: "mayUse", path });
     }

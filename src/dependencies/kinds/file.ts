@@ -2,18 +2,33 @@
 import { isAbsolute, join, relative, resolve } from "../../../deps.ts";
 import { statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
+import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { runtime } from "../../base/runtime.ts";
-import { pathKey } from "../../base/system.ts";
-import type { Glob, Question } from "../../watch/access.ts";
-import { type Answer, answerTo, isSameAnswer } from "../files/answers.ts";
+import { isSystemPath, pathKey } from "../../base/system.ts";
+import { type Access, CHANGES, type Glob, type Question } from "../../watch/access.ts";
+import { installWrappers } from "../../watch/install.ts";
+import { answerTo, isSameAnswer } from "../files/answers.ts";
 import { FOLDER, OLD_OUTPUT } from "../files/conclude.ts";
-import { ABSENT, jointSignature } from "../files/content.ts";
+import { ABSENT, jointSignature, stateOf } from "../files/content.ts";
 import { touchesOnlyNamedFiles } from "../files/held.ts";
-import { editedSinceLoad, existingFiles, namedPaths, nameOf, thisProcess } from "../files/named.ts";
-import { isCacheFile, isSystemPath } from "../files/own_files.ts";
+import {
+  editedSinceLoad,
+  existingFiles,
+  fileHintsOf,
+  namedPaths,
+  recordedNameOf,
+  thisProcess,
+} from "../files/named.ts";
+import { isCacheFile } from "../files/own_files.ts";
 import { FileRecorder } from "../files/recorder.ts";
-import { witnessOf } from "../files/witness.ts";
-import type { Change, Dependencies, DependencyKind, Present } from "../kind.ts";
+import {
+  type Answer,
+  type Change,
+  type Dependencies,
+  type DependencyKind,
+  type Present,
+  unlessEmpty,
+} from "../kind.ts";
 import type { Place } from "../place.ts";
 
 /** From this many files on, a note spares a new process from reading them. */
@@ -71,7 +86,7 @@ function idOfList(files: object): string {
 
 /** Two states say only that something is there. */
 function stateLike(before: string, name: string, place: Place): string {
-  if (before !== OLD_OUTPUT && before !== FOLDER) return place.stateOf(name);
+  if (before !== OLD_OUTPUT && before !== FOLDER) return stateOf(name, place);
   const stats = statOf(place.pathOf(name));
   if (!stats) return ABSENT;
   return before === FOLDER && !stats.isDirectory() ? "file" : before;
@@ -122,13 +137,13 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
   if (asker === "status") return;
   if (stored.watched && !stored.needsCwd && namesNoFile(present)) return;
   if (stored.needsCwd && stored.cwd !== relative(place.cache.path, resolve())) return "the working folder changed";
-  const witness = inputs.detects ? witnessOf(present) : undefined;
-  if (witness && !stored.watched && !touchesOnlyNamedFiles(stored, present)) {
+  const hints = inputs.detects ? fileHintsOf(present) : undefined;
+  if (hints && !stored.watched && !touchesOnlyNamedFiles(stored, present)) {
     return "it was stored without watching the files that it uses";
   }
   // Under `version`, edited code may name other files than those that the result was made from.
   const current = stored.code === present.hash ? present : { ...present, codes: [] };
-  const named = witness ? namedPaths(current, stored.watched ? witness : { mayHideReads: true }) : [];
+  const named = hints ? namedPaths(current, stored.watched ? hints : { mayHideReads: true }) : [];
   if (named.length === 0 && !inputs.declared) return;
   const paths = [...inputs.declared ?? [], ...existingFiles(named)];
   const keyOf = (path: string) => pathKey(resolve(path));
@@ -136,7 +151,7 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
   const isKnown = (path: string) =>
     known.has(keyOf(path)) || isCacheFile(resolve(path), place.cache) || isSystemPath(path);
   const added = paths.find((path) => !isKnown(path));
-  if (added !== undefined) return `file ${place.show(nameOf(added, present))} is new`;
+  if (added !== undefined) return `file ${place.show(recordedNameOf(added, present))} is new`;
   const [edited] = stored.process === undefined ? editedSinceLoad(present) : [];
   return edited && `file ${place.show(edited)} changed`;
 }
@@ -150,3 +165,28 @@ function namesNoFile({ codes, inputs }: Present): boolean {
   const { paths, variables } = codes[0];
   return codes.length === 1 && !inputs.declared && inputs.strings.length + paths.length + variables.length === 0;
 }
+
+/**
+ * For a call that tracks nothing itself, such as one in memory: the paths that it read. They make none of its entries
+ * stale, but count for a cached function that calls it.
+ */
+export const fileReads: DependencyKind = {
+  startRecording({ inputs }) {
+    if (!inputs.detects) return { finish: () => ({}) };
+    installWrappers();
+    const reads = new Map<string, Access>();
+    const written = new Set<string>();
+    const observe = (access: Access) => {
+      if (CHANGES.has(access.action)) written.add(resolve(access.path));
+      else if (reads.size <= MAX_WATCHED_PATHS) reads.set(JSON.stringify(access), access);
+    };
+    return {
+      observe,
+      merge: ({ dependencies, place }) => {
+        for (const [name] of dependencies.files ?? []) observe({ action: "readAll", path: place.pathOf(name) });
+        dependencies.reads?.forEach(observe);
+      },
+      finish: () => ({ reads: unlessEmpty([...reads.values()].filter(({ path }) => !written.has(resolve(path)))) }),
+    };
+  },
+};

@@ -77,3 +77,15 @@ export function noteReplacement(folder: string | undefined, call: string, value:
 export function forgetReplacements(folder: string, oldestEntryAt: number): void {
   if ([...replacementsIn(folder).values()].every(({ at }) => at < oldestEntryAt)) removeFile(join(folder, LOG_FILE));
 }
+
+/** The names of the cached functions that a function called. They make the graph, and no entry stale. */
+export const calls: DependencyKind = {
+  startRecording() {
+    const names = new Set<string>();
+    return {
+      merge: ({ name }) => name !== undefined && names.add(name),
+      finish: () => ({ calls: unlessEmpty(names) }),
+    };
+  },
+  describe: ({ calls = [] }) => calls.map((name) => `cached call of ${name}`),
+};

@@ -2,8 +2,8 @@
 import { isAbsolute } from "../../../deps.ts";
 import { indexOfBytes } from "../../base/bytes.ts";
 import { digest } from "../../base/hash.ts";
-import { ALL_VARIABLES } from "../../code/link/platform.ts";
 import type { ProjectRoot } from "../../key/project_path.ts";
+import { ALL_VARIABLES } from "../../modules/globals.ts";
 import { variableKeys, variableValues } from "../environment.ts";
 import type { Dependencies, DependencyKind, Present } from "../kind.ts";
 

@@ -4,11 +4,10 @@ import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
 import { variableReader } from "../../base/runtime.ts";
-import type { Code } from "../../code/fingerprint.ts";
-import type { Item } from "../../code/link/findings.ts";
-import { type Regional, regionalInText, type Setting, SETTINGS } from "../../code/syntax/regional.ts";
+import type { Code, Item } from "../../modules/findings.ts";
+import { type Regional, regionalInText, type Setting, SETTINGS } from "../../modules/globals.ts";
+import { reachedPackages, treeOf } from "../../modules/packages.ts";
 import { wrapMember } from "../../watch/wrap.ts";
-import { reachedPackages, treeOf } from "../installed.ts";
 import { type DependencyKind, type Present, unlessEmpty } from "../kind.ts";
 
 export const region: DependencyKind = {

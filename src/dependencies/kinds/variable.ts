@@ -1,6 +1,6 @@
 /** The environment variables and the command line, as far as reached code reads them. */
 import { isGranted } from "../../base/runtime.ts";
-import { describeVariable, isUnreadable, isWholeProcess, variableDigest, variableKeys } from "../environment.ts";
+import { describeVariable, isForbidden, isWholeProcess, variableDigest, variableKeys } from "../environment.ts";
 import { type DependencyKind, unlessEmpty } from "../kind.ts";
 
 export const variable: DependencyKind = {
@@ -11,7 +11,7 @@ export const variable: DependencyKind = {
     const changed = variables.find(([key, digest]) => canCompare(key) && variableDigest(key) !== digest);
     if (!changed) return;
     const [key] = changed;
-    const what = isUnreadable(key) ? "cannot be read without --allow-env" : "changed";
+    const what = isForbidden(key) ? "cannot be read without --allow-env" : "changed";
     return { reason: "code", detail: () => `${describeVariable(key)} ${what}` };
   },
   startRecording({ codes }) {
@@ -19,7 +19,7 @@ export const variable: DependencyKind = {
     const keys = variableKeys(codes);
     const own = keys.map(withDigest);
     // The run may be granted these at a prompt.
-    const unreadable = keys.filter(isUnreadable);
+    const unreadable = keys.filter(isForbidden);
     const nested = new Map<string, string>();
     return {
       merge: ({ dependencies }) => dependencies.variables?.forEach(([key, digest]) => nested.set(key, digest)),

@@ -8,7 +8,7 @@ import { ifPossible } from "../../base/io.ts";
 import type { Witness } from "../../code/closures/follow.ts";
 import { type FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
 import { type DependencyKind, type Present, unlessEmpty } from "../kind.ts";
-import { projectOf } from "../project.ts";
+import { projectOf } from "../place.ts";
 
 export const witnesses: DependencyKind = {
   findChange({ dependencies }, present) {

@@ -1,8 +1,7 @@
 /** The command `init`, which adds the preload to the bunfig.toml of the working folder. */
 import { isUtf8 } from "node:buffer";
 import { fs, join, resolve } from "../../../deps.ts";
-import { exists, ifPresent } from "../../base/io.ts";
-import { ancestors } from "../../code/link/resolve.ts";
+import { ancestors, exists, ifPresent } from "../../base/io.ts";
 import type { CommandResult } from "./usage.ts";
 
 const FILE = "bunfig.toml";

@@ -1,7 +1,6 @@
 /** The commands and flags: one table, from which both the parser and the help are made. */
 import { parseArgs } from "node:util";
-import { byteCountOf, millisecondsOf } from "../../base/quantity.ts";
-import { nearest } from "../../base/validate.ts";
+import { byteCountOf, millisecondsOf, nearest } from "../../base/validate.ts";
 import type { DiskLocation } from "../../call/location.ts";
 import type { Inspector } from "../inspection.ts";
 

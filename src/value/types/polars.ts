@@ -11,7 +11,7 @@ interface DataFrame {
   getColumns(): unknown[];
 }
 
-type Frame = DataFrame | { toFrame(): DataFrame };
+type PolarsFrame = DataFrame | { toFrame(): DataFrame };
 
 /** The part of nodejs-polars that loading needs. */
 export interface PolarsModule {
@@ -19,7 +19,7 @@ export interface PolarsModule {
   readIPC(bytes: never): unknown;
 }
 
-interface Encoded {
+interface EncodedFrame {
   /** Arrow IPC, as a file or a stream. */
   table: Uint8Array;
   isSeries: boolean;
@@ -36,7 +36,7 @@ function isSeries(object: object): object is { toFrame(): DataFrame } {
   return typeof Reflect.get(object, Symbol.toStringTag) === "function" && "_s" in object && "toFrame" in object;
 }
 
-function encodeWith(write: (frame: DataFrame) => Buffer): (frame: Frame) => Encoded {
+function encodeWith(write: (frame: DataFrame) => Buffer): (frame: PolarsFrame) => EncodedFrame {
   return (frame) => {
     const { buffer, byteOffset, length } = write(isSeries(frame) ? frame.toFrame() : frame);
     return { table: new Uint8Array(buffer, byteOffset, length), isSeries: isSeries(frame) };
@@ -48,12 +48,12 @@ const encodeAsFile = encodeWith((frame) => frame.writeIPC());
 const encodeAsStream = encodeWith((frame) => frame.writeIPCStream());
 
 /** Not typed as a Table: users' type checks would then take in the declarations of all our dependencies. */
-export const polarsAsTable = ({ table }: Encoded): object => loadArrow().tableFromIPC(table);
+export const polarsAsTable = ({ table }: EncodedFrame): object => loadArrow().tableFromIPC(table);
 
 export const POLARS: TypeRow = {
   name: "Polars",
   holds: "columns",
-  content: (frame: Frame) => [isSeries(frame), polarsAsTable(encodeAsStream(frame))],
+  content: (frame: PolarsFrame) => [isSeries(frame), polarsAsTable(encodeAsStream(frame))],
   properties: noProperties,
   ...needsOption("a Polars frame", "polars(pl)"),
 };
@@ -63,7 +63,7 @@ export function polarsType(pl: PolarsModule): FrameType {
     name: POLARS.name,
     test: (value) => isPolars(Object(value)),
     encode: encodeAsFile,
-    decode({ table, isSeries }: Encoded) {
+    decode({ table, isSeries }: EncodedFrame) {
       const frame = pl.readIPC(asBuffer(table) as never) as DataFrame;
       return isSeries ? frame.getColumns()[0] : frame;
     },

@@ -10,7 +10,7 @@ interface BlobContent {
   bytes: Uint8Array<ArrayBuffer>;
 }
 
-interface FileContent extends BlobContent {
+interface NamedContent extends BlobContent {
   name: string;
   lastModified: number;
 }
@@ -64,7 +64,7 @@ const FILE: TypeRow = {
   hasBody: true,
   content: (file: File, bodies) => ({ name: file.name, lastModified: file.lastModified, ...blobContent(file, bodies) }),
   properties,
-  create: ({ bytes, name, type, lastModified }: FileContent) =>
+  create: ({ bytes, name, type, lastModified }: NamedContent) =>
     withType(new File([bytes], name, { type, lastModified }), type),
 };
 

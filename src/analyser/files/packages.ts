@@ -1,0 +1,130 @@
+/** Finds the file functions that an export of a package imports by name or copies, through its dependencies too. */
+import { fs } from "../../../deps.ts";
+import { getOrMake, unique } from "../../base/collections.ts";
+import { digest } from "../../base/hash.ts";
+import { ifPossible } from "../../base/io.ts";
+import { NO_NOTES, type Notes } from "../../base/notes.ts";
+import { runtime } from "../../base/runtime.ts";
+import type { FileUse, PackageFunction, PackageUse } from "../../modules/file_facts.ts";
+import { ANALYSIS_VERSION } from "../../modules/findings.ts";
+import { PACKAGE_PATH } from "../../modules/packages.ts";
+import { isBesideModule } from "../../modules/paths.ts";
+import { codeFileOf, type Resolution } from "../../modules/resolve.ts";
+import { shared } from "../../watch/access.ts";
+import type { Module } from "../link/module.ts";
+import { Program } from "../link/program.ts";
+import { packageGraph, type PackageModule } from "./package_graph.ts";
+import { LIKE_FS } from "./references.ts";
+import { Survey } from "./survey.ts";
+import { TimedUses } from "./timed_uses.ts";
+
+type PackageGraph = Map<string, PackageModule>;
+
+/** Of text to parse for one package, which takes about two seconds. Past it, the text alone decides. */
+const MAX_PARSED_BYTES = 1_000_000;
+
+const perProcess = {
+  findings: new Map<string, PackageFunction[]>(),
+  graphs: new Map<string, PackageGraph | undefined>(),
+  earlyModulesId: undefined as string | undefined,
+};
+
+export function functionsOfPackage(use: PackageUse, notes: Notes): PackageFunction[] {
+  if (LIKE_FS.test(use.id)) return [];
+  const name = `${use.id} ${use.specifier} ${use.name}`;
+  return getOrMake(perProcess.findings, name, () => {
+    const key = `package files ${ANALYSIS_VERSION} ${runtime} ${name} ${earlyModulesId()}`;
+    const known = notes.read<PackageFunction[]>(key);
+    if (known) return known;
+    const found = unique(examine(use));
+    notes.write(key, found);
+    return found;
+  });
+}
+
+/** A module that loads after the wrappers are in place copies the wrappers. Only Bun 1.5 says which have loaded. */
+const mayBeEarly = (path: string) => shared.earlyModules?.has(path) ?? true;
+
+function earlyModulesId(): string {
+  const { earlyModules } = shared;
+  if (!earlyModules) return "all";
+  const inPackages = () => [...earlyModules].filter((path) => PACKAGE_PATH.test(path));
+  return perProcess.earlyModulesId ??= digest(inPackages().sort().join());
+}
+
+function examine({ specifier, from, name }: PackageUse): PackageFunction[] {
+  const entry = codeFileOf(specifier, from, { isRequire: /\.c[jt]s$/.test(from) });
+  if (!entry || !mayBeEarly(entry)) return [];
+  const graph = getOrMake(perProcess.graphs, entry, () => packageGraph(entry, mayBeEarly));
+  if (!graph) return [{ name: "fs.*", route: "copy" }, { name: "fs/promises.*", route: "copy" }];
+  const relevant = leadingToSuspects(graph);
+  if (relevant.size === 0) return [];
+  const modules = [...relevant.values()];
+  const bytes = modules.reduce((sum, { bytes }) => sum + bytes, 0);
+  const exact = bytes <= MAX_PARSED_BYTES ? ifPossible(() => reachedFrom(entry, name, relevant)) : undefined;
+  return exact ?? modules.flatMap(byText);
+}
+
+function byText({ imported, copied }: PackageModule): PackageFunction[] {
+  return [
+    ...imported.map((name): PackageFunction => ({ name, route: "import", isImported: true })),
+    ...copied.map((name): PackageFunction => ({ name, route: "copy" })),
+  ];
+}
+
+/** The modules that may hold a file function, and those that import them at any distance. */
+function leadingToSuspects(graph: PackageGraph): PackageGraph {
+  const importers = new Map<string, string[]>();
+  for (const [path, { imports }] of graph) {
+    for (const target of imports.values()) getOrMake(importers, target, () => []).push(path);
+  }
+  const found = new Map([...graph].filter(([, { imported, copied }]) => imported.length + copied.length > 0));
+  for (const path of found.keys()) {
+    for (const importer of importers.get(path) ?? []) found.set(importer, graph.get(importer)!);
+  }
+  return found;
+}
+
+/** Nothing if a module cannot be parsed. */
+function reachedFrom(entry: string, name: string, graph: PackageGraph): PackageFunction[] | undefined {
+  const program = packageProgram(entry, graph);
+  if (program.problems.length > 0) return;
+  const module = program.find(entry)!;
+  const timedUses = new TimedUses(program, () => true);
+  timedUses.walkExport(program.exported(module, [name]) ?? { kind: "module", module });
+  const uses = new Survey(program, timedUses).facts().uses.filter(({ route }) => route !== "global");
+  const held = uses.filter(({ phase, route, args }) =>
+    phase !== "load" && route !== "member" && !isBesideModule(args?.[0])
+  ).filter((use) => !isLibcCheck(use));
+  // After `fs = require("fs")`, say, the source shows the module and none of its functions.
+  const followed = new Set(uses.filter(({ name }) => !name.endsWith("*")).map(({ file }) => file));
+  const lost = new Set(
+    uses.map(({ file }) => file).filter((file) => program.find(file)!.commonJs && !followed.has(file)),
+  );
+  return [
+    ...held.map(({ name, route, isImported }) => ({ name, route, isImported })),
+    ...[...lost].flatMap((file) => byText(graph.get(file)!)),
+  ];
+}
+
+/** A program in which the modules of the graph are the local files. */
+function packageProgram(entry: string, graph: PackageGraph): Program {
+  class PackageProgram extends Program {
+    override resolve(specifier: string, from: Module): Resolution {
+      const builtin = /^(?:node:)?(fs|fs\/promises|child_process|path|url|util|bun)$/.exec(specifier);
+      if (builtin) return { kind: "builtin", id: builtin[1] };
+      const path = graph.get(from.path)?.imports.get(specifier) ?? "";
+      return graph.has(path) ? { kind: "file", id: path } : { kind: "package", id: specifier };
+    }
+  }
+  // Summaries of its modules are not worth keeping, since the finding is kept.
+  return new PackageProgram([entry], NO_NOTES);
+}
+
+const LIBC_CHECK = /^\s*return readFileSync\([^()]*\)\.includes\(["']musl["']\);?\s*$/;
+
+/** The loader that napi-rs writes for a native package, such as Polars, reads `ldd` to choose a build. */
+function isLibcCheck({ name, file, line }: FileUse): boolean {
+  if (name !== "fs.readFileSync") return false;
+  return LIBC_CHECK.test(ifPossible(() => fs.readFileSync(file, "utf8").split("\n")[line - 1]) ?? "");
+}

@@ -1,0 +1,158 @@
+/** Sums up what reached code can do with files. */
+import { unique } from "../../base/collections.ts";
+import type { FileFacts, FileUse, PackageUse } from "../../modules/file_facts.ts";
+import { isStandardName } from "../../modules/globals.ts";
+import { type Formula, isBesideModule } from "../../modules/paths.ts";
+import type { Module, Piece } from "../link/module.ts";
+import { mayChangeFolderAfter } from "../link/platform.ts";
+import type { Program } from "../link/program.ts";
+import { type Span, type Use, within } from "../syntax/summary.ts";
+import { Formulas } from "./formulas.ts";
+import { fileFunctionOf, type Reference, References } from "./references.ts";
+import { type TimedUse, TimedUses, type When } from "./timed_uses.ts";
+
+/** Each can read from a `Bun.file` by itself. */
+const TAKES_BLOBS = /^(Response|Request|FormData|Blob|File|HTMLRewriter|Bun\.(?!file|write|Glob|env|argv)\w+)(\.|$)/;
+const ASKS_WORKING_FOLDER = /^(process|Deno)\.cwd$/;
+const MAKES_ABSOLUTE = /^(path(\/posix|\.posix)?\.(resolve|relative)|@std\/path\.resolve|(url|Bun)\.pathToFileURL)$/;
+const STAT_FIELD = /^(size|blocks|lastModified|(m|c|birth)time(Ms|Ns)?)$/;
+
+/** `pieces` are all that the root reaches, and `setup` those among them that run before it. */
+export function fileFactsOf(program: Program, root: Piece, pieces: Piece[], setup: Set<Span>): FileFacts {
+  const reached = new Set(pieces.map(({ span }) => span));
+  const timedUses = new TimedUses(program, (span) => reached.has(span));
+  timedUses.walk(root, { phase: root.span.acts && !root.span.fn ? "load" : "run" });
+  for (const piece of pieces) {
+    if (!timedUses.has(piece.span) && setup.has(piece.span)) timedUses.walk(piece, { phase: "load" });
+  }
+  for (const piece of pieces) {
+    if (timedUses.has(piece.span)) continue;
+    timedUses.withUnseenCallers.add(piece.span);
+    timedUses.walk(piece, { phase: piece.span.fn ? "run" : "load" });
+  }
+  return new Survey(program, timedUses, root).facts();
+}
+
+export class Survey {
+  readonly #formulas: Formulas;
+  readonly #references: References;
+
+  constructor(private readonly program: Program, private readonly timedUses: TimedUses, private readonly root?: Piece) {
+    this.#formulas = new Formulas(program, timedUses, root);
+    this.#references = new References(program, timedUses, this.#formulas);
+  }
+
+  facts(): FileFacts {
+    const { all, loads } = this.timedUses;
+    const found = all.flatMap((timedUse) => {
+      const reference = this.#references.of(timedUse.module, timedUse.use);
+      return reference ? { timedUse, reference, dotted: reference.path.join(".") } : [];
+    });
+    const uses = found.flatMap(({ timedUse, reference }) => this.#fileUse(timedUse, reference) ?? []);
+    uses.push(...loads.flatMap((load) => this.#loadedWhole(load)));
+    const packages = [
+      ...all.flatMap((timedUse) => this.#packageUses(timedUse)),
+      ...loads.flatMap((load) => this.#packageUse(load.module, load.specifier, "*", load)),
+    ];
+    const needsFolder = ({ timedUse, dotted }: typeof found[0]) =>
+      ASKS_WORKING_FOLDER.test(dotted) || (MAKES_ABSOLUTE.test(dotted) && !isBesideModule(this.#args(timedUse)?.[0]));
+    const hosts = new Set(all.map(({ module, use }) => module.spans[use.host]));
+    const words = [...hosts].flatMap((host) => host?.fn?.words ?? []);
+    return {
+      uses: unique(uses),
+      packages: unique(packages),
+      mayHideReads: found.some(({ dotted }) => TAKES_BLOBS.test(dotted)) ||
+        uses.some(({ name, isKept }) => isKept || name === "Worker"),
+      asksForCache: words.some((word) => /^cache$/i.test(word)),
+      usesWorkingFolder: found.some(needsFolder),
+      readsStats: words.some((word) => STAT_FIELD.test(word)),
+    };
+  }
+
+  #args({ module, use, phase }: TimedUse): Formula[] | undefined {
+    const isRootItself = module === this.root?.module && !this.root.span.fn && use.at === this.root.span.start;
+    const given = module.expressions().terms.calls[use.at]?.map((term) => this.#formulas.of(module, term, phase));
+    return given ?? (isRootItself ? [0, 1, 2].map((index) => ({ kind: "argument", index })) : undefined);
+  }
+
+  #fileUse(timedUse: TimedUse, reference: Reference): FileUse | undefined {
+    const { module, use, phase, isKept } = timedUse;
+    if (this.#references.isAlias(module, use) || use.typeOnly || use.effects[0]?.kind === "mutate") return;
+    const common = { phase, isKept: isKept || undefined, file: module.path, line: use.line };
+    const known = fileFunctionOf(reference);
+    if (!known) {
+      const isOwnGlobal = reference.isGlobal && !isStandardName(reference.path[0]);
+      return isOwnGlobal
+        ? { ...common, name: reference.path.join("."), route: "global", args: this.#args(timedUse) }
+        : undefined;
+    }
+    const { name, length } = known;
+    const isDirect = reference.path.length === length || reference.path.at(-1) === "native";
+    const args = isDirect ? this.#args(timedUse) : undefined;
+    const isImported = reference.imported >= length || undefined;
+    const isPassedEarly = phase === "load" && !args && !name.endsWith("*");
+    // The watcher replaces a copy that lies on a module's exports.
+    const isReplaced = module.commonJs && module.expressions().terms.exported.includes(use.at);
+    const earlyRoute = goesOntoDefaultExport(module, use) ? "exported" : "copy";
+    if (isPassedEarly && !isReplaced) return { ...common, name, route: earlyRoute, isImported, phase: "run" };
+    if (name.endsWith("*") && takesMembers(use)) return { ...common, name, route: "copy", isImported, phase: "run" };
+    const liveRoute = isImported ? "import" : "member";
+    const route = reference.copied >= length && !name.endsWith("*") ? "copy" : liveRoute;
+    const isBeforeChdir = (phase === "load" && mayChangeFolderAfter(this.program, timedUse)) || undefined;
+    // Whoever gets a whole module may call it at any time.
+    return {
+      ...common,
+      name,
+      route,
+      isImported,
+      isBeforeChdir,
+      args,
+      phase: phase === "load" && !args ? "run" : phase,
+    };
+  }
+
+  /** `(await import("node:fs")).readFileSync(path)` has no name to follow. */
+  #loadedWhole({ module, specifier, phase }: TimedUses["loads"][0]): FileUse[] {
+    const { kind, id } = this.program.resolve(specifier, module);
+    const known = kind === "builtin" && fileFunctionOf({ path: [id], imported: 0, copied: 0 });
+    if (!known) return [];
+    const isImported = !module.commonJs;
+    return [{
+      name: known.name,
+      route: isImported ? "import" : "member",
+      isImported,
+      phase,
+      file: module.path,
+      line: 1,
+    }];
+  }
+
+  #packageUses({ module, use, link, phase, isKept }: TimedUse): PackageUse[] {
+    if (link.kind !== "package") return [];
+    const name = link.path[0] ?? "*";
+    // What is made as the module loads is used during the call.
+    const timing: When = phase === "load" ? { phase: "run", isKept: true } : { phase, isKept };
+    const direct = this.#packageUse(module, module.bindings[use.binding!].from!.specifier, name, timing);
+    if (direct.length > 0) return direct;
+    return [...this.program.resolutions.values()].filter(({ id }) => id === link.id)
+      .map(({ id, specifier, from }) => ({ id, specifier, from, name, ...timing }));
+  }
+
+  #packageUse(module: Module, specifier: string, name: string, { phase, isKept }: When): PackageUse[] {
+    const { kind, id } = this.program.resolve(specifier, module);
+    return kind === "package" ? [{ id, specifier, from: module.path, name, phase, isKept: isKept || undefined }] : [];
+  }
+}
+
+/** As in `engine.load = fs.readFileSync; export default engine`. */
+function goesOntoDefaultExport({ exports, bindings, spans, uses }: Module, { effects }: Use): boolean {
+  const index = exports.find(([name]) => name === "default")?.[1];
+  const span = typeof index === "number" && spans[bindings[index].spans[0]];
+  const [exported, ...others] = span ? within(uses, span) : [];
+  if (exported?.binding === undefined || others.length > 0) return false;
+  return effects.some(({ to, isStore }) => isStore && to === exported.binding);
+}
+
+/** As `fs[name]` and `{ ...fs }` do, where that is no call. */
+const takesMembers = ({ effects }: Use) =>
+  effects.some(({ kind, steps = [] }) => /alias|escape|return/.test(kind) && steps.some((step) => /^[.=]/.test(step)));

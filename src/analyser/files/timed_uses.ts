@@ -1,0 +1,184 @@
+/** Finds each mention of a name in reached code, and when it runs: during the call, under a nested call, or before. */
+import { isFirstVisit } from "../../base/collections.ts";
+import type { Phase } from "../../modules/file_facts.ts";
+import type { Link } from "../link/graph.ts";
+import { isLocalTo, type Module, type Piece, piecesOf, statementsOf, type Variable } from "../link/module.ts";
+import type { Program } from "../link/program.ts";
+import { Walk } from "../link/walk.ts";
+import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
+
+export interface When {
+  phase: Phase;
+  isKept?: boolean;
+}
+
+export interface TimedUse extends When {
+  module: Module;
+  use: Use;
+  link: Link;
+}
+
+const idOfTiming = ({ phase, isKept }: When) => `${phase} ${!isKept}`;
+
+const MEMOIZER = /memo|^once|^lazy/i;
+
+export class TimedUses {
+  readonly all: TimedUse[] = [];
+  /** `import()` and `require()` whose value goes into no name. */
+  readonly loads: (When & { module: Module; specifier: string })[] = [];
+  /** Functions that may be called from a place that is not among the uses. */
+  readonly withUnseenCallers = new Set<Span>();
+  readonly #walk = new Walk<When>((piece, timing) => this.#visit(piece, timing), idOfTiming);
+  /** Only the function in such a declaration runs, so nobody needs to walk the rest. */
+  readonly #declarations = new Set<Span>();
+  readonly #modules = new Set<string>();
+  readonly #filled = new Set<Binding>();
+
+  constructor(private readonly program: Program, private readonly follows: (span: Span) => boolean) {}
+
+  has(span: Span): boolean {
+    return this.#declarations.has(span) || this.#walk.statesOf(span).length > 0;
+  }
+
+  /** Takes in a piece, and all that it leads to. */
+  walk(piece: Piece, timing: When): void {
+    this.#add(piece, timing);
+    this.#walk.finish();
+  }
+
+  walkExport(link: Link): void {
+    this.#follow(link, { phase: "run" }, { isCalled: false });
+    this.#walk.finish();
+  }
+
+  /** Whether the place is in a function that the call itself runs, so that a variable there is new in each call. */
+  isInRun(module: Module, at: number): boolean {
+    const around = module.spans.filter((span) => isFunction(span) && contains(span, at));
+    const timings = around.flatMap((span) => this.#walk.statesOf(span));
+    return around.some((span) => this.has(span)) && timings.every(({ phase }) => phase !== "load");
+  }
+
+  #add(piece: Piece, timing: When): void {
+    if (this.follows(piece.span)) this.#walk.add(piece, timing);
+  }
+
+  #visit({ module, span }: Piece, timing: When): void {
+    const uses = within(module.uses, span);
+    const libraryCalls = libraryCallsIn({ module, span });
+    const keepers = this.#keepersIn({ module, span }, timing);
+    const phaseIn = (host: number): Phase => {
+      const runsNow = isFunction(span) ? module.spans[host] === span : host === span.host;
+      return timing.phase === "load" && !runsNow ? "run" : timing.phase;
+    };
+    const timingOf = ({ at, host }: Fact): When => {
+      const isKept = timing.isKept || keepers.some((keeper) => contains(keeper, at));
+      const call = libraryCalls.find(({ first }) => contains(module.spans[first!], at));
+      if (!call) return { phase: phaseIn(host), isKept };
+      const isAtLoad = phaseIn(module.spans[call.first!].host) === "load";
+      return { phase: "nested", isKept: isKept || (isAtLoad && call.library === "runs") };
+    };
+    for (const use of uses) {
+      const link = this.program.tryLink(module, use);
+      if (!link) continue;
+      const when = timingOf(use);
+      this.all.push({ module, use, link, ...when });
+      if (isLocalTo({ module, span }, use)) continue;
+      this.#follow(link, when, { isCalled: use.at in module.expressions().terms.calls });
+    }
+    for (const load of within(module.loads, span).filter(({ bound }) => !bound)) {
+      for (const specifier of this.program.specifiersOf(load, module) ?? []) {
+        this.loads.push({ module, specifier, ...timingOf(load) });
+        this.#followImport(specifier, module, timingOf(load));
+      }
+    }
+  }
+
+  #follow(link: Link, timing: When, { isCalled }: { isCalled: boolean }): void {
+    const later: When = timing.phase === "load" ? { ...timing, phase: "run" } : timing;
+    if (link.kind === "module") return this.#addModule(link.module, later);
+    if (link.kind !== "variable") return;
+    for (const piece of piecesOf(link)) {
+      const value = link.module.spans[link.binding.fn!];
+      if (value && this.follows(piece.span)) {
+        this.#declarations.add(piece.span);
+        this.#walk.add({ module: link.module, span: value }, isCalled && isFunction(value) ? timing : later);
+      } else if (timing.phase === "nested") this.#add(piece, timing);
+      else this.#add(piece, { ...timing, phase: "load" });
+    }
+    if (isCalled && timing.phase === "load") this.#addCachedAtLoad(link);
+    for (const statement of this.#statementsThatFill(link)) this.#add(statement, { phase: "load" });
+  }
+
+  /** What a cached function gives while a module loads stays in a constant. */
+  #addCachedAtLoad(variable: Variable): void {
+    const { module } = variable;
+    for (const { first } of piecesOf(variable).filter(({ span }) => this.follows(span)).flatMap(libraryCallsIn)) {
+      this.#walk.add({ module, span: module.spans[first!] }, { phase: "nested", isKept: true });
+    }
+  }
+
+  /** Such as `engine.load = fs.readFileSync` at the top of a module. */
+  #statementsThatFill(variable: Variable): Piece[] {
+    if (!isFirstVisit(this.#filled, variable.binding)) return [];
+    const fills = ({ host, effects }: Use) =>
+      host === -1 && effects.some(({ kind }) => kind === "assign" || kind === "mutate");
+    return this.program.mentionsOf(variable).filter(({ use }) => fills(use))
+      .flatMap(({ module, use }) => statementsOf(module).filter(({ span }) => contains(span, use.at)));
+  }
+
+  #followImport(specifier: string, from: Module, timing: When): void {
+    const module = this.program.find(this.program.resolve(specifier, from).id);
+    if (module) this.#addModule(module, timing.phase === "load" ? { phase: "run" } : timing);
+  }
+
+  #addModule(module: Module, timing: When): void {
+    if (!isFirstVisit(this.#modules, `${module.path} ${idOfTiming(timing)}`)) return;
+    for (const span of module.spans) if (span.fn) this.withUnseenCallers.add(span);
+    for (const statement of module.commonJs ? statementsOf(module) : []) {
+      const isDeferred = statement.span.fn || timing.phase === "nested";
+      this.#add(statement, isDeferred ? timing : { phase: "load" });
+    }
+    for (const [name] of module.exports) {
+      const link = this.program.exported(module, [name]);
+      if (link) this.#follow(link, timing, { isCalled: false });
+    }
+    for (const specifier of module.starExports) this.#followImport(specifier, module, timing);
+  }
+
+  /** The code in a piece that fills a lasting variable once, and whatever is handed to a memoizer. */
+  #keepersIn({ module, span }: Piece, { phase }: When): Span[] {
+    const uses = within(module.uses, span);
+    const isLasting = (use: Use) => {
+      const at = module.bindings[use.binding!]?.at ?? -1;
+      return phase === "load" || !contains(span, at);
+    };
+    const fillers = uses.filter((use) => fillsOnce(module, use) && isLasting(use)).map(({ host }) =>
+      module.spans[host]
+    );
+    const isMemoized = phase === "load" && !isFunction(span) && uses.some((use) => this.#isMemoizer(module, use));
+    return isMemoized ? [span] : fillers;
+  }
+
+  #isMemoizer(module: Module, use: Use): boolean {
+    const link = use.at in module.expressions().terms.calls ? this.program.tryLink(module, use) : undefined;
+    if (link?.kind === "package") return MEMOIZER.test(use.path.at(-1) ?? use.name);
+    if (link?.kind !== "variable") return false;
+    const maker = link.module.spans[link.binding.fn!];
+    return maker !== undefined && isFunction(maker) &&
+      within(link.module.uses, maker).some((inner) =>
+        link.module.spans[inner.host] !== maker && fillsOnce(link.module, inner)
+      );
+  }
+}
+
+const libraryCallsIn = ({ module, span }: Piece) =>
+  module.calls.filter((call) => call.first !== undefined && encloses(span, call));
+
+const isFunction = ({ fn }: Span): boolean => fn !== undefined && fn.kind !== "class";
+
+/** A write that only fills in what is missing, to a variable that the function does not declare itself. */
+function fillsOnce(module: Module, { effects, host, binding, name }: Use): boolean {
+  const at = module.bindings[binding!]?.at ?? -1;
+  const isOuter = host !== -1 && (name === "this" || !contains(module.spans[host], at));
+  return isOuter && effects.some(({ fills }) => fills);
+}

@@ -1,0 +1,110 @@
+/** The record of a walk: each piece that it met, and which refers to which. Its digest is the fingerprint. */
+import { getOrMake } from "../../base/collections.ts";
+import { digest } from "../../base/hash.ts";
+import type { Item, Unseen } from "../../modules/findings.ts";
+import { ANY, type Binding, contains, encloses, type Fact, type Span } from "../syntax/summary.ts";
+import { functionsIn, type Module, type Piece, type Variable } from "./module.ts";
+
+/** In place of a name: the functions that are no methods, but may have been put on an object under any name. */
+export const LENT = "(lent)";
+/** Before a name: only the getters and setters. */
+export const ACCESSOR = "(accessor) ";
+
+/** What a walk goes through. */
+export type Stop = Span | Binding | Module;
+
+export class WalkLog {
+  readonly pieces: Piece[] = [];
+  readonly items: Item[] = [];
+  /** The property names and operators in its pieces. */
+  readonly words = new Set<string>();
+  /** The statements that give a variable its value before the first call. */
+  readonly setup = new Set<Span>();
+  /** Pieces, modules and packages by the order they were met in. */
+  readonly #order = new Map<Span | string, number>();
+  readonly #spansByModule = new Map<Module, Span[]>();
+  readonly #steps: (string | number)[] = [];
+
+  /** For each stop, those whose values are made from it. */
+  readonly #dependents = new Map<Stop, Set<Stop>>();
+  readonly #variables = new Map<string, Binding>();
+  readonly #methods = new Map<string, Piece[]>();
+
+  noteDependency(dependent: Stop, stop: Stop): void {
+    getOrMake(this.#dependents, stop, () => new Set()).add(dependent);
+  }
+
+  noteVariable({ module, binding }: Variable): void {
+    this.#variables.set(`${module.path} ${binding.at} ${binding.name}`, binding);
+  }
+
+  /** The variable of a finding, and all that is made from it. */
+  leadingTo({ file, at, name }: Unseen): Set<Stop> {
+    const found = new Set<Stop>([this.#variables.get(`${file} ${at} ${name}`)!]);
+    // The set grows while it is walked.
+    for (const stop of found) for (const dependent of this.#dependents.get(stop) ?? []) found.add(dependent);
+    return found;
+  }
+
+  has({ module, use }: { module: Module; use: Pick<Fact, "at"> }): boolean {
+    return this.spansIn(module).some((span) => contains(span, use.at));
+  }
+
+  /** Those in its pieces. A function of that name may have been put on an object too. */
+  methodsNamed(name: string): Piece[] {
+    return this.#methods.get(name) ?? [];
+  }
+
+  /** Those of its pieces that are in one module. */
+  spansIn(module: Module): Span[] {
+    return getOrMake(this.#spansByModule, module, () => []);
+  }
+
+  note(text: string): void {
+    this.#steps.push(text);
+  }
+
+  /** Numbers it, and tells whether it was new. */
+  isFirstVisit(key: Span | string): boolean {
+    if (this.#order.has(key)) return false;
+    this.#order.set(key, this.#order.size);
+    return true;
+  }
+
+  /** The first piece is the root function. */
+  add(piece: Piece): void {
+    const { module, span } = piece;
+    if (this.isFirstVisit(span)) {
+      this.pieces.push(piece);
+      this.spansIn(module).push(span);
+      this.#steps.push(span.hash);
+      for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
+        for (const word of fn.span.fn!.words) this.words.add(word);
+        for (const key of namesAsMethod(fn.span)) getOrMake(this.#methods, key, () => []).push(fn);
+      }
+      // Methods go first, so that a change is blamed on the method and not on its whole class.
+      const members = module.spans.filter((inner) =>
+        inner.fn?.member && inner !== span && inner.host === span.host && encloses(span, inner)
+      );
+      for (const { noun, label, hash } of span.noun === "helper" ? [span] : [...members, span]) {
+        const what = `${piece === this.pieces[0] ? "function" : noun} ${label}`.trim();
+        this.items.push({ what, file: module.path, hash });
+      }
+    }
+    this.#steps.push(this.#order.get(span)!);
+  }
+
+  /** `modules` are in the order they run in. With statements that assign, it matters which piece comes first. */
+  hash(modules: readonly Module[]): string {
+    const rank = ({ module }: Piece) => modules.indexOf(module);
+    const sequence = this.pieces.filter(({ span }) => this.setup.size > 0 && span.noun !== "helper")
+      .sort((a, b) => rank(a) - rank(b) || a.span.start - b.span.start).map(({ span }) => this.#order.get(span));
+    return digest(`${this.#steps} ${sequence}`);
+  }
+}
+
+function namesAsMethod({ fn, noun }: Span): string[] {
+  const { member, name, isAccessor } = fn!;
+  if (member === undefined) return noun === "helper" ? [name, LENT, ANY] : [];
+  return isAccessor ? [member, ANY, ACCESSOR + member, ACCESSOR + ANY] : [member, ANY];
+}

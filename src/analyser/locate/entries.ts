@@ -1,0 +1,98 @@
+/** The program that is running: where it begins, and which of its modules holds a function. */
+import { fromFileUrl, fs, isBundled } from "../../../deps.ts";
+import { ifPossible, realPath } from "../../base/io.ts";
+import { bun, mainModule, mayRead, workerState } from "../../base/runtime.ts";
+import type { Callable } from "../../key/key_writer.ts";
+import type { Query } from "../../modules/findings.ts";
+import { exportsOf, isInteractive, isUnderVite, loadedModules, testFiles } from "../../modules/loaded.ts";
+import { packageOf } from "../../modules/packages.ts";
+import { isLibraryFile } from "../../modules/resolve.ts";
+import { snapshotOf } from "../../modules/snapshots.ts";
+import { Program } from "../link/program.ts";
+import { summarize } from "../syntax/summarize.ts";
+import type { Span } from "../syntax/summary.ts";
+import { isBundleModule } from "./search.ts";
+
+export interface RunningProgram {
+  entries: string[];
+  /** Without one, code that cannot be seen may call any export. */
+  hasMain: boolean;
+  program: Program;
+}
+
+export function startOf({ site, notes }: Query): RunningProgram {
+  const mains = mainModules().map(realPath).filter((path) => snapshotOf(path).signature !== "");
+  const holder = isBundled && import.meta.url.startsWith("file:") ? [realPath(fromFileUrl(import.meta.url))] : [];
+  const running = new Program([...mains, ...holder], notes);
+  // In compiled code, a stack trace may name the sources, which can be newer than what runs.
+  const isCompiled = running.modules.some((module) => module.outline.hasSourceMap || isBundleModule(module));
+  const traced = site.frames.map(({ path }) => path).filter((path) =>
+    !path.includes("$deno$") && !(isUnderVite() && packageOf(path)) && (!isCompiled || running.find(realPath(path)))
+  );
+  const entries = [
+    ...new Set([...mains, ...holder, ...[...workerState.others ?? [], ...traced.reverse()].map(realPath)]),
+  ];
+  // Most often the main module leads to all the others, and its imports need not be resolved again.
+  const program = entries.every((path) => running.find(path)) ? running : new Program(entries, notes);
+  return { entries, hasMain: mains.length > 0, program };
+}
+
+function mainModules(): string[] {
+  if (isUnderVite()) return testFiles();
+  const main = isInteractive ? undefined : mainModule();
+  return main && !isLibraryFile(main) ? [main] : [];
+}
+
+/** A local file, or a package's `name@version` or URL. */
+export type Home = { file: string } | { package: string; exported?: string };
+
+/** The dotted name under which `exports`, or something in it, holds the function. */
+function nameIn(exports: unknown, fn: Callable, depth = 2): string | undefined {
+  if (exports === fn) return "";
+  if (depth === 0 || Object(exports) !== exports || ArrayBuffer.isView(exports)) return;
+  // A revoked proxy throws at any question.
+  const keys = ifPossible(() => Object.getOwnPropertyNames(exports)) ?? [];
+  // Reading a getter could load a module or run the user's code. One level down, only data is read.
+  const read = (key: string) =>
+    depth === 2 ? Reflect.get(exports as object, key) : Object.getOwnPropertyDescriptor(exports, key)?.value;
+  for (const key of keys.length < 5000 ? keys : []) {
+    const inner = nameIn(ifPossible(() => read(key)), fn, depth - 1);
+    if (inner !== undefined) return `.${key}${inner}`;
+  }
+}
+
+export function exportsFunction(path: string, fn: Callable): boolean | undefined {
+  const exports = exportsOf(path);
+  return exports === undefined ? undefined : nameIn(exports, fn) !== undefined;
+}
+
+/** A closure has state besides its text, so only a function outside all others is known by that alone. */
+function declares(source: string, text: string): boolean {
+  const at = source.indexOf(text);
+  const isIt = ({ fn, start, host }: Span) => fn && start === at && host === -1;
+  return at !== -1 && (text.startsWith("class") || !!ifPossible(() => summarize(source, ".js").spans.some(isIt)));
+}
+
+export function homeOf(fn: Callable, { canWait }: { canWait: boolean }): Home | undefined {
+  const { paths, remoteTexts } = loadedModules({ canWait });
+  const text = String(fn);
+  const [local, installed] = [paths.filter((path) => !packageOf(path)), paths.filter(packageOf)];
+  const sourceOf = (path: string) => mayRead(path) && ifPossible(() => fs.readFileSync(path, "utf8")) || "";
+  // Bun changes a function's text, so there every package is asked.
+  const withText = bun ? [] : installed.filter((path) => sourceOf(path).includes(text));
+  const suspects = withText.map(packageOf);
+  for (const path of installed.filter((path) => bun || suspects.includes(packageOf(path))).sort()) {
+    const exported = nameIn(exportsOf(path), fn);
+    if (exported !== undefined) return { package: packageOf(path)!, exported };
+  }
+  const declaring = withText.find((path) => declares(sourceOf(path), text));
+  if (declaring) return { package: packageOf(declaring)! };
+  const url = [...remoteTexts].find(([, source]) => declares(source, text))?.[0];
+  if (url) return { package: url };
+  // Deno cannot hand over a module with a top-level await, so there the function's name has to do.
+  const file = local.find((path) => exportsFunction(path, fn)) ??
+    local.find((path) =>
+      !bun && fn.name && exportsFunction(path, fn) === undefined && sourceOf(path).includes(fn.name)
+    );
+  return file ? { file } : undefined;
+}

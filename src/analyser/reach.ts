@@ -1,0 +1,302 @@
+/** Walks from a function through everything that it can reach, declaration by declaration. */
+import { isFirstVisit, unique } from "../base/collections.ts";
+import { findingsFrom, type Global, type Reach } from "../modules/findings.ts";
+import { COMMAND_LINE, isStandardName, withoutGlobalObject } from "../modules/globals.ts";
+import { withoutVersion } from "../modules/packages.ts";
+import { pathsNamedBy } from "./files/formulas.ts";
+import { fileFactsOf } from "./files/survey.ts";
+import type { Link } from "./link/graph.ts";
+import { namesakeCallsIn, roleOf } from "./link/library.ts";
+import {
+  exportsVariableOf,
+  findingAbout,
+  functionsIn,
+  functionsOf,
+  isLocalTo,
+  isRepeated,
+  type Module,
+  type Piece,
+  piecesOf,
+  statementsOf,
+  type Variable,
+} from "./link/module.ts";
+import { dottedNameOf, environmentInput, GENERATOR, readsCommandLine } from "./link/platform.ts";
+import type { Program } from "./link/program.ts";
+import { patchesIn, settingsOf, statementAround } from "./link/replacements.ts";
+import { NoSource } from "./link/sources.ts";
+import { Walk } from "./link/walk.ts";
+import { type Stop, WalkLog } from "./link/walk_log.ts";
+import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "./syntax/summary.ts";
+import { captureOf, checkCaptures } from "./variables/captures.ts";
+import type { Context, Subject } from "./variables/facts.ts";
+import { makingOf, volatileSourceOf } from "./variables/making.ts";
+import { Reads } from "./variables/reads.ts";
+import { withRoutes } from "./variables/routes.ts";
+import { Timing } from "./variables/timing.ts";
+
+export interface ReachOptions {
+  /** Variables that the caller gives by value. */
+  captured: readonly string[];
+  /** Code with no source file, such as a notebook, may call the program's exports. */
+  hasUnseenCallers: boolean;
+  /** Other code calls the function too, so what only the function changes is state like any other. */
+  countsOwnWrites?: boolean;
+}
+
+export interface Mode {
+  /** The code counts, but the values that it reads are no part of the result, as in a log message. */
+  incidental?: boolean;
+  /** The variable whose first value is being made, and the function, if any, that is called to make it. */
+  making?: Variable;
+  running?: Span;
+  /** Something is done with the strings here at that time, so they may be files that were read then. */
+  acting?: boolean;
+  /** What is being followed. */
+  from?: Stop;
+}
+
+/** About two seconds of following values. After that, more of them count as escaped. */
+const MAX_EVENTS_IN_ALL = 300_000;
+
+export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
+  return new Reacher(program, root, options).result();
+}
+
+const idOfMode = ({ incidental, running, acting, making }: Mode) =>
+  `${!incidental} ${running?.start} ${!acting} ${making && isRepeated(making)}`;
+
+class Reacher {
+  readonly #log = new WalkLog();
+  readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
+  readonly #found = findingsFrom(() => []);
+  readonly #packageNames = new Set<Binding>();
+  readonly #context: Context;
+  readonly #reads: Reads;
+
+  constructor(private readonly program: Program, private readonly root: Piece, private readonly options: ReachOptions) {
+    const log = this.#log;
+    const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
+      log.spansIn(module).some((span) => contains(span, use.at) && !log.setup.has(span));
+    const timing = new Timing(program, root, isOwn, options);
+    this.#context = { ...options, program, root, log, timing, budget: { events: MAX_EVENTS_IN_ALL } };
+    this.#reads = new Reads(this.#context);
+  }
+
+  result(): Reach {
+    const { program, root, options } = this;
+    const [log, found] = [this.#log, this.#found];
+    this.#add(root, {});
+    for (const module of program.modules) this.#addPatches(module);
+    for (let hasNew = true; hasNew || !this.#walk.isFinished;) {
+      this.#walk.finish();
+      ({ hasNew } = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)));
+    }
+    this.#reads.judge(found, options);
+    if (!root.span.fn) this.#checkExpression();
+    checkCaptures(options.captured, found, this.#context);
+    const unseen = unique(found.unseen).map((each) => this.#reads.isLenient ? { ...each, isEvident: false } : each);
+    Object.assign(found, {
+      unseen: unseen.map((each) => withRoutes(each, this.#context)),
+      witnessed: found.witnessed.map((each) => withRoutes(each, this.#context)),
+      files: [...log.pieces.map(({ module }) => module.path), ...found.files],
+      words: [...log.words],
+    });
+    const findings = findingsFrom((list) => unique<unknown>(found[list]));
+    const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);
+    return { hash: log.hash(program.modules), items: log.items, fileFacts, ...findings };
+  }
+
+  /** The root is an expression that makes the function, such as `make(Date.now())`. */
+  #checkExpression(): void {
+    const { steps } = makingOf(this.program, [this.root]);
+    for (const step of steps) {
+      const source = volatileSourceOf(this.program, step);
+      const place = { name: step.use.name, file: step.module.path, line: step.use.line };
+      if (source) this.#found.unseen.push({ ...place, why: source.why });
+    }
+  }
+
+  #add(piece: Piece, mode: Mode): void {
+    this.#log.add(piece);
+    this.#noteDependency(piece.span, mode);
+    this.#walk.add(piece, { ...mode, from: piece.span });
+  }
+
+  #noteDependency(stop: Stop, { from, incidental }: Mode): void {
+    if (from && !incidental) this.#log.noteDependency(from, stop);
+  }
+
+  #visit({ module, span }: Piece, mode: Mode): void {
+    const isAtLoad = ({ host }: Pick<Fact, "host">): boolean => {
+      const fn = module.spans[host];
+      if (fn?.fn?.runByLibrary && encloses(span, fn) && fn !== this.root.span) return isAtLoad(fn);
+      return mode.making !== undefined && (mode.running ? fn === mode.running : host === span.host);
+    };
+    const acting = mode.acting || span.acts;
+    for (const fact of within(module.paths, span)) {
+      const atLoad = !mode.incidental && acting && isAtLoad(fact);
+      const when = { atLoad, isReadAgain: atLoad && isRepeated(mode.making!) };
+      for (const path of pathsNamedBy(this.program, module, fact.term)) this.#found.paths.push({ ...path, ...when });
+    }
+    for (const { setting, incidentalFrom = -1 } of mode.incidental ? [] : within(module.regional, span)) {
+      if (incidentalFrom < span.start) this.#found.regional.push(setting);
+    }
+    for (const load of within(module.loads, span).filter(({ bound }) => !bound)) {
+      const specifiers = this.program.specifiersOf(load, module);
+      if (!specifiers) this.#refuse(module, load.line, "it imports a module whose name is made at run time", mode);
+      for (const specifier of specifiers ?? []) {
+        this.#addImport(this.program.imported(module, { specifier, name: "*", asData: load.asData }), module, mode);
+      }
+    }
+    for (const { optionsHash } of namesakeCallsIn(this.program, module).filter((call) => encloses(span, call))) {
+      if (optionsHash) this.#log.note(optionsHash);
+    }
+    for (const use of within(module.uses, span)) {
+      if (isLocalTo({ module, span }, use)) continue;
+      const captured = captureOf(this.#context, module, use.name, module.bindings[use.binding!]);
+      const role = roleOf(this.program, module, use, span);
+      if (role === "nothing" || captured === "sure") continue;
+      const incidental = mode.incidental || role === "incidental" || captured === "likely";
+      this.#reads.isLenient ||= role === "unsure" && !incidental;
+      this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting } : { incidental, from: span });
+    }
+  }
+
+  #follow(module: Module, use: Use, mode: Mode): void {
+    const link = this.program.link(module, use);
+    if (link.kind === "variable") return this.#read(link, use, mode);
+    if (link.kind === "missing") throw new NoSource(`the import "${link.id}" in ${module.path} cannot be resolved`);
+    if (link.kind === "global" || link.kind === "builtin") return this.#usePlatform(link, module, use, mode);
+    if (link.kind === "module" && link.module.commonJs) {
+      const member = use.effects[0]?.kind === "method" ? undefined : this.#exportUsedBy(module, use);
+      this.#noteRead(exportsVariableOf(link.module), member, { ...mode, from: link.module });
+    }
+    if (link.kind === "package") this.#addSettings(link.id, module, use);
+    this.#addImport(link, module, mode);
+  }
+
+  #exportUsedBy({ bindings }: Module, { binding, path }: Use): string | undefined {
+    return [bindings[binding!].from?.name, ...path].find((name) => name !== "default" && name !== "*");
+  }
+
+  #usePlatform(link: Link, module: Module, use: Use, mode: Mode): void {
+    const dotted = dottedNameOf(link);
+    if (link.kind === "builtin") this.#log.note(dotted);
+    if (mode.incidental) return;
+    const path = link.kind === "global" ? withoutGlobalObject(link.path) : [];
+    if (path.length > 0 && !isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
+    const name = environmentInput(dotted, use);
+    if (name !== undefined) {
+      this.#found.variables.push({ name, atLoad: mode.making !== undefined, acting: mode.acting });
+    }
+    if (dotted === "eval") this.#refuse(module, use.line, "it calls eval", mode);
+  }
+
+  #addImport(link: Link, from: Module, mode: Mode): void {
+    if (link.kind === "variable") return piecesOf(link).forEach((piece) => this.#add(piece, mode));
+    if (link.kind === "module") return this.#addModule(link.module, mode);
+    if (link.kind === "global" || link.kind === "library") return;
+    this.#log.note(`${link.id} ${link.path.filter((name) => name !== "default")[0] ?? ""}`);
+    if (link.kind !== "package" || !this.#log.isFirstVisit(link.id)) return;
+    this.#log.items.push({ what: `package ${withoutVersion(link.id)}`, hash: link.id });
+    this.#found.files.push(from.path);
+    if (readsCommandLine(link.id)) this.#found.variables.push({ name: COMMAND_LINE });
+  }
+
+  /** All of a module that is used as a whole, or whose exports cannot be told apart. */
+  #addModule(module: Module, outer: Mode): void {
+    const { incidental } = outer;
+    const mode = { incidental, from: module };
+    this.#noteDependency(module, outer);
+    if (!this.#log.isFirstVisit(`${module.path} ${!incidental}`)) return;
+    this.#found.files.push(module.path);
+    for (const statement of module.commonJs ? statementsOf(module) : []) this.#add(statement, mode);
+    for (const [name] of module.exports.toSorted(([a], [b]) => a < b ? -1 : 1)) {
+      const link = this.program.exported(module, [name]);
+      this.#log.note(name);
+      if (link?.kind === "variable") this.#read({ ...link, path: [] }, undefined, mode);
+      else if (link) this.#addImport(link, module, mode);
+    }
+    for (const specifier of module.starExports) this.#addWhole(specifier, module, mode);
+  }
+
+  #addWhole(specifier: string, from: Module, mode: Mode): void {
+    this.#addImport(this.program.imported(from, { specifier, name: "*" }), from, mode);
+  }
+
+  #read(link: Variable & { path: string[] }, use: Use | undefined, mode: Mode): void {
+    const { module, binding, path } = link;
+    if (captureOf(this.#context, module, binding.name, binding)) mode = { incidental: true };
+    this.#log.noteVariable(link);
+    if (binding.kind !== "declared") {
+      const given = binding.name === "this" ? "is the object of a method" : "is a parameter of an enclosing function";
+      const why = binding.kind === "loop" ? "is a loop variable" : given;
+      this.#noteDependency(binding, mode);
+      const owner = functionsIn(module, ({ kind }, span) => kind === "class" && contains(span, binding.at)).at(-1);
+      const instanceOf = binding.name === "this" ? owner?.span.fn?.name : undefined;
+      if (!mode.incidental) this.#found.unseen.push({ ...findingAbout(link, { why, isEvident: true }), instanceOf });
+      return;
+    }
+    const isMethodCall = path.length === 1 && use?.effects[0]?.kind === "method";
+    this.#noteRead(link, isMethodCall ? undefined : path[0], mode).isReadWhole ||= !use && !mode.incidental;
+    mode = { ...mode, from: binding };
+    this.#addDeclaration(link, mode);
+    const isCalled = use?.effects.some(({ kind, isIndirect }) => (kind === "call" || kind === "method") && !isIndirect);
+    if (!mode.making || !isCalled) return;
+    for (const callee of calleesOf(link, path)) this.#add(callee, { ...mode, running: callee.span });
+  }
+
+  #noteRead(variable: Variable, member: string | undefined, mode: Mode): Subject {
+    this.#log.noteVariable(variable);
+    this.#noteDependency(variable.binding, mode);
+    return this.#reads.note(variable, member, mode);
+  }
+
+  #addDeclaration(variable: Variable, { incidental, making, acting, from }: Mode): void {
+    if (!making || (isRepeated(making) && !isRepeated(variable))) making = variable;
+    for (const piece of piecesOf(variable)) {
+      const runsLater = piece.span.fn && piece.span.noun !== "class";
+      this.#add(piece, runsLater ? { incidental, from } : { incidental, making, acting, from });
+    }
+  }
+
+  #addSetup(statement: Piece, mode: Mode): void {
+    this.#noteDependency(statement.span, { ...mode, from: mode.making?.binding });
+    if (!isFirstVisit(this.#log.setup, statement.span)) return;
+    const label = mode.making ? `that sets ${mode.making.binding.name}` : "that changes a built-in or a package";
+    const known = this.#log.items.length;
+    this.#add(statement, mode);
+    for (const item of this.#log.items.slice(known)) if (item.what === "statement") item.what += ` ${label}`;
+  }
+
+  #addPatches(module: Module): void {
+    for (const use of patchesIn(module)) {
+      this.#found.patchedTypes.push(use.name);
+      this.#addSetup(statementAround(module, use), {});
+    }
+  }
+
+  #addSettings(id: string, module: Module, imported: Use): void {
+    if (!isFirstVisit(this.#packageNames, module.bindings[imported.binding!])) return;
+    const settings = settingsOf(this.program, id, { module, use: imported, path: [] });
+    for (const setting of settings) {
+      this.#reads.isLenient ||= setting.use.binding !== imported.binding;
+      this.#addSetup(statementAround(setting.module, setting.use), {});
+    }
+    const seeds = ({ path }: { path: string[] }) => path.at(-1) === "seed";
+    const isSeededInCall = module.uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));
+    if (this.root.span.fn === undefined || imported.host === -1 || isSeededInCall || !settings.some(seeds)) return;
+    this.#found.doubts.push(findingAbout({ module, binding: module.bindings[imported.binding!] }, GENERATOR));
+  }
+
+  #refuse(module: Module, line: number, why: string, { incidental }: Mode): void {
+    if (!incidental) this.#found.unseen.push({ file: module.path, line, why, isEvident: true });
+  }
+}
+
+/** The functions that a call of the variable, or of the property at the end of the path, may run. */
+function calleesOf(variable: Variable, path: string[]): Piece[] {
+  if (path.length === 0) return functionsOf(variable);
+  const isInside = (inner: Span) => piecesOf(variable).some(({ span }) => encloses(span, inner));
+  return functionsIn(variable.module, (fn, span) => fn.member === path.at(-1) && isInside(span));
+}

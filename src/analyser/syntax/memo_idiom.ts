@@ -1,0 +1,155 @@
+/** Knows the exact idioms of a memo: `x ??= make()`, and to look a key up and else set that key. */
+import { isFirstVisit } from "../../base/collections.ts";
+import * as ast from "./ast.ts";
+import { hasRole, is, isCall, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
+import { MUTATING_METHODS } from "./builtin_methods.ts";
+import { type Declared, patternTargets, type Scopes } from "./scopes.ts";
+import type { Effect } from "./summary.ts";
+import { SyntaxHasher } from "./syntax_hash.ts";
+
+/** Where a memo keeps one value: a variable, a field, or a key of a table. */
+interface MemoSlot {
+  owner: Node;
+  key?: Node;
+}
+
+const isBranching = ast.isOneOf("IfStatement", "ConditionalExpression", "LogicalExpression");
+
+/** Takes what is assigned, or the method that is called. */
+export function fillingOf(
+  target: Node,
+  scopes: Scopes,
+): Pick<Effect, "resets" | "takesParameters" | "fills" | "filledWith" | "isGuarded" | "counts"> {
+  const write = target.parent;
+  if (isCall(write) && !MUTATING_METHODS.has(keyName(target)!)) return {};
+  const operator = ast.operatorOf(write);
+  const addsOne = is(write, "AssignmentExpression") && operator === "+=" && Reflect.get(write.right, "value") === 1;
+  const fn = ast.closest(write, isFunction);
+  const branches = fn ? ast.findAll(fn, isBranching).filter(({ start }) => start < write.start) : [];
+  const asksItself = /^(\?\?=|\|\|=)$/.test(operator) || keyName(target)?.startsWith("getOrInsert") === true;
+  const looksUp = (node: Node) => node.start <= write.start && slotOf(node)?.key !== undefined;
+  const isGuarded = asksItself || branches.length > 0 || (fn !== undefined && ast.findAll(fn, looksUp).length > 0);
+  const facts = {
+    isGuarded: isGuarded || undefined,
+    counts: operator === "++" || addsOne || undefined,
+    resets: resets(target, fn) || undefined,
+  };
+  const slot = slotOf(isCall(write) ? write : target);
+  const value = isCall(write) ? write.arguments[1] : write.children[1];
+  const isFill = asksItself || operator === "=" || keyName(target) === "set";
+  if (!slot || !value || !isFill || !facts.isGuarded) return facts;
+  const memo = new Memo(slot, fn ?? write, scopes);
+  const isAsked = asksItself || branches.some((branch) => memo.isGuardedBy(branch, write));
+  const isExact = isAsked && (asksItself || memo.isReadBack(value)) && !memo.showsWhole(value);
+  return isExact
+    ? {
+      ...facts,
+      fills: slot.key ? "key" : "value",
+      filledWith: { start: value.start, end: value.end },
+      takesParameters: memo.takesParameters(value) || undefined,
+    }
+    : facts;
+}
+
+/** Each run of the function replaces the whole, and nothing else has a turn until it ends. */
+function resets(target: Node, fn: Node | undefined): boolean {
+  const write = target.parent;
+  const isWhole = isCall(write)
+    ? keyName(target) === "clear" || (keyName(target) === "fill" && write.arguments.length === 1)
+    : ast.operatorOf(write) === "=" && (is(target, "Identifier") || keyName(target) === "length");
+  return isWhole && isFunction(fn) && !fn.async && !fn.generator && write.parent.parent === fn.body;
+}
+
+function slotOf(node: Node): MemoSlot | undefined {
+  if (is(node, "BinaryExpression")) return node.operator === "in" ? { owner: node.right, key: node.left } : undefined;
+  if (isMember(node) && keyName(node) === undefined) return { owner: node.object, key: node.property };
+  if (!isCall(node)) return isMember(node) || is(node, "Identifier") ? { owner: node } : undefined;
+  const [first, second] = node.arguments;
+  if (/^Object\.(hasOwn|prototype\.hasOwnProperty\.call)$/.test(ast.dottedName(node.callee))) {
+    return { owner: first, key: second };
+  }
+  const isKeyed = isMember(node.callee) && /^(get|has|set|hasOwnProperty|getOrInsert\w*)$/.test(keyName(node.callee)!);
+  return isKeyed && first ? { owner: node.callee.children[0], key: first } : undefined;
+}
+
+class Memo {
+  readonly #hasher = new SyntaxHasher(() => false);
+  /** The function's mentions of the slot, and of the locals that take its value. */
+  readonly #lookups: Node[];
+
+  constructor(private readonly slot: MemoSlot, private readonly fn: Node, private readonly scopes: Scopes) {
+    const direct = ast.findAll(fn, (node) => this.#isSlot(node) && !ast.isAssigned(node) && !isSet(node));
+    const holders = direct.filter((node) => hasRole(node, "init")).map(({ parent }) => nameOf(parent.children[0]));
+    this.#lookups = [...direct, ...ast.findAll(fn, (node) => holders.includes(scopes.referenceName(node)!))];
+  }
+
+  /** The branch asks for the slot, and does nothing for one that is filled but give its value. */
+  isGuardedBy(branch: Node, write: Node): boolean {
+    const [test, ...sides] = branch.children;
+    if (!this.#lookups.some((lookup) => ast.isInside(lookup, test))) return false;
+    const otherSides = sides.filter((side) => !ast.isInside(write, side));
+    const onlyLogs = (side: Node) =>
+      side.children.every((each) => /^console\./.test(ast.dottedName(each.children[0]?.children[0] ?? each)));
+    return otherSides.every((side) =>
+      (is(side, "BlockStatement") && onlyLogs(side)) || this.#lookups.some((lookup) => ast.isInside(lookup, side))
+    );
+  }
+
+  /** A flag, or a table of things seen, is only ever asked about. */
+  isReadBack(value: Node): boolean {
+    if (is(value, "BooleanLiteral")) return false;
+    const isTest = (node: Node) => hasRole(node, "test") || ast.operatorOf(node.parent) === "!" || isQuestion(node);
+    return !this.slot.key || this.#lookups.some((lookup) => !isTest(lookup));
+  }
+
+  /** Whether a parameter is behind the value and not behind the key, so that it matters who asks first. */
+  takesParameters(value: Node): boolean {
+    const known = this.#variablesBehind([this.slot.owner, this.slot.key ?? this.slot.owner]);
+    const isGiven = ({ kind, name, scope }: Declared) => kind !== "declared" && name !== "this" && scope === this.fn;
+    return [...this.#variablesBehind([value])].some((each) => isGiven(each) && !known.has(each));
+  }
+
+  /** As the size of the table would. */
+  showsWhole(value: Node): boolean {
+    const outcomes = [value, ...ast.findAll(this.fn, (node) => is(node, "ReturnStatement"))];
+    const isWhole = (node: Node) => this.#isSame(node, this.slot.owner) && !this.#isKeyedUse(node);
+    return this.slot.key !== undefined && outcomes.some((node) => ast.findAll(node, isWhole).length > 0);
+  }
+
+  #isKeyedUse({ parent }: Node): boolean {
+    return slotOf(hasRole(parent, "callee") ? parent.parent : parent)?.key !== undefined;
+  }
+
+  /** A parameter that is called is code, and no input. */
+  #variablesBehind(start: Node[]): Set<Declared> {
+    const found = new Set<Declared>();
+    const code = [...start];
+    // The list grows while it is walked.
+    for (const root of code) {
+      for (const node of ast.findAll(root, (each) => is(each, "Identifier") && !hasRole(each, "callee"))) {
+        const declared = this.scopes.resolve(this.scopes.referenceName(node) ?? "", node);
+        if (!declared || !ast.isInside(declared.site, this.fn) || !isFirstVisit(found, declared)) continue;
+        if (declared.kind !== "parameter") code.push(...declared.declarations, ...this.#writesTo(declared));
+      }
+    }
+    return found;
+  }
+
+  #writesTo({ name }: Declared): Node[] {
+    const isTarget = (node: Node) => patternTargets(node).some((each) => nameOf(ast.rootOf(each.node)) === name);
+    const isWrite = (node: Node) => is(node, "AssignmentExpression", "CallExpression") && isTarget(node.children[0]);
+    return ast.findAll(this.fn, isWrite);
+  }
+
+  #isSlot(node: Node): boolean {
+    const other = hasRole(node, "property") && !ast.isComputed(node.parent) ? undefined : slotOf(node);
+    return other !== undefined && this.#isSame(other.owner, this.slot.owner) && this.#isSame(other.key, this.slot.key);
+  }
+
+  #isSame(a: Node | undefined, b: Node | undefined): boolean {
+    return a?.type === b?.type && (!a || this.#hasher.hash(a) === this.#hasher.hash(b!));
+  }
+}
+
+const isSet = (node: Node) => isCall(node) && keyName(node.callee) === "set";
+const isQuestion = (node: Node) => is(node, "BinaryExpression") || (isCall(node) && keyName(node.callee) !== "get");

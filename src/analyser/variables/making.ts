@@ -1,0 +1,133 @@
+/** Finds the code that runs while a variable gets its value, and the sources in it that differ from run to run. */
+import type { Link } from "../link/graph.ts";
+import { roleOf } from "../link/library.ts";
+import {
+  functionsIn,
+  functionsOf,
+  isLocalTo,
+  type Mention,
+  type Piece,
+  piecesOf,
+  type Variable,
+} from "../link/module.ts";
+import { dottedNameOf, requestBy, type Source, sourceOf } from "../link/platform.ts";
+import type { Program } from "../link/program.ts";
+import { Walk, withMentioned } from "../link/walk.ts";
+import { ANY, type Effect, encloses, type Range, useAt, within } from "../syntax/summary.ts";
+import { isBuiltInMethod } from "./callees.ts";
+
+/** `direct` code is reached by plain calls of named functions. `held` is the making of another value that is called. */
+type Way = "start" | "direct" | "held" | "possible";
+
+/** A mention in code that runs. */
+export type Step = Mention & { link?: Link; way: Way };
+
+export interface Making {
+  steps: Step[];
+  /** All code that the value was made with, whether it ran or not. */
+  code: Piece<Range>[];
+  /** The variables of the code that ran, which its closures have kept. */
+  kept: Variable[];
+}
+
+interface MakingOptions {
+  /** False for a property of the value that nothing reads. */
+  matters?(field: string): boolean;
+  /** Whether a package may have called the functions that it was given. */
+  packagesCall?: boolean;
+}
+
+function callsIn(effects: Effect[] = []): Effect[] {
+  const isCall = ({ kind }: Effect) => kind === "call" || kind === "method";
+  return effects.flatMap((effect) => [...isCall(effect) ? [effect] : [], ...callsIn(effect.result)]);
+}
+
+/**
+ * A function runs if running code calls it by its name, or has its name as a property. Once that code calls something
+ * unknown, so does every function that it has used as a value.
+ */
+export function makingOf(program: Program, start: Piece[], { matters, packagesCall }: MakingOptions = {}): Making {
+  const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), kept: [] };
+  const methods = making.code.flatMap(({ module, span }) =>
+    functionsIn(module, ({ member }, inner) => member !== undefined && encloses(span, inner))
+  );
+  const walk = new Walk(run);
+  const names = new Set<string>();
+  const values: Piece[] = [];
+  let callsUnknown = false;
+
+  function run({ module, span }: Piece, way: Way): void {
+    const host = span.fn && span.noun !== "class" ? span : module.spans[span.host];
+    const runsHere = (fact: { host: number }) => module.spans[fact.host] === host;
+    const inner = functionsIn(module, (_, each) => runsHere(each) && encloses(span, each));
+    values.push(...inner.filter(({ span: { fn } }) => fn!.binding === undefined && fn!.member === undefined));
+    for (const use of within(module.uses, span)) {
+      const binding = module.bindings[use.binding!];
+      const isLocal = isLocalTo({ module, span }, use) && binding.scope !== 0 && runsHere(binding);
+      if (isLocal && !runsHere(use) && !making.kept.some((each) => each.binding === binding)) {
+        making.kept.push({ module, binding });
+      }
+      const isUnread = way === "start" && use.field !== undefined && matters?.(use.field) === false;
+      if (!runsHere(use) || isUnread || roleOf(program, module, use, span) === "incidental") continue;
+      making.steps.push({ module, use, path: use.path, link: program.tryLink(module, use), way });
+      follow(making.steps.at(-1)!);
+    }
+  }
+
+  function follow({ use, link, way }: Step): void {
+    const calls = callsIn(use.effects);
+    for (const name of [...use.path, ...calls.flatMap(({ name }) => name ?? [])]) names.add(name);
+    if (link?.kind === "package" && packagesCall) callsUnknown = true;
+    if (link?.kind !== "variable") return;
+    const declared = functionsOf(link);
+    const isCalled = calls.length > 0 && (link.path.length === 0 || /^(call|apply)$/.test(link.path[0]));
+    for (const fn of declared) isCalled ? walk.add(fn, way === "start" ? "direct" : way) : values.push(fn);
+    const unknown = calls.slice(declared.length > 0 ? 1 : 0);
+    callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
+    const runsParts = declared.length === 0 &&
+      calls.some(({ kind, name }) => kind === "call" || !isBuiltInMethod(name!));
+    for (const piece of runsParts ? piecesOf(link) : []) walk.add(piece, "held");
+  }
+
+  for (const piece of start) walk.add(piece, "start");
+  while (!walk.isFinished) {
+    walk.finish();
+    const named = methods.filter(({ span }) => names.has(span.fn!.member!) || names.has(ANY));
+    for (const piece of [...named, ...callsUnknown ? values : []]) walk.add(piece, "possible");
+  }
+  return making;
+}
+
+export function volatileSourceOf(program: Program, step: Step): Source | undefined {
+  const { module, link, use, way } = step;
+  const taker = use.effects[0]?.name ?? useAt(module, use.effects[0]?.calleeAt ?? -1)?.name;
+  const isPromisified = taker === "promisify";
+  if (!link || use.writeOnly || (isPromisified && way !== "held")) return;
+  const awaited = callsIn(use.effects).filter((call) => call.awaited).map(({ name }) => name ?? use.name);
+  const source = sourceOf(dottedNameOf(link), use) ?? requestBy(packageBehind(program, link), awaited);
+  const isClockOfHelper = source?.isClock && way !== "start";
+  // A clock whose reading reaches nothing but a message is a stopwatch.
+  if (!source || (isClockOfHelper && use.isIdle)) return;
+  const isPlain = way === "start"
+    ? !module.commonJs
+    : (way === "direct" || isPromisified) && (!isClockOfHelper || use.returned);
+  return { ...source, isEvident: source.isEvident && isPlain };
+}
+
+/** Whether the step gives the variable an iterator, which each use moves on. */
+export function makesIterator({ module, use, link, way }: Step, { binding }: Variable): boolean {
+  const isAssigned = ({ kind, steps, to }: Effect) => kind === "alias" && !steps && module.bindings[to!] === binding;
+  const call = way === "start" ? use.effects.find(({ result }) => result?.some(isAssigned)) : undefined;
+  if (!call || link?.kind !== "variable") return false;
+  if (call.kind === "call") return functionsOf(link).some(({ span }) => span.fn!.kind === "generator");
+  return call.onCollection === true && /^(keys|values|entries)$/.test(call.name!);
+}
+
+/** The package that a name is imported from, or that its variable was made with. */
+function packageBehind(program: Program, link: Link): string | undefined {
+  const declarations = link.kind === "variable" && link.binding.fn === undefined ? piecesOf(link) : [];
+  const links = declarations.flatMap(({ module, span }) =>
+    within(module.uses, span).map((use) => program.tryLink(module, use))
+  );
+  return [link, ...links].flatMap((each) => each?.kind === "package" ? each.id : [])[0];
+}

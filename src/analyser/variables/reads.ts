@@ -1,0 +1,156 @@
+/** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
+import { getOrMake } from "../../base/collections.ts";
+import type { Explanation, Findings } from "../../modules/findings.ts";
+import { findingAbout, isRepeated, type Piece, type Variable } from "../link/module.ts";
+import { type Binding, encloses } from "../syntax/summary.ts";
+import type { ValueAccess } from "./accesses.ts";
+import { isBuiltInMethod } from "./callees.ts";
+import { type Context, inquiriesInto, type Inquiry, type Subject } from "./facts.ts";
+import { isLate, kindOf } from "./kinds.ts";
+import { makingOf } from "./making.ts";
+
+interface Read extends Subject {
+  /** `undefined` stands for all of them. */
+  members: Set<string | undefined>;
+  incidental: boolean;
+  inquiries: Inquiry[];
+}
+
+/** `making` is the variable whose value is being made. */
+type Purpose = { incidental?: boolean; making?: Variable };
+
+export class Reads {
+  /** Something was followed that release 2 passed over, so nothing is sure enough to refuse the call. */
+  isLenient = false;
+  readonly #reads = new Map<Binding, Read>();
+
+  constructor(private readonly context: Context) {}
+
+  note(variable: Variable, member: string | undefined, { incidental, making }: Purpose): Subject {
+    const unread = (): Read => ({ variable, setup: [], members: new Set(), incidental: true, inquiries: [] });
+    const read = getOrMake(this.#reads, variable.binding, unread);
+    read.members.add(member);
+    read.incidental &&= Boolean(incidental);
+    read.isCopied ||= making !== undefined && isRepeated(making) && making.binding.host !== variable.binding.host;
+    return read;
+  }
+
+  get #counted(): Read[] {
+    return [...this.#reads.values()].filter(({ incidental }) => !incidental);
+  }
+
+  /** The statements may read more variables, so the walk asks again until none is new. */
+  findSetup(add: (statement: Piece, purpose: Purpose) => void): { hasNew: boolean } {
+    let hasNew = false;
+    for (const read of this.#counted) {
+      read.inquiries = inquiriesInto({ ...read, isCopied: false }, this.context);
+      for (const [statement, access] of read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read))) {
+        const incidental = access.kind !== "write" || this.#fillsAlike(access, read);
+        add(statement, { making: read.variable, incidental });
+        if (incidental || read.setup.some(({ span }) => span === statement.span)) continue;
+        read.setup.push(statement);
+        hasNew = true;
+        this.isLenient ||= access.isIndirect === true;
+      }
+    }
+    return { hasNew };
+  }
+
+  #setupOf({ accesses, question }: Inquiry, read: Read): [Piece, ValueAccess][] {
+    const { log, timing } = this.context;
+    const isHashed = ({ module, span }: Piece) =>
+      log.spansIn(module).some((piece) => encloses(span, piece) && piece.noun !== "helper");
+    const own = new Set(this.context.program.mentionsOf(read.variable, "handlers").map(({ use }) => use));
+    return accesses.filter((access) => this.#mayFill(access, read, { isDirect: own.has(access.use) })).flatMap(
+      (access) => {
+        const { setup, otherwise } = timing.of(access, question);
+        const isGuess = access.origin.use.name === "";
+        const statements = otherwise ? [] : setup.filter((statement) => !isGuess || !isHashed(statement));
+        return statements.map((statement): [Piece, ValueAccess] => [statement, access]);
+      },
+    );
+  }
+
+  /** It is a write, or a call whose result is dropped. Which of those count is part of release 2's fingerprints. */
+  #mayFill(access: ValueAccess, read: Read, { isDirect }: { isDirect: boolean }): boolean {
+    const { variable: { binding }, members } = read;
+    const { kind, effect, use, origin, path, layers } = access;
+    const isInPlace = origin.use === use;
+    const isDropped = kind !== "read" && effect.discarded && isInPlace && layers.length === 0 && !effect.byRuntime;
+    if (kind !== "write" && (!isDropped || binding.primitive)) return false;
+    if (isInPlace && use.host !== -1 && this.#fillsAlike(access, read)) return false;
+    const isOneMember = isDirect && !binding.hasGetters && path.length > (use.effects[0].kind === "mutate" ? 0 : 1);
+    return !isOneMember || members.has(undefined) || members.has(path[0]);
+  }
+
+  /** Reached code fills it as a memo, and no caller has a say in the value. */
+  #fillsAlike({ effect, origin }: ValueAccess, { inquiries }: Read): boolean {
+    const isGiven = ({ writes }: Inquiry) => writes.some((write) => write.effect.takesParameters);
+    return effect.fills !== undefined && this.context.log.has(origin) && !inquiries.some(isGiven);
+  }
+
+  judge(found: Findings, { hasUnseenCallers }: { hasUnseenCallers: boolean }): void {
+    const { program } = this.context;
+    for (const read of this.#counted) {
+      const { variable, inquiries, variable: { module, binding } } = read;
+      const [name] = hasUnseenCallers && !binding.primitive && binding.fn === undefined
+        ? module.exportedNamesOf(binding)
+        : [];
+      if (name !== undefined) found.exposed.push({ file: module.path, name });
+      // An edit that removed a write would leave no trace of it.
+      const places = [...program.mentionsOf(variable, "handlers"), ...inquiries[0].accesses];
+      for (const { path } of new Set([...places.map(({ module }) => module), ...program.mereCallersOf(variable)])) {
+        found.files.push(path);
+      }
+      this.#judgeOne(read, found);
+    }
+  }
+
+  #judgeOne(read: Read, found: Findings): void {
+    const { variable, inquiries } = read;
+    const verdicts = inquiries.map(kindOf);
+    const reason = this.#whyShared(read) ?? this.#whyMemoIsShared(read);
+    if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, reason));
+    else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(variable.binding.name);
+    else if (verdicts[0].kind === "fixed") found.witnessed.push(...this.#witnessOf(inquiries));
+  }
+
+  #whyShared(read: Read): Explanation | undefined {
+    const reasons = read.inquiries.flatMap((inquiry) => kindOf(inquiry).reason ?? []);
+    const ofCopy = read.isCopied ? kindOf(inquiriesInto(read, this.context)[0]).reason : undefined;
+    return reasons.find(({ isEvident }) => isEvident) ?? reasons[0] ?? (ofCopy && { ...ofCopy, isEvident: false });
+  }
+
+  /** A memo keeps what it was filled from, after that has changed. */
+  #whyMemoIsShared({ inquiries }: Read): Explanation | undefined {
+    const fills = inquiries.filter((inquiry) => kindOf(inquiry).kind === "memo").flatMap(({ writes }) => writes);
+    const fillers = fills.flatMap(({ origin: { module, use } }) =>
+      use.host === -1 ? [] : { module, span: module.spans[use.host] }
+    );
+    const inputs = makingOf(this.context.program, fillers).steps.flatMap(({ link }) =>
+      link?.kind === "variable" ? link : []
+    );
+    const changing = inputs.find((input) => this.#mayChange(input));
+    return changing && { why: `keeps what was made from an earlier \`${changing.binding.name}\``, isOnlyFilled: true };
+  }
+
+  #mayChange(variable: Variable): boolean | undefined {
+    const { captured, program } = this.context;
+    if (captured.includes(variable.binding.name)) return program.isAssigned(variable);
+    const read = this.#reads.get(variable.binding);
+    return read && !read.incidental && this.#whyShared(read)?.mayChange;
+  }
+
+  /** The source cannot show what a package has done with a value, or what it has made. */
+  #witnessOf(inquiries: Inquiry[]): Findings["witnessed"] {
+    const [{ variable, losses, isFromPackage, isOnlyCalled }] = inquiries;
+    const isOfRuntime = ({ effect }: ValueAccess) =>
+      effect.byRuntime || (effect.kind === "method" && isBuiltInMethod(effect.name!));
+    const unseen = losses.filter((loss) => !isOfRuntime(loss));
+    const isWritten = inquiries.some(({ writes }) => writes.some(isLate));
+    const isCode = variable.binding.fn !== undefined || (isOnlyCalled && !variable.binding.literal);
+    if (isWritten || isCode || (unseen.length === 0 && !isFromPackage)) return [];
+    const mayChange = unseen.some((loss) => loss.kind === "escape" || !this.context.log.has(loss));
+    return [findingAbout(variable, { why: "a package may change", mayChange })];
+  }
+}

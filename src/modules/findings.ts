@@ -1,0 +1,184 @@
+/** What the analyser is asked about a function, and what it finds. The findings are JSON, and kept in notes. */
+import { digest, randomToken } from "../base/hash.ts";
+import type { Notes } from "../base/notes.ts";
+import type { CallSite } from "./call_site.ts";
+import type { FileFacts } from "./file_facts.ts";
+import type { Regional } from "./globals.ts";
+
+/** Raise this whenever a summary, or anything derived from one, would come out differently. */
+export const ANALYSIS_VERSION = 28;
+
+export interface Query {
+  site: CallSite;
+  /** It is the function being cached, not one among the arguments. */
+  isRoot: boolean;
+  captured: readonly string[];
+  notes: Notes;
+  canWait: boolean;
+  countsOwnWrites?: boolean;
+}
+
+export interface Analysis {
+  located?: Code;
+  /** Why it has no source. */
+  problem?: string;
+  /** The failure may be the work of an edit since the process started. */
+  isEditedSinceStart?: boolean;
+  /** What another function with the same text must share with this one for the outcome to hold for it too. */
+  holdsFor?: "caller" | "stack";
+  /** It follows from the files and the stack alone. */
+  isRepeatable?: boolean;
+}
+
+/** One named piece of what a function reaches, for telling the user which one changed. */
+export interface Item {
+  what: string;
+  file?: string;
+  hash: string;
+}
+
+/** The way from a running function to a live value. */
+export interface Route {
+  /** Each is an outside name of the function before it, with the members of a namespace. All but the last are helpers. */
+  steps: string[][];
+  /** Set if this name in `captures` would stand for the value, and for no other. */
+  capture?: string;
+  /** It leads to the variable itself, which the function may fill as a memo. */
+  isOnlyFilled?: boolean;
+  /** The code that can use that name, unless it is exported or the call surely can. */
+  scope?: { file: string; from: LineAndColumn; to: LineAndColumn };
+}
+
+/** Both count from 1, as in a stack trace. */
+export interface LineAndColumn {
+  line: number;
+  column: number;
+}
+
+export interface Explanation {
+  /** Completes "which ...". */
+  why: string;
+  /** The source leaves no doubt of it, so the call is refused where the value is hidden. Else it runs with a warning. */
+  isEvident?: boolean;
+  /** The program writes to it. */
+  mayChange?: boolean;
+  /** The function itself does. */
+  isOwnState?: boolean;
+  /** The function does nothing to it but fill it as a memo. */
+  isOnlyFilled?: boolean;
+  /** What to do, where a key made of the variable's present value would not do. */
+  fix?: string;
+}
+
+/** A variable, or code, whose value the source does not fix. */
+export interface Unseen extends Explanation {
+  name?: string;
+  file: string;
+  line: number;
+  at?: number;
+  routes?: Route[];
+  /** For `this`: the name of its class. */
+  instanceOf?: string;
+}
+
+/** `atLoad` marks what is read while a captured constant is made, and not during the call. */
+export interface NamedInput {
+  name: string;
+  atLoad?: boolean;
+  /** For a variable read then: something is done with its value, so it may name a file that was read too. */
+  acting?: boolean;
+}
+
+/** A variable that no look at its value would settle. */
+export type DoubtedVariable = Unseen & { name: string };
+
+export type Global = [name: string, member?: string];
+
+export interface Reach {
+  hash: string;
+  items: Item[];
+  variables: NamedInput[];
+  /**
+   * Strings that may name files. `inModuleFolder` ones are absolute, and move with the project. `isReadAgain` ones go
+   * into a variable of a function or a loop.
+   */
+  paths: (NamedInput & { inModuleFolder?: boolean; isReadAgain?: boolean })[];
+  /** Globals that the program defines, each with the property read from it. They are followed by their values. */
+  globals: Global[];
+  /** Each exported object that a notebook could change. They too are followed by their values. */
+  exposed: { file: string; name: string }[];
+  /** The property names and operators in its functions. */
+  words: string[];
+  /** The built-ins with a patch that the source shows, and that the hash has. */
+  patchedTypes: string[];
+  regional: Regional[];
+  unseen: Unseen[];
+  /** The call runs without the cache. */
+  doubts: DoubtedVariable[];
+  /** Fixed as far as the source shows. Where values are shown, an entry keeps their digests. */
+  witnessed: Unseen[];
+  /** The variables that count the function's runs, and reach its result. */
+  counters: string[];
+  /** Captured variables that the program assigns again, and whether the call that captures them is awaited. */
+  unsteady: { name: string; isAwaited?: boolean }[];
+  /** The files whose text decided all this. */
+  files: string[];
+  /** Absent for code that cannot be read. */
+  fileFacts?: FileFacts;
+}
+
+export type Findings = Omit<Reach, "hash" | "items" | "fileFacts">;
+
+const LISTS: (keyof Findings)[] = [
+  "variables",
+  "paths",
+  "globals",
+  "exposed",
+  "words",
+  "patchedTypes",
+  "regional",
+  "unseen",
+  "doubts",
+  "witnessed",
+  "counters",
+  "unsteady",
+  "files",
+];
+
+/** Makes each of the lists in the same way. */
+export function findingsFrom(make: (list: keyof Findings) => unknown[]): Findings {
+  return Object.fromEntries(LISTS.map((list) => [list, make(list)])) as Findings;
+}
+
+/** What it takes to work a fingerprint out again without the function. */
+export interface Anchor {
+  file: string;
+  own: string;
+  entries: string[];
+  captured: readonly string[];
+}
+
+export interface Code extends Reach {
+  /** The hash of the function's own text. */
+  own: string;
+  file?: string;
+  /** Its name in the source, where a bundler may have given it another. */
+  name?: string;
+  /** Its name within the file, or its package. */
+  origin: string;
+  anchor?: Anchor;
+  /** The code of the functions in the globals that it reads. */
+  parts?: Code[];
+  /** Why the hash is one that no other process can have. */
+  whyProcessOnly?: string;
+}
+
+/** Code that is known by a name and no more. */
+export function opaqueCode(what: string, identity: string): Code {
+  const hash = digest(identity);
+  return { ...findingsFrom(() => []), hash, own: hash, origin: what, items: [{ what, hash }] };
+}
+
+export function forThisProcessOnly(located: Code, why: string): Code {
+  return { ...located, hash: digest(randomToken()), anchor: undefined, whyProcessOnly: why };
+}

@@ -1,0 +1,89 @@
+/** Installed packages: which one a file is in, and those that it depends on at any depth. */
+import { createRequire, dirname, join } from "../../deps.ts";
+import { getOrMake } from "../base/collections.ts";
+import { digest } from "../base/hash.ts";
+import { ancestors, exists, ifPossible, readJson, realPath } from "../base/io.ts";
+
+interface PackageJson {
+  name?: string;
+  version?: string;
+  dependencies?: object;
+  peerDependencies?: object;
+  optionalDependencies?: object;
+  os?: unknown;
+  cpu?: unknown;
+}
+
+export interface Tree {
+  folders: string[];
+  /** The digest of their names and versions. */
+  hash: string;
+}
+
+/** Below `node_modules`, or in the global cache of Deno or Bun. */
+export const PACKAGE_PATH: RegExp = /node_modules|[/\\](npm|install[/\\]cache)[/\\]/;
+
+/** Per process: the folder of each installed package that an import has led to, by its `name@version`. */
+export const resolvedPackages = new Map<string, string>();
+
+export const withoutVersion = (packageId: string): string => packageId.replace(/(?<=.)@[^@]*$/, "");
+
+/** `name@version` for a file of an installed package. A linked workspace package is local source instead. */
+export function packageOf(path: string): string | undefined {
+  const slashed = path.replaceAll("\\", "/");
+  // The global caches of Deno and Bun put the version in the path, and Deno may not let us read there.
+  const cached =
+    /\/npm\/[^/]+\/((?:@[^/]+\/)?[^/]+)\/(\d+\.\d+\.\d+[^/_]*)[^/]*\/|\/install\/cache\/((?:@[^/]+\/)?[^/@]+)@([^/@]+)@@/
+      .exec(slashed);
+  if (cached) return `${cached[1] ?? cached[3]}@${cached[2] ?? cached[4]}`;
+  const installed = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\//.exec(slashed);
+  if (!installed) return;
+  return `${installed[2]}@${readJson<{ version?: string }>(join(installed[1], "package.json"))?.version}`;
+}
+
+/** The folder of the installed package that a file is in. */
+export function packageFolder(path: string): string | undefined {
+  const id = packageOf(path);
+  return id && ancestors(path).findLast((folder) => packageOf(join(folder, "package.json")) === id);
+}
+
+/** The `package.json` of the package that a file gets under that name. */
+export function installedManifest(name: string, from: string): string | undefined {
+  const manifest = ancestors(from).map((folder) => join(folder, "node_modules", name, "package.json")).find(exists);
+  return manifest && realPath(manifest);
+}
+
+/** For the whole process, which keeps running the packages that it has loaded. */
+const trees = new Map<string, Tree>();
+
+export function reachedPackages(codes: readonly { items: { hash: string }[] }[]): { id: string; folder: string }[] {
+  const ids = new Set(codes.flatMap(({ items }) => items.map(({ hash }) => hash)));
+  return [...resolvedPackages].filter(([id]) => ids.has(id)).map(([id, folder]) => ({ id, folder }));
+}
+
+export const treeOf = (root: string): Tree => getOrMake(trees, root, () => readTree(root));
+
+function readTree(root: string): Tree {
+  const ids = new Map<string, string>();
+  // The set grows while it is walked.
+  const found = new Set([root]);
+  for (const folder of found) {
+    const manifest = readJson<PackageJson>(join(folder, "package.json"));
+    const isForSomePlatforms = folder !== root && (manifest?.os || manifest?.cpu);
+    if (!manifest || isForSomePlatforms) continue;
+    ids.set(folder, `${manifest.name}@${manifest.version}`);
+    const needed = { ...manifest.dependencies, ...manifest.peerDependencies, ...manifest.optionalDependencies };
+    for (const name of Object.keys(needed)) found.add(dependencyFolder(name, folder) ?? root);
+  }
+  return { folders: [...ids.keys()], hash: digest([...new Set(ids.values())].sort().join()) };
+}
+
+function dependencyFolder(name: string, dependent: string): string | undefined {
+  const from = join(dependent, "package.json");
+  const manifest = installedManifest(name, from);
+  if (manifest) return dirname(manifest);
+  if (dependent.includes("node_modules")) return;
+  // Only the runtime knows its way in its global cache.
+  const ask = (specifier: string) => ifPossible(() => createRequire(from).resolve(specifier));
+  return packageFolder(ask(`${name}/package.json`) ?? ask(name) ?? "");
+}
