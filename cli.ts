@@ -4,6 +4,6 @@
  * @module
  */
 import process from "node:process";
-import { runCommandLine } from "./src/inspect/cli/main.ts";
+import { runCommandLine } from "./src/inspect/cli/commands.ts";
 
 process.exitCode = await runCommandLine(process.argv.slice(2));

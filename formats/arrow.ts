@@ -10,13 +10,22 @@ import { LARGE_BYTES } from "../src/base/limits.ts";
 import type { Format, FormatContext, Packed, Stored } from "../src/format/format.ts";
 import { type Margins, withMargins } from "../src/format/margins.ts";
 import { decodeAs, encodeAs, typeFor } from "../src/value/custom.ts";
-import { isFrameType } from "../src/value/frame.ts";
 import { isObject, isPlainObject } from "../src/value/properties.ts";
 import { shapeOf } from "../src/value/shape.ts";
 import { TYPED_ARRAYS, type TypedArray } from "../src/value/typed_array.ts";
 import { ownTable } from "../src/value/types/arrow.ts";
-import { assemble, type ColumnLayout, columnsProperty, disassemble, fromVector, toVector } from "./arrow/columns.ts";
-import { HEADER_KEY, readStream, writeStream } from "./arrow/stream.ts";
+import { isFrameType } from "../src/value/types/type_row.ts";
+import {
+  assemble,
+  type ColumnLayout,
+  columnsProperty,
+  disassemble,
+  fromVector,
+  HEADER_KEY,
+  readStream,
+  toVector,
+  writeStream,
+} from "./arrow/columns.ts";
 import { json } from "./json.ts";
 
 const FILE_HEAD_BYTES = 8;

@@ -6,7 +6,7 @@
 import { loadCbor } from "../deps.ts";
 import { bytesOf, concat, encodeText, exactBuffer, indexOfBytes, isPlainText } from "../src/base/bytes.ts";
 import { LARGE_BYTES } from "../src/base/limits.ts";
-import { cborHead, collectionHead, ITEM_HEAD_BYTES, itemHead, MAJOR } from "../src/format/cbor_frame.ts";
+import { cborHead, collectionHead, ITEM_HEAD_BYTES, itemHead, MAJOR } from "../src/format/codec.ts";
 import type { Format, FormatContext, Packed } from "../src/format/format.ts";
 import { NO_CUSTOM } from "../src/value/custom.ts";
 import { fromTree } from "../src/value/from_tree.ts";

@@ -3,7 +3,7 @@ import { rmSync } from "node:fs";
 import { AwsClient } from "aws4fetch";
 import { createCache } from "../../mod.ts";
 import { s3 } from "../../s3.ts";
-import { codePrefix } from "../../src/remote/keys.ts";
+import { codePrefix } from "../../src/remote/parcel.ts";
 import { bucketOf } from "../../src/remote/s3_client.ts";
 import { storeIn } from "../../src/remote/s3_store.ts";
 import { BUCKET, startSeaweed, WRITER } from "../seaweed.js";

@@ -1,8 +1,8 @@
 /** All that reads source code. A warm hit needs none of it, so others get it through `loadAnalyser`. */
 export { insertionsFor } from "./annotate.ts";
-export { packageGraph } from "./files/package_graph.ts";
+export { packageGraph } from "./files/packages.ts";
 export { functionsOfPackage } from "./files/packages.ts";
-export { forwardingOf } from "./forwarding.ts";
+export { forwardingOf } from "./locate/function_text.ts";
 export { mayDeclare, outsideNamesOf, readsThis } from "./locate/function_text.ts";
 export { locate } from "./locate/locate.ts";
 export { codeOfText, reachesAt } from "./locate/located.ts";

@@ -21,9 +21,9 @@ import { IGNORE } from "../key/stand_ins.ts";
 import type { CallSite, Frame } from "../modules/call_site.ts";
 import type { Code } from "../modules/findings.ts";
 import type { ValueType } from "../value/custom.ts";
-import { isFrameType } from "../value/frame.ts";
 import { type Class, isNative } from "../value/shape.ts";
 import { Unstorable } from "../value/to_tree.ts";
+import { isFrameType } from "../value/types/type_row.ts";
 import {
   encodeInput,
   type Envelope,

@@ -5,7 +5,7 @@ import { dependenciesOf, findChange } from "../dependencies/dependencies.ts";
 import type { Change, Recorded } from "../dependencies/kind.ts";
 import { expiry } from "../dependencies/kinds/expiry.ts";
 import type { Stored } from "../format/codec.ts";
-import { describeDifference, differences } from "../key/difference.ts";
+import { describeDifference, differences } from "../key/label.ts";
 import type { Address, Entry } from "../store/entry.ts";
 import { type Call, hasWaited, type Hit, isSameFunction, type Miss } from "./call.ts";
 import { codecFor, decodeEntry, EXTENSIONS, findUnusableType } from "./codecs.ts";

@@ -1,7 +1,7 @@
 /** The steps of a call that reach past the local cache. A synchronous call takes none of them. */
 import type { Task } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { portableOrigin } from "../dependencies/used_call.ts";
+import { portableOrigin } from "../dependencies/kinds/nested_result.ts";
 import { type Entry, idOf } from "../store/entry.ts";
 import { type Call, type Hit, idOfCall, isSameFunction, type Miss } from "./call.ts";
 import { codecFor, findUnusableType } from "./codecs.ts";

@@ -16,15 +16,18 @@ import { ambiguousNames, type Captures, isOfPackage, readTextValues, withoutVouc
 import { asMissing, describeDoubt, unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
 import { type Attempt, isInspectorBusy } from "./closures/view.ts";
 import {
+  areInPlace,
   attachedTo,
   exportedValuesOf,
   globalValuesOf,
   isUsers,
   libraryValues,
   type LiveValue,
+  type Patches,
+  patchesInText,
+  patchesUsedBy,
   wrapped,
 } from "./live_values.ts";
-import { areInPlace, type Patches, patchesInText, patchesUsedBy } from "./patches.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 
 export interface Policy extends Omit<Query, "isRoot" | "countsOwnWrites"> {

@@ -1,7 +1,7 @@
 /** Tables for consoles and notebooks. Users' text is escaped here, on its way in. */
 import { formatBytes, formatDuration, plural, printable, truncated } from "../base/text.ts";
 import { shownKeys } from "../call/legacy.ts";
-import { showKey } from "../key/difference.ts";
+import { showKey } from "../key/label.ts";
 import type { Header } from "../store/entry.ts";
 import { defineHidden } from "../value/properties.ts";
 import type { Listed } from "./entries.ts";

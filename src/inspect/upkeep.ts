@@ -4,9 +4,14 @@ import { byteCountOf, millisecondsOf } from "../base/validate.ts";
 import { logOnce } from "../call/events.ts";
 import type { Location } from "../call/location.ts";
 import { dependenciesOf, isSameVersion } from "../dependencies/dependencies.ts";
-import { forgetReplacements, noteReplacement } from "../dependencies/kinds/nested_result.ts";
+import {
+  addressOf,
+  callDigestOf,
+  forgetReplacements,
+  noteReplacement,
+  valueDigest,
+} from "../dependencies/kinds/nested_result.ts";
 import { manifestKey } from "../dependencies/manifest.ts";
-import { addressOf, callDigestOf, valueDigest } from "../dependencies/used_call.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Storage } from "../store/storage.ts";
 import { infoOf, listEntries, totalsOf } from "./entries.ts";

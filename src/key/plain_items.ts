@@ -3,9 +3,16 @@
  * parse to, and lets `JSON.stringify` write many items at once. The text is the same as that of `KeyWriter`.
  */
 import { sha256 } from "../base/hash.ts";
-import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from "../value/plain.ts";
+import {
+  areSameKeys,
+  type Copier,
+  copierOf,
+  isPlainDate,
+  isPlainList,
+  PLAIN_DEPTH,
+  plainKeys,
+} from "../value/plain.ts";
 import { isIndex } from "../value/properties.ts";
-import { type Copier, copierOf } from "../value/record_code.ts";
 import { isJsonNumber } from "../value/typed_array.ts";
 import type { ProjectRoot } from "./project_path.ts";
 import { type HashedNode, hashedNode, INLINE_LENGTH } from "./stand_ins.ts";

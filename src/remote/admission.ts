@@ -13,8 +13,7 @@ import { ProjectRoot } from "../key/project_path.ts";
 import { possiblePaths } from "../modules/paths.ts";
 import { type Entry, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
-import { marksAgainst } from "./keys.ts";
-import type { Checkout, Opened } from "./parcel.ts";
+import { type Checkout, marksAgainst, type Opened } from "./parcel.ts";
 
 /** An entry from the future would outlive its `maxAge`, and a `recompute` of what it used. */
 const MAX_AHEAD_MS = 2000;

@@ -2,14 +2,12 @@
 import { groupBy } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
-import { noteReplacement } from "../dependencies/kinds/nested_result.ts";
-import { callDigestOf, valueDigest } from "../dependencies/used_call.ts";
+import { callDigestOf, noteReplacement, valueDigest } from "../dependencies/kinds/nested_result.ts";
 import { fileStem } from "../key/label.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Warn } from "../store/storage.ts";
 import { usesReplacedValue, whyNotHere } from "./admission.ts";
-import { ENTRIES, functionFolder, keyOfEntry } from "./keys.ts";
-import { BadParcel, type Opened } from "./parcel.ts";
+import { BadParcel, ENTRIES, functionFolder, keyOfEntry, type Opened } from "./parcel.ts";
 import { isOpened, isShareable, type KnownMarks, type Remote } from "./remote.ts";
 import { mapFewAtATime } from "./transport.ts";
 

@@ -7,7 +7,7 @@ import { randomToken } from "../base/hash.ts";
 import { ifPresent, readAt, removeFile, writeChunks } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { addressOf, valueDigest } from "../dependencies/used_call.ts";
+import { addressOf, valueDigest } from "../dependencies/kinds/nested_result.ts";
 import type { Draft, Entry } from "../store/entry.ts";
 import { type CacheFolder, temporaryName } from "../store/folder.ts";
 import { FileReader, ReaderCache } from "../store/reader.ts";
@@ -15,8 +15,19 @@ import type { AddOptions, Storage } from "../store/storage.ts";
 import { checkoutOf } from "./admission.ts";
 import { parseS3Url, type RemoteConfig, type RemoteStore } from "./config.ts";
 import { folderStore } from "./folder_store.ts";
-import { isEntryKey, keyOfEntry, markOf, marksAgainst, marksPrefix, needsMark } from "./keys.ts";
-import { BadParcel, type Opened, openParcel, packParcel, readParcel } from "./parcel.ts";
+import {
+  BadParcel,
+  isEntryKey,
+  keyOfEntry,
+  markOf,
+  marksAgainst,
+  marksPrefix,
+  needsMark,
+  type Opened,
+  openParcel,
+  packParcel,
+  readParcel,
+} from "./parcel.ts";
 import { s3 } from "./s3_store.ts";
 import { mapFewAtATime, TimedStore } from "./transport.ts";
 

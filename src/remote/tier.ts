@@ -4,14 +4,13 @@ import { ifPossible } from "../base/io.ts";
 import { elapsedMs } from "../base/runtime.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import type { Present } from "../dependencies/kind.ts";
-import { addressOf } from "../dependencies/used_call.ts";
+import { addressOf } from "../dependencies/kinds/nested_result.ts";
 import type { Address, Entry } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import type { AddOptions, Storage, Warn } from "../store/storage.ts";
 import { stringsOfCall, usesReplacedValue, whyNotHere } from "./admission.ts";
 import type { RemoteConfig } from "./config.ts";
-import { callPrefix, codePrefix, hasPresentInputs, keyOfEntry } from "./keys.ts";
-import { BadParcel, type Opened } from "./parcel.ts";
+import { BadParcel, callPrefix, codePrefix, hasPresentInputs, keyOfEntry, type Opened } from "./parcel.ts";
 import { isOpened, isShareable, type KnownMarks, Remote } from "./remote.ts";
 import { AT_A_TIME, mapFewAtATime, Slots } from "./transport.ts";
 

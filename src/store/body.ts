@@ -3,13 +3,23 @@
  * docs/file-layout.md.
  */
 import { Buffer } from "node:buffer";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { fs, join } from "../../deps.ts";
-import { asBuffer, concat, totalLength } from "../base/bytes.ts";
+import { asBuffer, bytesOf, concat, totalLength } from "../base/bytes.ts";
 import { checksum, randomToken } from "../base/hash.ts";
 import { ifPossible, readAt, removeFile, writeChunks } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
-import type { Packed, Stored } from "../format/codec.ts";
-import { type Entry, hasIntactBody, type Header, headerFields, type ListedOutput, stamped, storedOf } from "./entry.ts";
+import type { Codec, Packed, Stored } from "../format/codec.ts";
+import {
+  type Entry,
+  hasIntactBody,
+  type Header,
+  headerFields,
+  type ListedOutput,
+  splitParts,
+  stamped,
+  storedOf,
+} from "./entry.ts";
 import { type CacheFolder, temporaryName } from "./folder.ts";
 import { findHead } from "./reader.ts";
 import type { Body, Storage } from "./storage.ts";
@@ -143,4 +153,37 @@ function openUnnamed(folder: CacheFolder): { fd: number; path: string } {
   const fd = folder.creating(path, () => fs.openSync(path, "w+"));
   ifPossible(() => fs.unlinkSync(path));
   return { fd, path };
+}
+
+// A compressed entry is an ordinary entry whose value is a byte array: the gzip of a plain entry in the same format.
+
+interface Layouts {
+  inner?: unknown;
+  outer?: unknown;
+}
+
+export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: number[] } {
+  const head = packed.head('{"compressed":true}');
+  const bytes = bytesOf(gzipSync(concat([head, ...packed.parts.flat()]), { level: 3 }));
+  const outer = codec.packBytes(bytes);
+  return {
+    packed: {
+      ...outer,
+      needsVersion2: packed.needsVersion2,
+      layout: { inner: packed.layout, outer: outer.layout } satisfies Layouts,
+    },
+    gzip: [head.length, ...packed.parts.map(totalLength)],
+  };
+}
+
+export function decompress(codec: Codec, stored: Stored, [headLength, ...sizes]: number[]): Stored {
+  const { inner, outer } = stored.layout as Layouts;
+  const bytes = codec.unpackBytes({ ...stored, layout: outer });
+  const plain = gunzipSync(bytes, { maxOutputLength: sizes.reduce((sum, size) => sum + size, headLength) });
+  const body = plain.subarray(headLength);
+  return {
+    head: plain.subarray(0, headLength),
+    parts: sizes.length > 1 ? splitParts(body, sizes) : [body],
+    layout: inner,
+  };
 }

@@ -1,5 +1,5 @@
 /** Puts together the list that `to_columns.ts` took apart. */
-import { recordsOf } from "./record_code.ts";
+import { recordsOf } from "./plain.ts";
 import { type Column, TEXT_SEPARATOR } from "./to_columns.ts";
 
 type StoredCells = ArrayLike<unknown>;

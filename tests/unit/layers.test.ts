@@ -39,34 +39,42 @@ test("no import goes against the layers, not even of a type", () => {
 
 const MOST_FILES = 20;
 
-/** The layers that still have an import circle, or a folder with too many files. */
-const NOT_YET_IN_SHAPE = ["base", "code", "dependencies"];
-
 const IMPORTS = new Map(SOURCE.map((file) => [file, importsOf(file)]));
 
-/** The shortest chain of imports that leads from a file back to it. */
-function circleThrough(start) {
-  const chains = new Map([[start, [start]]]);
-  for (const [file, chain] of chains) {
-    for (const next of IMPORTS.get(file) ?? []) {
-      if (next === start) return [...chain, start];
-      if (!chains.has(next)) chains.set(next, [...chain, next]);
+/** Each way in which a graph leads from a node back to it, by the shortest chain. */
+function circlesIn(graph) {
+  function circleThrough(start) {
+    const chains = new Map([[start, [start]]]);
+    for (const [node, chain] of chains) {
+      for (const next of graph.get(node) ?? []) {
+        if (next === start) return [...chain, start].join(" -> ");
+        if (!chains.has(next)) chains.set(next, [...chain, next]);
+      }
     }
   }
+  return [...graph.keys()].map(circleThrough).filter(Boolean);
 }
 
-function faultsOf(layer) {
-  const files = SOURCE.filter((file) => layerOf(file) === layer);
-  const circles = files.map(circleThrough).filter(Boolean).map((circle) => circle.join(" -> "));
-  const crowded = [...groupBy(files, dirname)].filter(([, inside]) => inside.length > MOST_FILES);
-  return [...circles, ...crowded.map(([folder, inside]) => `${folder} has ${inside.length} files`)];
-}
-
-test(`no import goes in a circle, not even of a type, and no folder has over ${MOST_FILES} files`, () => {
-  const checked = [...MAY_IMPORT.keys()].filter((layer) => !NOT_YET_IN_SHAPE.includes(layer));
-  expect(checked.flatMap(faultsOf)).toEqual([]);
+test("no import goes in a circle, not even of a type", () => {
+  expect(circlesIn(IMPORTS)).toEqual([]);
 });
 
-test("a layer that is in shape is not on the list of those that are not", () => {
-  expect(NOT_YET_IN_SHAPE.filter((layer) => faultsOf(layer).length === 0)).toEqual([]);
+test("no subfolder of a layer imports another that imports it back", () => {
+  const inSubfolders = (files) => files.filter((file) => file.split("/").length > 3);
+  const foldersBehind = ([folder, files]) => {
+    const imported = inSubfolders(files.flatMap((file) => IMPORTS.get(file))).map(dirname);
+    return [folder, imported.filter((other) => other !== folder)];
+  };
+  expect(circlesIn(new Map([...groupBy(inSubfolders(SOURCE), dirname)].map(foldersBehind)))).toEqual([]);
+});
+
+test(`no folder has over ${MOST_FILES} files`, () => {
+  const crowded = [...groupBy(SOURCE, dirname)].filter(([, files]) => files.length > MOST_FILES);
+  expect(crowded.map(([folder]) => folder)).toEqual([]);
+});
+
+test("what loads with the library reaches the analyser through one door", () => {
+  const outside = SOURCE.filter((file) => !["analyser", "batch"].includes(layerOf(file)));
+  const valuesOf = (file) => read(file).replace(/^import type [^;]*;/gm, "");
+  expect(outside.filter((file) => valuesOf(file).includes("/analyser/"))).toEqual(["src/code/load_analyser.ts"]);
 });

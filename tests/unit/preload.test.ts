@@ -9,7 +9,7 @@ const LOOP =
   `${PRELUDE}const out = []; for (const k of [1, 2]) out.push(await L(() => 2 * k)); console.log(out.join());`;
 
 /** The first line of a script: `see(fn, name)` is what the name means to the function. */
-const SEE = `import { viewOf } from "$root/src/code/closures/shown.ts"; ` +
+const SEE = `import { viewOf } from "$root/src/code/closures/view.ts"; ` +
   `const see = (fn, name) => { const sight = viewOf(fn, [name], {})?.(name); return sight?.kind === "seen" ? sight.value : "hidden"; };\n`;
 
 /** Each pushes its results to `out`. */

@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { sleepSync } from "../../src/base/runtime.ts";
 import { codecOf } from "../../src/call/codecs.ts";
 import { ByteReader } from "../../src/remote/transport.ts";
-import { keyOfEntry } from "../../src/remote/keys.ts";
+import { keyOfEntry } from "../../src/remote/parcel.ts";
 import { openParcel, packParcel } from "../../src/remote/parcel.ts";
 import { draftEntry } from "../../src/store/entry.ts";
 import { NO_CUSTOM } from "../../src/value/custom.ts";

@@ -6,11 +6,10 @@ import { basename } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { BUNDLED_LIBRARY } from "../../modules/resolve.ts";
-import { is, nameOf, type Node, parse } from "../syntax/ast.ts";
+import { hasRole, is, isClass, keyName, nameOf, type Node, parse } from "../syntax/ast.ts";
 import { type Declared, Scopes } from "../syntax/scopes.ts";
 import { summarizeTree } from "../syntax/summarize.ts";
-import { contains, type Summary, useAt, within } from "../syntax/summary.ts";
-import { capturedName, isClassName, PACKAGE_SUFFIX, rename } from "./names.ts";
+import { contains, encloses, type Summary, useAt, within } from "../syntax/summary.ts";
 import { LIBRARY_MARK, type Mapping, mappingsOf, type Part, partsInUse, partsOf, topStatementOf } from "./parts.ts";
 
 export const lineKey = (path: string, line: number): string => `${basename(path)}:${line}`;
@@ -103,4 +102,57 @@ function declareNamespaces(summary: Summary, statements: Node[]): void {
 
 function isGetter(field: Node): boolean {
   return is(field, "ObjectProperty") && is(field.value, "ArrowFunctionExpression") && field.value.params.length === 0;
+}
+
+// Gives a bundle's variables the names that they have in the source, so that `captures` and hashes outlast a build.
+
+/** Ends the name of each top-level variable of a bundled package. */
+export const PACKAGE_SUFFIX = "$package";
+
+interface Spelling {
+  /** Absent for a global. */
+  declared?: Declared;
+  nodes: (Node & { name: string })[];
+}
+
+/** Changes the tree. `nameFor` proposes a name, which gets a number if it would hide another. */
+function rename(parts: Part[], nameFor: (declared: Declared, nodes: Node[]) => string): Map<Declared, string> {
+  const variables = new Map<Declared | string, Spelling>();
+  for (const [node, declared] of parts.flatMap(({ mentions }) => mentions)) {
+    getOrMake(variables, declared ?? node.name, () => ({ declared, nodes: [] })).nodes.push(node);
+  }
+  const owners = new Map<string, Spelling[]>();
+  for (const [key, variable] of variables) if (typeof key === "string") owners.set(key, [variable]);
+  const names = new Map<Declared, string>();
+  for (const variable of variables.values()) {
+    const { declared, nodes } = variable;
+    if (!declared || declared.name === "arguments") continue;
+    const wanted = nameFor(declared, nodes);
+    let name = wanted;
+    for (let number = 2; owners.get(name)?.some((other) => collide(variable, other)); number++) {
+      name = `$${number}${wanted}`;
+    }
+    getOrMake(owners, name, () => []).push(variable);
+    names.set(declared, name);
+    for (const node of nodes) node.name = name;
+  }
+  return names;
+}
+
+const collide = (a: Spelling, b: Spelling) => hides(a, b) || hides(b, a);
+
+function hides({ declared: inner }: Spelling, { declared: outer, nodes }: Spelling): boolean {
+  if (!inner || (outer && !encloses(outer.scope, inner.scope))) return false;
+  return inner.scope === outer?.scope || nodes.some(({ start }) => contains(inner.scope, start));
+}
+
+/** The `n` of `captures: { n: e }`, which is what a bundler makes of `captures: { n }`. */
+function capturedName(nodes: Node[]): string | undefined {
+  const field = nodes.find((node) => hasRole(node, "value") && keyName(node.parent.parent.parent) === "captures");
+  return field && keyName(field.parent);
+}
+
+/** A stored instance names its class as it is called at run time, so a new name for a class is a change of code. */
+function isClassName({ site: { parent } }: Declared): boolean {
+  return isClass(is(parent, "VariableDeclarator") ? parent.init : parent);
 }

@@ -1,8 +1,7 @@
 /** Follows names through constants, imports and helpers, until only the cached function's arguments are left. */
 import { dirname, join } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
-import type { Phase } from "../../modules/file_facts.ts";
-import type { Reach } from "../../modules/findings.ts";
+import type { Phase, Reach } from "../../modules/findings.ts";
 import { isStandardName, withoutGlobalObject } from "../../modules/globals.ts";
 import { type Formula, gapFor, UNKNOWN } from "../../modules/paths.ts";
 import { functionAt, type Module, type Piece, type Variable } from "../link/module.ts";

@@ -1,6 +1,6 @@
 /** Sums up what reached code can do with files. */
 import { unique } from "../../base/collections.ts";
-import type { FileFacts, FileUse, PackageUse } from "../../modules/file_facts.ts";
+import type { FileFacts, FileUse, PackageUse } from "../../modules/findings.ts";
 import { isStandardName } from "../../modules/globals.ts";
 import { type Formula, isBesideModule } from "../../modules/paths.ts";
 import type { Module, Piece } from "../link/module.ts";

@@ -1,6 +1,6 @@
 /** Finds each mention of a name in reached code, and when it runs: during the call, under a nested call, or before. */
 import { isFirstVisit } from "../../base/collections.ts";
-import type { Phase } from "../../modules/file_facts.ts";
+import type { Phase } from "../../modules/findings.ts";
 import type { Link } from "../link/graph.ts";
 import { isLocalTo, type Module, type Piece, piecesOf, statementsOf, type Variable } from "../link/module.ts";
 import type { Program } from "../link/program.ts";

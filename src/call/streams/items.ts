@@ -1,8 +1,7 @@
 /** One item of a stream as a frame, and back. */
 import { concat } from "../../base/bytes.ts";
 import { type Codec, type Packed, textBytesOf } from "../../format/codec.ts";
-import { bodyOf, frameChunks, type ItemFrame, readFrame } from "../../store/body.ts";
-import { compress, decompress } from "../../store/compression.ts";
+import { bodyOf, compress, decompress, frameChunks, type ItemFrame, readFrame } from "../../store/body.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { Body } from "../../store/storage.ts";
 import type { Bodies } from "../../value/bodies.ts";

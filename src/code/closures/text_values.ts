@@ -1,5 +1,5 @@
 /** The values of the outside names of a function that has no source file, such as one in a notebook's cell. */
-import type { Forwarding } from "../../analyser/forwarding.ts";
+import type { Forwarding } from "../../analyser/locate/function_text.ts";
 import { bun } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { IGNORE } from "../../key/stand_ins.ts";

@@ -4,7 +4,7 @@ import { ifPossible } from "../../base/io.ts";
 import { bun, importsKeepOriginals } from "../../base/runtime.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
-import type { FileFacts, FileUse, PackageFunction, PackageUse } from "../../modules/file_facts.ts";
+import type { FileFacts, FileUse, PackageFunction, PackageUse } from "../../modules/findings.ts";
 import { readGlobal } from "../../modules/globals.ts";
 import { withoutVersion } from "../../modules/packages.ts";
 import { combinations, isBesideModule, UNKNOWN_VALUE } from "../../modules/paths.ts";

@@ -8,7 +8,6 @@ import { isSystemPath, pathKey } from "../../base/system.ts";
 import { type Access, CHANGES, type Glob, type Question } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
 import { answerTo, isSameAnswer } from "../files/answers.ts";
-import { FOLDER, OLD_OUTPUT } from "../files/conclude.ts";
 import { ABSENT, jointSignature, stateOf } from "../files/content.ts";
 import { touchesOnlyNamedFiles } from "../files/held.ts";
 import {
@@ -20,7 +19,7 @@ import {
   thisProcess,
 } from "../files/named.ts";
 import { isCacheFile } from "../files/own_files.ts";
-import { FileRecorder } from "../files/recorder.ts";
+import { FileRecorder, FOLDER, OLD_OUTPUT } from "../files/recorder.ts";
 import {
   type Answer,
   type Change,

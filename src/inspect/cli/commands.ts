@@ -1,14 +1,18 @@
 /** What each command does. It gives its result both as data and as text. */
-import { extname, fs } from "../../../deps.ts";
-import { messageOf } from "../../base/errors.ts";
+import process from "node:process";
+import { extname, fs, join } from "../../../deps.ts";
+import { codeOf, messageOf } from "../../base/errors.ts";
 import { readVariable } from "../../base/runtime.ts";
 import { runSync } from "../../base/task.ts";
-import { formatBytes, formatDuration, plural, printable, truncated } from "../../base/text.ts";
+import { formatBytes, formatDuration, plural, printable, printableLines, truncated } from "../../base/text.ts";
 import { printedFile, shownKeys } from "../../call/legacy.ts";
+import { createLocationResolver, sharedLocation } from "../../call/location.ts";
 import { type RemoteOptions, remoteOptionsOf } from "../../remote/config.ts";
+import { EntryFiles } from "../../store/entry_files.ts";
 import { Locks } from "../../store/locks.ts";
 import { entryTable, showArguments, toText } from "../display.ts";
-import { hasName, type Listed, listEntries, statusOfCalls } from "../entries.ts";
+import { hasName, type Listed, listEntries, NotOneEntry, statusOfCalls } from "../entries.ts";
+import { inspectionOf } from "../inspection.ts";
 import type { EntryInfo, Removal, Transfer } from "../types.ts";
 import { removalOf } from "../upkeep.ts";
 import { entryData, explainEntry, exportEntry, removeEntry, showEntry } from "./entry_commands.ts";
@@ -17,10 +21,13 @@ import {
   type CommandName,
   type CommandResult,
   type Flags,
+  helpText,
   type Invocation,
   parseAge,
+  parseCommandLine,
   parseSize,
   UsageError,
+  VERSION,
 } from "./usage.ts";
 
 function matching({ storage, operands: [name] }: Invocation): Listed[] {
@@ -66,7 +73,7 @@ function removalResult({ removed, bytes }: Removal, { flags }: Invocation): Comm
   };
 }
 
-export const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | Promise<CommandResult>> = {
+const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | Promise<CommandResult>> = {
   async ls(invocation) {
     const running = invocation.flags.remote ? [] : runningTable(invocation);
     const local = running.length > 0 ? matching : named;
@@ -157,12 +164,12 @@ export const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandRe
 
 const SHOWN_SKIPS = 20;
 
-export function usesRemote(command: string, flags: Flags): boolean {
+function usesRemote(command: string, flags: Flags): boolean {
   return command === "push" || command === "pull" || flags.remote === true;
 }
 
 /** The option `remote` for a command line. */
-export function remoteOf(command: string, flags: Flags): RemoteOptions | undefined {
+function remoteOf(command: string, flags: Flags): RemoteOptions | undefined {
   const store = flags.store ?? readVariable("LOAD_OR_RUN_REMOTE");
   if (usesRemote(command, flags) && !store) {
     throw new UsageError("There is no remote. Name one with --store or $LOAD_OR_RUN_REMOTE.");
@@ -199,4 +206,37 @@ async function pullCommand({ cache, operands: [name] }: Invocation): Promise<Com
 
 async function remoteEntries(invocation: Invocation): Promise<Listed[]> {
   return (await import("../remote.ts")).listRemote(invocation, invocation.operands[0]);
+}
+
+/** Gives the exit code. */
+export async function runCommandLine(args: string[]): Promise<number> {
+  // As in `load-or-run ls | head`.
+  process.stdout.on("error", (error) => codeOf(error) === "EPIPE" ? process.exit(0) : console.error(messageOf(error)));
+  const print = (text: string) => process.stdout.write(`${text}\n`);
+  try {
+    const { command, operands, flags } = parseCommandLine(args);
+    if (flags.version || flags.help) {
+      print(flags.help ? helpText() : VERSION);
+      return 0;
+    }
+    if (!command) throw new UsageError("Give a command, such as ls. See --help.");
+
+    const defaults = { cachePath: flags.dir, metaPath: flags.meta, remote: remoteOf(command, flags) };
+    const location = sharedLocation(defaults);
+    const { folder } = location;
+    const isCache = fs.existsSync(folder.path) && fs.statSync(folder.path).isDirectory() &&
+      (folder.isOwn() || fs.existsSync(join(folder.path, ".meta", "locks")) ||
+        new EntryFiles(folder).names().length > 0);
+    const needsCache = command === "push" || (command !== "init" && !usesRemote(command, flags));
+    if (needsCache && !isCache) throw new UsageError(`${folder.path} is not a load-or-run cache. Name one with --dir.`);
+
+    const cache = inspectionOf({ defaults, locate: createLocationResolver(), tallies: [] });
+    const { data, text, failed } = await COMMANDS[command]({ ...location, cache, operands, flags });
+    // JSON leaves DEL and the C1 controls as they are, and reads their escapes back as the same text.
+    print(printableLines(flags.json ? JSON.stringify(data, null, 2) : text));
+    return failed ? 1 : 0;
+  } catch (error) {
+    console.error(`load-or-run: ${printable(messageOf(error))}`);
+    return error instanceof UsageError || error instanceof NotOneEntry ? 2 : 1;
+  }
 }

@@ -1,7 +1,7 @@
 /** A value as a file for other tools, with no header of ours. */
 import { type Arrow, loadArrow } from "../../../deps.ts";
 import { arrow } from "../../../formats/arrow.ts";
-import { readStream } from "../../../formats/arrow/stream.ts";
+import { readStream } from "../../../formats/arrow/columns.ts";
 import { cbor } from "../../../formats/cbor.ts";
 import { concat, encodeText } from "../../base/bytes.ts";
 import { messageOf } from "../../base/errors.ts";

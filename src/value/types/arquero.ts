@@ -1,6 +1,5 @@
 /** Arquero's tables. Their order and grouping are functions, so what those give for each row is kept. */
-import { FRAME, type FrameType, needsOption } from "../frame.ts";
-import { noProperties, type TypeRow } from "./type_row.ts";
+import { FRAME, type FrameType, needsOption, noProperties, type TypeRow } from "./type_row.ts";
 
 interface BitSet {
   get(row: number): number;

@@ -2,8 +2,7 @@
 import type { Buffer } from "node:buffer";
 import { loadArrow } from "../../../deps.ts";
 import { asBuffer } from "../../base/bytes.ts";
-import { FRAME, type FrameType, needsOption } from "../frame.ts";
-import { noProperties, type TypeRow } from "./type_row.ts";
+import { FRAME, type FrameType, needsOption, noProperties, type TypeRow } from "./type_row.ts";
 
 interface DataFrame {
   writeIPC(): Buffer;

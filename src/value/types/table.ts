@@ -2,8 +2,7 @@
 import { ARQUERO } from "./arquero.ts";
 import { ARROW } from "./arrow.ts";
 import { POLARS } from "./polars.ts";
-import { STANDARD } from "./standard.ts";
-import { TEMPORAL } from "./temporal.ts";
+import { STANDARD, TEMPORAL } from "./standard.ts";
 import type { TypeRow } from "./type_row.ts";
 import { WEB } from "./web.ts";
 
