@@ -1,5 +1,5 @@
 /**
- * Prints the tables of docs/performance.md. Words pick rows by their scenario or their text:
+ * Prints the figures of docs/performance.md, and more. Words pick rows by their scenario or their text:
  * `npm run bench -- smallHit "80 MB" --runtime=bun --runs=3`.
  */
 import { mkdtempSync, rmSync } from "node:fs";
