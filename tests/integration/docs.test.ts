@@ -181,7 +181,7 @@ test("troubleshooting has a row for every error code and every reason for a miss
 
 test("the README's commands are run by CI or work on its example", async () => {
   const { project } = projectOf("README.md");
-  await project.run("block0.ts");
+  await project.run("main.ts");
   for (const line of blocksOf("README.md", "sh").join("").trim().split("\n")) {
     const [command, ...args] = line.replace(/ +#.*/, "").split(" ");
     if (command === "npm") expect(read(".ci/run")).toContain(`\nnpm ${args.join(" ")}\n`);
