@@ -1,6 +1,5 @@
 // Real scripts with named imports and real packages, where a wrapper alone does not see every file.
 import { expect, test } from "bun:test";
-import { importsKeepOriginals } from "../../src/base/runtime.ts";
 import { PRELUDE, Project, RUNTIME, sleep, TICK_MS, toolPackage } from "../support/project.ts";
 
 const FS = 'import { appendFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";';
@@ -97,7 +96,7 @@ async function check(project, [, change, before, after], options, { warns }) {
   const again = await project.run("main.ts", options);
   expect(again.value).toBe(before);
   // Before Bun 1.5, a named import or a package that loads late may warn too.
-  const mayWarn = RUNTIME === "bun" && importsKeepOriginals;
+  const mayWarn = RUNTIME === "bun" && Bun.semver.order(Bun.version, "1.5.0") < 0;
   if (warns || (mayWarn && again.stderr.includes("Cannot"))) {
     expect(again.stderr).toMatch(/Cannot store.*`files`.*(--allow-sys|load-or-run\/watch|`cached`|upgrade)/);
   } else expect(again.stderr).not.toMatch(/miss|Cannot/);

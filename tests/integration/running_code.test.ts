@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import { symlinkSync } from "node:fs";
 import { DENO_IMPORTS } from "../support/deno_imports.ts";
 import { binary, PRELUDE, Project, RUNTIME, toolPackage } from "../support/project.ts";
-import { reachOfF } from "../support/tracking.ts";
+import { Rows, runsAgain, stillHits } from "../support/rows.ts";
 
 const helper = (value) => `export const h = () => ${value};`;
 const using = (specifier) => `${PRELUDE} import { h } from "${specifier}"; console.log(await L(() => String(h())));`;
@@ -69,17 +69,25 @@ test("only local time depends on the zone, and the runtimes share entries within
 });
 
 const REGIONAL = {
-  "new Date(x, 1, 2)": ["time zone"],
-  "Date.parse(x)": ["time zone"],
-  "Temporal.Now.plainDateISO()": ["time zone"],
+  "+new Date(x, 1, 2)": ["time zone"],
+  "Date.parse(`${x}-01-02T00:00`)": ["time zone"],
+  "Temporal.Now.plainDateISO().year > x": ["time zone"],
   "x.toLocaleString()": ["time zone", "locale"],
-  "x.localeCompare(x)": ["locale"],
-  "new Intl.NumberFormat()": ["locale"],
+  '"ä".localeCompare("z")': ["locale"],
+  "new Intl.NumberFormat().format(x)": ["locale"],
   'new Date("2020-01-01").toISOString()': [],
 };
 
-for (const [code, settings] of Object.entries(REGIONAL)) {
-  test(`regional settings of ${code}`, () => expect(reachOfF(`const f = (x) => ${code};`).regional).toEqual(settings));
+const HERE = { TZ: "UTC", LC_ALL: "en_US.UTF-8" };
+
+for (const [setting, env] of [["time zone", { TZ: "Asia/Tokyo" }], ["locale", { LC_ALL: "sv_SE.UTF-8" }]]) {
+  // Bun takes no locale from the environment.
+  const runtime = setting === "locale" ? "deno" : RUNTIME;
+  const rows = new Rows({ options: { runtime, env: HERE }, change: { env: { ...HERE, ...env } } });
+  for (const [code, settings] of Object.entries(REGIONAL)) {
+    const [verb, check] = settings.includes(setting) ? ["runs again", runsAgain] : ["still hits", stillHits];
+    rows.test(`${code} ${verb} in another ${setting}`, `const f = (x) => ${code}; show(await L(f, [2020]));`, check);
+  }
 }
 
 /** Bun prints each with other operators, properties or names than the source has. */

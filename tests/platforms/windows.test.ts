@@ -3,9 +3,8 @@ import { expect, test } from "bun:test";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { looksLikePath } from "../../src/dependencies/files/named.ts";
 import { freshCache } from "../support/cache.ts";
-import { PRELUDE, Project, temporaryFolder } from "../support/project.ts";
+import { PRELUDE, Project, temporaryFolder, toolPackage } from "../support/project.ts";
 
 const onOtherDrive = () => fs.mkdtempSync(join(process.env.TEST_OTHER_DRIVE, "test-"));
 const textOrNone = (path) => fs.existsSync(path) ? fs.readFileSync(path, "utf8") : "none";
@@ -51,8 +50,20 @@ test("an input in a working folder on another drive than the script is tracked",
   }
 });
 
-test("a path with a drive may name a file that is yet to come", () => {
-  expect(["C:\\data\\a.csv", "c:/a.csv", "note:a.csv"].map(looksLikePath)).toEqual([true, true, false]);
+test("a path with a drive may name a file that is yet to come", async () => {
+  // The package stands for one that may read the file out of sight, and only the inner call is given the path.
+  const project = new Project({
+    ...toolPackage("export const load = (path) => path.length;"),
+    "main.ts": `${PRELUDE} import { load } from "tool";
+      const inner = (path) => load(path), outer = (stem) => L(inner, [stem.concat(".csv")]);
+      await L(outer, [process.argv[2]]);`,
+  });
+  for (const stem of [project.file("a"), project.file("b").replaceAll("\\", "/")]) {
+    const misses = async () => (await project.run("main.ts", { args: [stem] })).misses.length;
+    expect([await misses(), await misses()]).toEqual([2, 0]);
+    fs.writeFileSync(`${stem}.csv`, "");
+    expect(await misses()).toBe(2);
+  }
 });
 
 test("two spellings of a path are one file", async () => {

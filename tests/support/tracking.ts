@@ -1,9 +1,9 @@
-// Runs the analysis in this process, on source text that is never executed.
+// Runs the analysis on source text that is never executed. Only the golden fingerprints need that.
 import { Program } from "../../src/code/link/program.ts";
 import { reachOf } from "../../src/code/link/reach.ts";
 import { Project } from "./project.ts";
 
-export function notesInMemory() {
+function notesInMemory() {
   const texts = new Map();
   const write = (key, data) => void texts.set(key, JSON.stringify(data));
   return {
@@ -25,11 +25,4 @@ export function reachOfF(source, options = {}) {
   const reach = reachOf(program, { module, span }, { captured: [], hasUnseenCallers: false, ...options });
   // The folder's name differs in each run.
   return JSON.parse(JSON.stringify(reach).replaceAll(project.path, "$folder"));
-}
-
-/** The variables that get the call refused where values are hidden, and those that make it run with a warning. */
-export function verdictOnF(source, options) {
-  const { unseen, doubts, hash } = reachOfF(source, options);
-  const doubted = [...unseen.filter(({ isEvident }) => !isEvident), ...doubts];
-  return { refused: unseen.filter(({ isEvident }) => isEvident), doubted, hash };
 }

@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test";
 import { errorOf, freshCache } from "../support/cache.ts";
 import { PRELUDE, Project, toolPackage } from "../support/project.ts";
-import { reachOfF, verdictOnF } from "../support/tracking.ts";
+import { isCached, Rows } from "../support/rows.ts";
 
 const BOX = "const s = new WeakMap(); class Box { constructor(v) { s.set(this, v); } get v() { return s.get(this); } }";
 const money = (json) =>
@@ -111,21 +111,30 @@ for (const [name, [code, warning]] of Object.entries(PROGRAMS)) {
   });
 }
 
-test("a temporary path is a doubt, unless it is captured", () => {
-  const source = 'import fs from "node:fs"; const k = fs.mkdtempSync("t"), f = () => k;';
-  expect(verdictOnF(source)).toMatchObject({ refused: [], doubted: [{ name: "k" }] });
-  expect(verdictOnF(source, { captured: ["k"] }).doubted).toEqual([]);
-});
+const rows = new Rows({ options: VALUES_HIDDEN });
 
-test("a constant that a promisified program gives is unseen", () => {
-  const source = `import { exec } from "node:child_process"; import { promisify } from "node:util";
-    const run = promisify(exec), k = await run("date"), f = () => [run("ls"), k];`;
-  expect(reachOfF(source).unseen).toMatchObject([{ name: "k" }]);
-});
+rows.test(
+  "a temporary path that is captured gets no warning",
+  `import fs from "node:fs"; const k = fs.mkdtempSync("t"), f = () => k;
+  for (const _ of [1, 2]) show(await L(f, [], { captures: { k } }) === k);`,
+  ({ warm }) => expect(warm).toMatchObject({ results: [true, true], hits: 1, warnings: [] }),
+);
 
-test("a write to `this` outside a function is analysed", () => {
-  expect(reachOfF("this.x = 1; class C { static { this.y = 1; } } const f = () => C.y;").unseen).toEqual([]);
-});
+rows.test(
+  "a constant that a promisified program gives is named",
+  `import { exec } from "node:child_process"; import { promisify } from "node:util";
+  const run = promisify(exec), k = await run("echo $n"), f = async () => [(await run("echo a")).stdout, k.stdout];
+  show(await L(f));`,
+  ({ changed: { results, plain, warnings, error } }) => {
+    expect(results).toEqual(error ? [] : plain);
+    expect(error?.message ?? warnings.join()).toContain("`k`");
+  },
+);
+
+rows.test("a write to `this` outside a function is no change", {
+  "lib.cjs": "this.x = 1; class C { static { this.y = 1; } } exports.f = () => C.y;",
+  "main.ts": 'import lib from "./lib.cjs"; show(await L(() => lib.f()));',
+}, isCached);
 
 test("one error lists 23 variables", async () => {
   const names = Array.from({ length: 23 }, (_, i) => `v${i}`).join(", ");

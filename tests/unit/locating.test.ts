@@ -1,9 +1,6 @@
 // Cases in which the source that a call seems to point to is not the code that runs.
 import { expect, test } from "bun:test";
-import { findMocks } from "../../src/code/link/mocks.ts";
-import { Program } from "../../src/code/link/program.ts";
 import { binary, PRELUDE, Project, ROOT } from "../support/project.ts";
-import { notesInMemory } from "../support/tracking.ts";
 
 const twin = (k) => `const k = [${k}]; export function f(x) { return x * k[0]; }`;
 
@@ -54,6 +51,7 @@ test("a build with a source map counts by what was built", async () => {
 for (
   const mocking of [
     'mock.module("./rate.ts", () => ({ rate: () => 100 }))',
+    'const vi = { doMock: mock.module }; vi.doMock("./rate.ts", () => ({ rate: () => 100 }))',
     'spyOn(rates, "rate").mockReturnValue(100)',
     'spyOn(rates.factors, "get").mockReturnValue(50)',
     'spyOn(rates.Tax.prototype, "get").mockReturnValue(50)',
@@ -87,16 +85,6 @@ test("a spy that changes nothing can count the runs", async () => {
       });`,
   });
   expect((await project.exec([binary("bun"), "test"])).stdout).toContain("2 2 1");
-});
-
-test("vi.doMock replaces a module as vi.mock does", () => {
-  const project = new Project({
-    "rate.ts": "export const rate = () => 2;",
-    "main.ts": 'vi.doMock("./rate.ts", () => ({})); await import("./rate.ts");',
-  });
-  const program = new Program([project.file("main.ts")], notesInMemory());
-  const files = [project.file("rate.ts")];
-  expect(findMocks(program, { files, items: [] })).toMatchObject([{ what: files[0] }]);
 });
 
 test("a script may lie in a folder with a percent sign", async () => {

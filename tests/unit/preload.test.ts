@@ -8,9 +8,23 @@ const withPreload = (files) => new Project({ "bunfig.toml": BUNFIG, ...files });
 const LOOP =
   `${PRELUDE}const out = []; for (const k of [1, 2]) out.push(await L(() => 2 * k)); console.log(out.join());`;
 
-/** The first line of a script: `see(fn, name)` is what the name means to the function. */
-const SEE = `import { viewOf } from "$root/src/code/closures/shown.ts"; ` +
-  `const see = (fn, name) => { const sight = viewOf(fn, [name], {})?.(name); return sight?.kind === "seen" ? sight.value : "hidden"; };\n`;
+/**
+ * The start of a script. `see(fn, set)` caches `fn` while `set` changes what it reads. The variable is "shown" if each
+ * value has an entry of its own, and "hidden" if the call is refused or warns. Any other result is "wrong".
+ */
+const SEE = `import { createCache } from "$root/mod.ts";
+async function see(fn, set) {
+  const events = [];
+  const cache = createCache({ cachePath: "cache/" + crypto.randomUUID(), onEvent: ({ type }) => events.push(type) });
+  for (const value of [1, 2, 1]) {
+    set(value);
+    const result = await cache.loadOrRun(fn).catch((error) => error);
+    if (result?.code === "UNSEEN_VARIABLE") return "hidden";
+    if (result !== fn()) return "wrong";
+  }
+  return events.includes("warning") ? "hidden" : events.at(-1) === "hit" ? "shown" : "wrong";
+}
+`;
 
 /** Each pushes its results to `out`. */
 const KEYED = {
@@ -140,43 +154,50 @@ test("code does the same with the preload as without it", async () => {
 
 test("a name shows what it means to that function, or nothing", async () => {
   const project = withPreload({
-    "state.cjs": "let n = 4; exports.get = function () { return n; };",
-    "tsconfig.json": '{ "compilerOptions": { "jsx": "react" } }',
-    "view.jsx": "const n = 5; export const View = () => <b>{n}</b>;",
-    "query.ts": "const n: number = 6; export const get = () => n;",
-    "main.js":
-      `${SEE}import { get } from "./state.cjs"; import { View } from "./view.jsx"; import * as query from "./query.ts?again";
-      const k = "outer", foreign = (0, eval)("(function () { return k; })");
-      class Plain { m() { return k; } static s() { return k; } get g() { return k; } [Symbol.iterator]() {} }
+    "state.cjs": "let n = 0; exports.get = function () { return n; }; exports.set = (to) => { n = to; };",
+    "tsconfig.json": '{ "compilerOptions": { "jsx": "react", "jsxFactory": "h" } }',
+    "view.jsx": `const h = (_tag, _props, child) => child;
+      let m = 0; export const View = () => <b>{m}</b>, setView = (to) => { m = to; };`,
+    "query.ts": "let q: number = 0; export const get = () => q, set = (to) => { q = to; };",
+    "main.js": `${SEE}import state from "./state.cjs"; import { setView, View } from "./view.jsx";
+      import * as query from "./query.ts?again"; import { runInThisContext } from "node:vm";
+      let k = 0; const setK = (to) => { k = to; };
+      const foreign = runInThisContext("(function () { return k; })"), setGlobal = (to) => { globalThis.k = to; };
+      class Plain { m() { return k + 1; } static s() { return k + 2; } get g() { return k + 3; } [Symbol.iterator]() {} }
       class Patched { m() { return k; } static { this.prototype.m = foreign; } }
       class Replaced { m() { return Replaced; } }
-      const { m } = Replaced.prototype; Replaced = 0;
-      const Outer = class k { m() { return k; } };
-      const early = () => unset, owner = { id: 7, make() { return () => this; } };
+      const { m } = Replaced.prototype;
+      const Outer = class k { static n = 0; m() { return k.n; } };
+      const owner = { id: 0, make() { return () => this.id; } };
+      const hide = (k) => [() => -k, (to) => { k = to; }];
       let original; const keep = (method) => { original = method; return foreign; };
-      class Decorated { @keep m() { return k; } }
+      class Decorated { @keep m() { return k + 5; } }
+      const early = () => { try { return unset; } catch { return k + 4; } };
+      const all = async (cases) => { const seen = []; for (const [fn, set] of cases) seen.push(await see(fn, set)); return seen; };
       console.log(JSON.stringify({
-        shown: [see(get, "n"), see(View, "n"), see(query.get, "n"), see(owner.make(), "this").id, see(((k) => () => k)("inner"), "k")],
-        methods: [Plain, Plain.prototype.m, Plain.s, Object.getOwnPropertyDescriptor(Plain.prototype, "g").get, original].map((fn) => see(fn, "k")),
-        hidden: [see(early, "unset"), see(m, "Replaced"), see(Outer.prototype.m, "k"), see(Patched.prototype.m, "k"),
-          see(Decorated.prototype.m, "k"), see({ m() { return k; }, ...{ m: foreign } }.m, "k"), see(early, "k")],
+        shown: await all([[state.get, state.set], [View, setView], [query.get, query.set], hide(0),
+          [owner.make(), (to) => { owner.id = to; }]]),
+        methods: await all([Plain.prototype.m, Plain.s, Object.getOwnPropertyDescriptor(Plain.prototype, "g").get, original]
+          .map((fn) => [fn, setK])),
+        // The k or the class of this module is not what these read.
+        others: await all([[early, setK], [m, (to) => { Replaced = to; }], [Outer.prototype.m, (to) => { Outer.n = to; }],
+          ...[Patched.prototype.m, Decorated.prototype.m, { m() { return k; }, ...{ m: foreign } }.m].map((fn) => [fn, setGlobal])]),
       }));
       let unset;`,
   });
-  expect(JSON.parse((await project.run("main.js", BUN)).value)).toEqual({
-    shown: [4, 5, 6, 7, "inner"],
-    methods: Array(5).fill("outer"),
-    hidden: Array(7).fill("hidden"),
-  });
+  const { shown, methods, others } = JSON.parse((await project.run("main.js", BUN)).value);
+  expect([shown, methods]).toEqual([Array(5).fill("shown"), Array(4).fill("shown")]);
+  expect(others).not.toContain("wrong");
 });
 
 test("an experimental decorator gets a method that shows its variables", async () => {
   const project = withPreload({
     "tsconfig.json": '{ "compilerOptions": { "experimentalDecorators": true } }',
-    "main.ts": `${SEE}let k = 3; const log = (_, __, { value }) => console.log(see(value, "k"));
-      class A { @log m() { return k; } @log static s() { return k; } }`,
+    "main.ts": `${SEE}let k = 0; const methods = [], keep = (_, __, { value }) => void methods.push(value);
+      class A { @keep m() { return k; } @keep static s() { return -k; } }
+      for (const method of methods) console.log(await see(method, (to) => { k = to; }));`,
   });
-  expect((await project.run("main.ts", BUN)).stdout).toBe("3\n3\n");
+  expect((await project.run("main.ts", BUN)).stdout).toBe("shown\nshown\n");
 });
 
 test("a closure that is only called where it is made is left as it is", async () => {
@@ -187,13 +208,13 @@ test("a closure that is only called where it is made is left as it is", async ()
 
 test("a warm start loads no parser, and an edit of the same size is seen", async () => {
   const project = withPreload({
-    "main.ts": `${SEE}const a = 1, b = 2, f = () => a;
-      console.log(see(f, "a"), see(f, "b"), Object.keys(require.cache).some((path) => /babel.parser/.test(path)));`,
+    "main.ts": `${PRELUDE}const out = []; for (const [a, b] of [[1, 2], [3, 4]]) out.push(await L(() => a));
+      console.log(out.join(), String(Object.keys(require.cache).some((path) => /babel.parser/.test(path))));`,
   });
-  expect((await project.run("main.ts", BUN)).value).toBe("1 hidden true");
-  expect((await project.run("main.ts", BUN)).value).toBe("1 hidden false");
+  expect((await project.run("main.ts", BUN)).value).toBe("1,3 true");
+  expect((await project.run("main.ts", BUN)).value).toBe("1,3 false");
   project.edit("main.ts", "() => a", "() => b");
-  expect((await project.run("main.ts", BUN)).value).toBe("hidden 2 true");
+  expect((await project.run("main.ts", BUN)).value).toBe("2,4 true");
 });
 
 test("a module with a syntax error fails as it does without the preload", async () => {
@@ -207,17 +228,19 @@ test("other plug-ins keep their modules, whenever they are added", async () => {
   const plugin = (name) =>
     `Bun.plugin({ name: "${name}", setup: (build) => build.onLoad({ filter: /${name}\\.ts$/ }, async ({ path }) =>
       ({ contents: (await Bun.file(path).text()).replace("plain", "${name}"), loader: "ts" })) });`;
-  const module = 'const word = "plain"; export const get = () => word;';
+  const module = (name) =>
+    `let n = 0; export const word = "plain", set = (to) => { n = to; }, get = function ${name}() { return n; };`;
   const project = new Project({
     "bunfig.toml": 'preload = ["./first.js", "$root/preload.ts", "./second.js"]',
     "first.js": plugin("before"),
     "second.js": plugin("after"),
-    ...Object.fromEntries(["before", "after", "late", "free"].map((name) => [`${name}.ts`, module])),
+    ...Object.fromEntries(["before", "after", "late", "free"].map((name) => [`${name}.ts`, module(name)])),
     "main.ts": `${SEE}import * as before from "./before.ts"; import * as after from "./after.ts"; ${plugin("late")}
       const all = [before, after, await import("./late.ts"), await import("./free.ts")];
-      console.log(all.map(({ get }) => get() + " " + see(get, "word")).join());`,
+      const seen = []; for (const { word, get, set } of all) seen.push(word + " " + await see(get, set));
+      console.log(seen.join());`,
   });
-  expect((await project.run("main.ts", BUN)).value).toBe("before hidden,after hidden,late hidden,plain plain");
+  expect((await project.run("main.ts", BUN)).value).toBe("before hidden,after hidden,late hidden,plain shown");
 });
 
 test("bun test shows variables, and mocks a module and writes a snapshot as before", async () => {

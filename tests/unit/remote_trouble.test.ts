@@ -3,7 +3,6 @@ import { expect, test } from "bun:test";
 import { Buffer } from "node:buffer";
 import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { sleepSync } from "../../src/base/runtime.ts";
 import { codecOf } from "../../src/call/codecs.ts";
 import { ByteReader } from "../../src/remote/transport.ts";
 import { keyOfEntry } from "../../src/remote/keys.ts";
@@ -68,7 +67,8 @@ test("a store that refuses uploads still gives hits", async () => {
 
 test("the time in which a function blocks the thread is not the store's", async () => {
   const store = mapStore();
-  const put = (...args) => sleep(1).then(() => sleepSync(400)).then(() => sleep(1)).then(() => store.put(...args));
+  const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400);
+  const put = (...args) => sleep(1).then(block).then(() => sleep(1)).then(() => store.put(...args));
   const cache = machine({ store: { ...store, put }, timeout: 200 });
   await cache.call(double, [1]);
   expect([cache.warnings(), store.objects.size]).toEqual([[], 1]);

@@ -1,20 +1,25 @@
-// From source text to what is refused, and why.
-import { expect, test } from "bun:test";
-import { verdictOnF } from "../support/tracking.ts";
+// What is refused where values are hidden, and why.
+import { expect } from "bun:test";
+import { between, isCached, isRefused, Rows } from "../support/rows.ts";
 
-const CHANGES = "may change between calls, at $folder/main.ts:1";
+const CHANGES = "may change between calls, at main.ts:1";
 const differs = (source) => `gets its value from ${source}, which may differ from run to run`;
-const between = (setup, change) => `${setup}; const f = () => k; await L(f); ${change}; await L(f);`;
+const CALL = "show(await L(f));";
+
+const rows = new Rows();
 
 /** In each, the variable is `k`. */
 const REFUSED = {
-  "a parameter": ["function go(k) { const f = () => k; }", "is a parameter of an enclosing function"],
-  "a constant made from a parameter": [
-    "function go(k) { const twice = 2 * k, f = () => twice; }",
+  "a parameter": [
+    `async function go(k) { const f = () => k; ${CALL} } await go(1);`,
     "is a parameter of an enclosing function",
   ],
-  "a loop variable": ["for (const k of [1]) { const f = () => k; }", "is a loop variable"],
-  "a counting loop's variable": ["for (let k = 0; k < 2; k++) { const f = () => k; }", "is a loop variable"],
+  "a constant made from a parameter": [
+    `async function go(k) { const twice = 2 * k, f = () => twice; ${CALL} } await go(1);`,
+    "is a parameter of an enclosing function",
+  ],
+  "a loop variable": [`for (const k of [1, 2]) { const f = () => k; ${CALL} }`, "is a loop variable"],
+  "a counting loop's variable": [`for (let k = 0; k < 2; k++) { const f = () => k; ${CALL} }`, "is a loop variable"],
   "an assignment": [between("let k = 1", "k = 2"), CHANGES],
   "an increment": [between("let k = 1", "k++"), CHANGES],
   "a destructuring assignment": [between("let k = 1", "[k] = [2]"), CHANGES],
@@ -56,41 +61,38 @@ const REFUSED = {
   ],
   "a listing": ['import fs from "node:fs"; const k = fs.readdirSync("."), f = () => k;', differs("fs.readdirSync")],
   "a variable of the environment that changes": [
-    'function go() { const k = process.env.A, f = () => k; } process.env.A = "2";',
+    `async function go() { const k = process.env.A, f = () => k; ${CALL} } await go(); process.env.A = "2"; await go();`,
     "gets its value from process.env.A, which the program changes",
   ],
 };
 
 for (const [name, [source, why]] of Object.entries(REFUSED)) {
-  test(`refused: ${name}`, () => {
-    expect(verdictOnF(source).refused).toMatchObject([{ name: "k", file: "$folder/main.ts", line: 1, why }]);
-  });
+  const program = source.includes("L(f)") ? source : `${source} ${CALL}`;
+  rows.test(`refused: ${name}`, program, isRefused("UNSEEN_VARIABLE", `\`k\` (main.ts:1), which ${why}`));
 }
 
 const UNSEEN_CODE = {
-  "const f = (text) => eval(text);": "it calls eval",
-  "const f = (name) => import(name);": "it imports a module whose name is made at run time",
+  'const f = (text) => eval(text); show(await L(f, ["1"]));': "it calls eval",
+  'const f = (name) => import(name); await L(f, ["node:os"]);': "it imports a module whose name is made at run time",
 };
 
 for (const [source, why] of Object.entries(UNSEEN_CODE)) {
-  test(`refused: ${why}`, () =>
-    expect(verdictOnF(source).refused).toMatchObject([{ file: "$folder/main.ts", line: 1, why }]));
+  rows.test(`refused: ${why}`, source, isRefused("UNSEEN_CODE", `${why} (main.ts:1)`));
 }
 
 const ACCEPTED = {
-  "an assignment before the first call": "let k = 1; k = 2; const f = () => k; await L(f);",
+  "an assignment before the first call": "let k = 1; k = 2; const f = () => k; show(await L(f));",
   "a setter that is awaited first":
-    "let k; async function set() { k = 2; } await set(); const f = () => k; await L(f);",
-  "a counter of its own": "let k = 0; const f = () => ++k; await L(f); await L(f);",
-  "a value that it fills in": "let k; function f() { if (!k) k = {}; return k; } await L(f); await L(f);",
-  "another property": "const k = {}, f = () => k.a; await L(f); k.b = 1; await L(f);",
+    "let k; async function set() { k = 2; } await set(); const f = () => k; show(await L(f));",
+  "a value that it fills in": "let k; function f() { if (!k) k = {}; return k; } show(await L(f)); show(await L(f));",
+  "another property": "const k = {}, f = () => k.a; show(await L(f)); k.b = 1; show(await L(f));",
   "a change to a copy": between("const k = [1]", "[...k].push(2)"),
   "a method that only reads": between("const k = [1]", "const n = k.indexOf(1)"),
   "a helper that only reads": between("const k = [1], first = (list) => list[0]", "first(k)"),
   "a namesake that changes": between("const k = 1", "{ let k = 1; k = 2; }"),
-  "a parameter in a log message": "function go(k) { const f = () => { console.log(k); }; }",
-  "chance during the call": "const f = () => Math.random();",
-  "the clock in another method": "const k = { now: () => Date.now(), twice: (x) => 2 * x }, f = (x) => k.twice(x);",
+  "a parameter in a log message": `async function go(k) { const f = () => { console.log(k); }; ${CALL} } await go(1);`,
+  "chance during the call": "const f = () => Math.random() < 1;",
+  "the clock in another method": "const k = { now: () => Date.now(), twice: (x) => 2 * x }, f = () => k.twice(3);",
   "the clock in another member": "const k = { at: Date.now(), n: 2 }, f = () => k.n;",
   "the clock beside a method": "const k = { at: Date.now(), n: 2, get(x) { return this.n; } }, f = () => k.get();",
   "the clock in another member, through a helper":
@@ -100,10 +102,17 @@ const ACCEPTED = {
 };
 
 for (const [name, source] of Object.entries(ACCEPTED)) {
-  test(`accepted: ${name}`, () => expect(verdictOnF(source)).toMatchObject({ refused: [], doubted: [] }));
+  rows.test(`accepted: ${name}`, source.includes("L(f)") ? source : `${source} ${CALL}`, isCached);
 }
 
-for (const name of ["a parameter", "a loop variable", "an assignment", "chance"]) {
-  test(`accepted in captures: ${name}`, () =>
-    expect(verdictOnF(REFUSED[name][0], { captured: ["k"] }).refused).toEqual([]));
+const withCaptures = (source) => source.replaceAll("L(f)", "L(f, [], { captures: { k } })");
+
+for (const name of ["a parameter", "a loop variable", "an assignment"]) {
+  rows.test(`accepted in captures: ${name}`, withCaptures(REFUSED[name][0]), isCached);
 }
+
+rows.test(
+  "accepted in captures: chance",
+  withCaptures(`${REFUSED.chance[0]} for (const _ of [1, 2]) show(await L(f) === k);`),
+  ({ warm }) => expect(warm).toMatchObject({ results: [true, true], hits: 1, warnings: [] }),
+);

@@ -1,16 +1,19 @@
-// From source text to the variables that make a call run without the cache. In each row, the variable is `k`.
-import { expect, test } from "bun:test";
+// The variables that make a call run without the cache where values are hidden. In each row, the variable is `k`.
+import { expect } from "bun:test";
 import { toolPackage } from "../support/project.ts";
-import { verdictOnF } from "../support/tracking.ts";
+import { between, isCached, REQUIRE, Rows, runsAgain, stillHits, warns, warnsOfChange } from "../support/rows.ts";
 
-function table(title, why, rows, options) {
-  for (const [name, source] of Object.entries(rows)) {
-    test(`${title}: ${name}`, () => {
-      const { refused, doubted } = verdictOnF({ ...toolPackage(""), "main.ts": source }, options);
-      expect(refused).toEqual([]);
-      expect([...new Set(doubted.map(({ name }) => name))]).toEqual(why ? ["k"] : []);
-      if (why) expect(doubted[0].why).toMatch(why);
-    });
+const TOOL = toolPackage(`export const randomLcg = (s) => () => s = s * 16807 % 2147483647;
+  export const randomNormal = { source: (s) => () => randomLcg(s) };
+  export default class { static seed(s) { this.random = randomLcg(s); } }`);
+
+const rows = new Rows();
+
+/** `calls` are added to a source that makes none. */
+function table(title, check, sources, calls = "for (const x of [3, 5, 3]) show(await L(f, [x]));") {
+  for (const [name, source] of Object.entries(sources)) {
+    const main = source.includes("show(") ? source : `${source}\n${calls}`;
+    rows.test(`${title}: ${name}`, { ...source.includes('"tool"') && TOOL, "main.ts": main }, check);
   }
 }
 
@@ -18,7 +21,7 @@ const MAKE = "const make = (s) => () => (s = s * 16807 % 2147483647) / 214748364
 const CLASS = `class R { constructor(s) { this.s = s; } seed(s) { this.s = s; } size() { return 4; }
   next() { let x = this.s; x ^= x << 13; this.s = x; return x; } int(n) { return this.next() % n; } }`;
 
-table("shared", /the function changes|each call moves on/, {
+table("shared", warns(/`k` \(.*(the function changes|each call moves on)/), {
   "a counter of ids": "let k = 0; const f = (x) => ({ x, id: k++ });",
   "a counter in a helper": "let k = 0; const id = () => ++k, f = () => id();",
   "a counter that is read later": "let k = 0; function f(x) { k += 2; const id = k; return x + id; }",
@@ -31,11 +34,11 @@ table("shared", /the function changes|each call moves on/, {
   "a closure with a local":
     "function make(a) { let s = a; return () => { let t = s += 7; t ^= t >>> 15; return t; }; }" +
     "const k = make(1); function f(n) { let hits = 0; while (n--) if (k() < 9) hits++; return hits; }",
-  "a closure that is passed on": `${MAKE} const k = make(1), pick = (xs, r) => xs[r()], f = (xs) => pick(xs, k);`,
+  "a closure that is passed on": `${MAKE} const k = make(1), pick = (x, r) => x * r(), f = (x) => pick(x, k);`,
   "a closure over another": `${MAKE} const scaled = (r) => () => 2 * r(), k = scaled(make(1)), f = (x) => k();`,
   "a closure that is made on first use": `${MAKE} let k; function f(x) { k ??= make(1); return k(); }`,
   "a shuffle":
-    `${MAKE} const k = make(1), mix = (xs) => xs.sort(() => k() - 0.5); function f(xs) { mix(xs); return xs; }`,
+    `${MAKE} const k = make(1), mix = (xs) => xs.sort(() => k() - 0.5); function f(x) { const xs = [1, 2, x]; mix(xs); return xs; }`,
   "an instance": `${CLASS} const k = new R(1), f = (n) => k.int(n);`,
   "an instance that is passed on": `${CLASS} const k = new R(1), roll = (r) => r.int(6), f = (n) => roll(k);`,
   "an instance inside another":
@@ -53,7 +56,7 @@ table("shared", /the function changes|each call moves on/, {
 });
 
 // These give the same result each time, but no local fact proves that.
-table("not proved", "the function changes", {
+table("not proved", warns(/`k` \(.*the function changes/), {
   "a depth": "let k = 0; function f(x) { k++; const d = k; k--; return d; }",
   "a generator that the call replaces":
     `${MAKE} let k; const g = () => k(); function f(s) { k = make(s); return g(); }`,
@@ -67,12 +70,10 @@ table("not proved", "the function changes", {
   "an instance that the call seeds": `${CLASS} const k = new R(1); function f(s) { k.seed(s); return k.next(); }`,
 });
 
-table("not shared", undefined, {
+table("not shared", isCached, {
   "a buffer that is cleared first": "const k = [0];\nfunction f(x) {\nk.fill(0);\nk[0] += x;\nreturn k[0] + 1; }",
-  "a count of calls, by a longer name": "let apiCallCount = 0; const f = (x) => ({ x, call: ++apiCallCount });",
-  "a count of calls": "let calls = 0; const f = (x) => ({ x, call: ++calls });",
-  "the counter of a function with one call": "let k = 0; const f = () => ++k;",
-  "a counter that fails the first tries": "let k = 0; function f(x) { if (++k < 3) throw new Error(); return x; }",
+  "a counter that fails the first tries": `let k = 0; function f(x) { if (++k < 3) throw new Error(); return x; }
+    const attempt = async () => await L(f, [3]); show(await attempt().catch(attempt).catch(attempt));`,
   "a counter in a helper that is dropped": "let k = 0; const tick = () => k++; function f(x) { tick(); return x; }",
   "progress": "let k = 0; function f(x) { const n = ++k; if (n % 9 === 0) process.stdout.write(`${n}`); return x; }",
   "an instance's statistics":
@@ -84,20 +85,32 @@ table("not shared", undefined, {
   "a generator made in the call": `${MAKE} function f(seed) { const k = make(seed); return k(); }`,
   "a generator made in a nested call": `${MAKE} const k = cached((s) => make(s)()), f = (s) => k(s);`,
   "another method of the instance": `${CLASS} const k = new R(1), f = (x) => k.size();`,
-  "data that was drawn before": `${MAKE} const r = make(1), k = [1, 2].map(() => r()), f = (i) => k[i];`,
+  "data that was drawn before": `${MAKE} const r = make(1), k = [1, 2, 3, 4, 5, 6].map(() => r()), f = (i) => k[i];`,
   "a model that was drawn before":
     `${MAKE} function model(r) { const w = r(); return { at: (x) => w * x }; } const k = model(make(1)), f = (x) => k.at(x);`,
   "data from a package": 'import { randomLcg } from "tool"; const r = randomLcg(1), k = r(), f = (x) => k.toFixed(x);',
   "a package that the call seeds": 'import k from "tool"; function f(s) { k.seed(s); return k.random(); }',
 });
 
-table("captured", undefined, { "a generator": `${MAKE} const k = make(1), f = (x) => k();` }, { captured: ["k"] });
+// A test that counts runs wants the count to stand still on a hit, which no plain call does.
+table("a count of runs", ({ cold, warm }) => {
+  expect(cold).toMatchObject({ results: [cold.plain[0], cold.plain[0]], hits: 1 });
+  expect(warm).toMatchObject({ results: cold.results, hits: 2 });
+  expect(cold.warnings.join()).toContain("which counts its runs");
+}, {
+  "by a longer name": "let apiCallCount = 0; const f = (x) => ({ x, call: ++apiCallCount });",
+  "by the name calls": "let calls = 0; const f = (x) => ({ x, call: ++calls });",
+  "in a function with one call": "let k = 0; const f = () => ++k; show(await L(f)); show(await L(f));",
+}, "for (const x of [3, 3]) show(await L(f, [x]));");
 
-const between = (setup, change) => `${setup}; const f = () => k; await L(f); ${change}; await L(f);`;
+table("captured", isCached, {
+  "a generator": `${MAKE} const k = make(1), f = (x) => k(); show(await L(f, [3], { captures: { k: "seed 1" } }));`,
+});
+
 const SET = "const k = {}, set = (o) => { o.n = 2; }";
-const BUMP = "class C { bump() { this.n++; } } const k = new C()";
+const BUMP = "class C { n = 1; bump() { this.n++; } } const k = new C()";
 
-table("changed", "may change between calls", {
+table("changed", warnsOfChange("k"), {
   "at the end of a very long chain of calls": between(
     `${SET}; ${Array.from({ length: 2000 }, (_, i) => `function h${i}(x) { h${i + 1}(x); }`).join("\n")}
     function h2000(x) { set(x); }`,
@@ -113,28 +126,32 @@ table("changed", "may change between calls", {
   "by a bound argument": between(`${SET}, go = set.bind(null, k)`, "go()"),
   "by a bound function": between(`${SET}, go = set.bind(null)`, "go(k)"),
   "by a bound setter": between("let k = 1; const set = (n) => { k = n; }, go = set.bind(null, 2)", "go()"),
-  "by a bound method": between(`${BUMP}, go = k.bump.bind(k)`, "go()"),
+  "by a bound method": between(`${BUMP}, go = k.bump.bind(k)`, "go()", "k.n"),
   "by a bound built-in method": between("const k = [], add = k.push.bind(k)", "add(1)"),
   "by another object's bound method": between("let k = 1; const o = { set() { k = 2; } }, go = o.set.bind(o)", "go()"),
-  "by another cached call": between(SET, "await L(set, [k])"),
-  "by an inline cached call": between("const k = {}", "await L((o) => { o.n = 2; }, [k])"),
-  "by another cached function": between(`${SET}, go = cached(set)`, "await go(k)"),
   "through a second view": between("const k = new Int32Array(1), v = new Uint8Array(k.buffer)", "v[0] = 1"),
   "through a DataView": between("const k = new Int32Array(1)", "new DataView(k.buffer).setInt8(0, 1)"),
   "through a view beside it":
-    "const k = new ArrayBuffer(4), a = new Int32Array(k), b = new Int8Array(k), f = () => a[0]; await L(f); b[0] = 1; await L(f);",
+    "const k = new ArrayBuffer(4), a = new Int32Array(k), b = new Int8Array(k), f = () => a[0]; show(await L(f)); b[0] = 1; show(await L(f));",
   "by an instance that keeps it": between(
-    "const k = {}; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k)",
+    "const k = { n: 1 }; class T { constructor(private k) {} bump() { this.k.n++; } } const t = new T(k)",
     "t.bump()",
   ),
   "through a proxy": between("const k = {}, p = new Proxy(k, {})", "p.n = 1"),
 });
 
-table("not changed", undefined, {
+// In a second process the call that makes the change is a hit, which does not make it again.
+table("changed", (runs) => warnsOfChange("k")({ ...runs, warm: runs.cold }), {
+  "by another cached call": between(SET, "await L(set, [k])"),
+  "by an inline cached call": between("const k = {}", "await L((o) => { o.n = 2; }, [k])"),
+  "by another cached function": between(`${SET}, go = cached(set)`, "await go(k)"),
+});
+
+table("not changed", isCached, {
   "by apply of a reader": between("const k = [1]", "Math.max.apply(null, k); [].slice.call(k)"),
-  "by a bound reader": between("const k = new Map(), get = k.get.bind(k)", "get(1)"),
+  "by a bound reader": between("const k = new Map([[1, 2]]), get = k.get.bind(k)", "get(1)", "[...k]"),
   "by a cached reader": between("const k = [1], first = (xs) => xs[0]", "await L(first, [k]); await cached(first)(k)"),
-  "by apply before the first call": "const k = []; k.push.apply(k, [1]); const f = () => k; await L(f);",
+  "by apply before the first call": "const k = []; k.push.apply(k, [1]); const f = () => k; show(await L(f));",
   "through a typed copy": between("const k = [1], copy = new Uint8Array(k)", "copy[0] = 2"),
   "by a constructor that reads it": between(
     "const k = { n: 1 }; class T { constructor(o) { this.n = o.n; } up() { this.n++; } }",
@@ -151,51 +168,55 @@ table("not changed", undefined, {
 const F = "const f = () => k;";
 const G = "const g = cached(f, { captures: { k } });";
 
-table("captured once", "after `captures` has taken its value", {
-  "between two calls": `let k = 1; ${F} ${G} await g(); k = 2; await g();`,
-  "before the first call": `let k = 1; ${F} ${G} k = 2; await g();`,
-  "in a loop": `let k = 1; ${F} ${G} for (const n of [1, 2]) { await g(); k = n; }`,
-  "by a setter": `let k = 1; const set = () => { k = 2; }; ${F} ${G} await g(); set(); await g();`,
-  "a property": "const k = { n: 1 }, f = () => k.n, g = cached(f, { captures: { k: k.n } }); k.n = 2; await g();",
-  "anew in each round": `let k = 1; ${F} while (k < 3) { ${G} await g(); k++; }`,
-  "for a whole cache": `import { createCache } from "$root/mod.ts"; let k = 1; ${F}
-    const c = createCache({ captures: { k } }); k = 2; await c.loadOrRun(f);`,
-}, { captured: ["k"] });
+table("captured once", warns(/`k` \(.*after `captures` has taken its value/), {
+  "between two calls": `let k = 1; ${F} ${G} show(await g()); k = 2; show(await g());`,
+  "before the first call": `let k = 1; ${F} ${G} k = 2; show(await g());`,
+  "in a loop": `let k = 1; ${F} ${G} for (const n of [1, 2]) { show(await g()); k = n; }`,
+  "by a setter": `let k = 1; const set = () => { k = 2; }; ${F} ${G} show(await g()); set(); show(await g());`,
+  "a property": "const k = { n: 1 }, f = () => k.n, g = cached(f, { captures: { k: k.n } }); k.n = 2; show(await g());",
+  "anew in each round": `let k = 1; ${F} while (k < 3) { ${G} show(await g()); k++; }`,
+  "for a whole cache": `let k = 1; ${F}
+    const c = createCache({ ...SETTINGS, captures: { k } }); k = 2; show(await c.loadOrRun(f));`,
+});
 
-table("captured well", undefined, {
-  "by a getter": `let k = 1; ${F} const g = cached(f, { captures: { get k() { return k; } } }); k = 2; await g();`,
-  "at each call": `let k = 1; ${F} await L(f, [], { captures: { k } }); k = 2; await L(f, [], { captures: { k } });`,
-  "after its last change": `let k = 1; const set = () => { k = 3; }; k = 2; set(); ${F} ${G} await g();`,
-  "an object that changes inside": `const k = {}; ${F} ${G} k.n = 2; await g();`,
+table("captured well", isCached, {
+  "by a getter":
+    `let k = 1; ${F} const g = cached(f, { captures: { get k() { return k; } } }); k = 2; show(await g());`,
+  "at each call":
+    `let k = 1; ${F} show(await L(f, [], { captures: { k } })); k = 2; show(await L(f, [], { captures: { k } }));`,
+  "after its last change": `let k = 1; const set = () => { k = 3; }; k = 2; set(); ${F} ${G} show(await g());`,
+  "an object that changes inside": `const k = {}; ${F} ${G} k.n = 2; show(await g());`,
   "anew in each run of a function":
-    `let k = 1; ${F} async function go() { ${G} await g(); } await go(); k = 2; await go();`,
-  "for another function": `let k = 1; ${F} const g = cached(() => -k, { captures: { k } }); k = 2; await g();`,
-}, { captured: ["k"] });
+    `let k = 1; ${F} async function go() { ${G} show(await g()); } await go(); k = 2; await go();`,
+  "for another function": `let k = 1; ${F} const g = cached(() => -k, { captures: { k } }); k = 2;
+    show(await L(f, [], { captures: { k } }));`,
+});
 
-const withSettings = (main, options) =>
-  verdictOnF(
-    { "main.ts": main, "settings.cjs": "exports.n = 1; exports.o = {}; exports.get = () => exports.n;" },
-    options,
-  );
+const withSettings = (main) => ({
+  "main.ts": main,
+  "settings.cjs": "exports.n = 0; exports.o = {}; exports.get = () => exports.n;",
+});
 
 for (
   const [imports, read, change] of [
-    ['import k from "./settings.cjs"', "k.n", "k.n = $"],
-    ['const k = require("./settings.cjs")', "k.get()", "k.n = $"],
-    ['import { o as k } from "./settings.cjs"', "k.n", "Object.assign(k, { n: $ })"],
+    ['import k from "./settings.cjs"', "k.n", "k.n = $n"],
+    [`${REQUIRE} const k = require("./settings.cjs")`, "k.get()", "k.n = $n"],
+    ['import { o as k } from "./settings.cjs"', "k.n", "Object.assign(k, { n: $n })"],
   ]
 ) {
-  test(`a change to what CommonJS exports counts: ${change}, for ${read}`, () => {
-    const start = `${imports}; const f = () => ${read};`;
-    const [first, second] = ["2", "3"].map((n) => withSettings(`${start} ${change.replace("$", n)}; await L(f);`));
-    expect([first.doubted, first.hash === second.hash]).toEqual([[], false]);
-    const late = `${start} await L(f); ${change.replace("$", "2")}; await L(f);`;
-    expect(withSettings(late).doubted).toMatchObject([{ routes: [{ steps: [["k"]] }] }]);
-    expect(withSettings(late, { captured: ["k"] }).doubted).toEqual([]);
-  });
+  const title = `a change to what CommonJS exports, ${change} for ${read},`;
+  const [early, late] = [
+    `${imports}; const f = () => ${read}; ${change}; show(await L(f));`,
+    between(imports, change, read),
+  ];
+  const captured = late.replaceAll("L(f)", "L(f, [], { captures: { k: k.n } })");
+  rows.test(`${title} counts before the first call`, withSettings(early), runsAgain);
+  rows.test(`${title} gets a warning between calls`, withSettings(late), warnsOfChange("\\w+"));
+  rows.test(`${title} can be captured`, withSettings(captured), isCached);
 }
 
-test("a change to another export of CommonJS does not count", () => {
-  const start = 'import k from "./settings.cjs"; const f = () => k.n; await L(f);';
-  expect(withSettings(`${start} k.o.n = 2;`)).toMatchObject({ doubted: [], hash: withSettings(start).hash });
-});
+rows.test(
+  "a change to another export of CommonJS does not count",
+  withSettings(between('import k from "./settings.cjs"', "k.o.n = $n", "k.n")),
+  stillHits,
+);
