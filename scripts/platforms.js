@@ -1,6 +1,6 @@
 // Runs the tests that bear on other systems: `node scripts/platforms.js [windows|exfat|oldest]... [--tests=PATH]...`.
-// `--tests=tests/integration` runs that whole suite in place of each platform's own choice of files.
-// It needs Linux on x64, root, micromamba, and the packages that .ci/run installs.
+// `--tests=tests/integration` runs that whole folder in place of each platform's own choice of files.
+// It needs Linux on x64, root, micromamba, and the packages that `.ci/run --full` installs.
 import { parseArgs } from "node:util";
 import { onExfat } from "./platforms/exfat.js";
 import { onOldestRuntimes } from "./platforms/oldest.js";

@@ -1,7 +1,7 @@
 // Runs test files under a runtime's own test runner, and sums up such runs.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, mkdtempSync, openSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
@@ -22,6 +22,15 @@ const RUNNERS = {
     summary: /^\S+ pass (\d+)\n\S+ fail (\d+)$/gm,
   },
 };
+
+/** From names such as `unit/storage`. */
+export const testFiles = (...names) => names.map((name) => `tests/${name}.test.ts`);
+
+/** From a test file, or a folder of them. */
+export function testFilesIn(path) {
+  const files = path.endsWith(".ts") ? [join(path)] : readdirSync(path).map((name) => join(path, name));
+  return files.map((file) => file.replaceAll("\\", "/"));
+}
 
 // The tests must not reach a developer's own cache, remote or cloud account.
 const cleanEnv = Object.fromEntries(

@@ -2,8 +2,8 @@
 import { mkdirSync, mkdtempSync, rmSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { runTests } from "../runners.js";
-import { run, testFiles, testFilesIn } from "./tools.js";
+import { runTests, testFiles, testFilesIn } from "../runners.js";
+import { run } from "./tools.js";
 
 const IMAGE_BYTES = 2 ** 35;
 

@@ -1,7 +1,7 @@
 // The least versions of Bun and Deno that package.json names, and an older one of each.
 import { readFileSync } from "node:fs";
-import { runTests } from "../runners.js";
-import { fileOfPackage, testFiles, testFilesIn } from "./tools.js";
+import { runTests, testFiles, testFilesIn } from "../runners.js";
+import { fileOfPackage } from "./tools.js";
 
 const TOO_OLD = { bun: "1.1.38", deno: "2.0.6" };
 
@@ -76,7 +76,7 @@ const WITHOUT = {
 };
 
 /** For Bun's REPL, and for gigabytes of typed arrays. */
-const WITHOUT_FILES = { bun: testFiles("integration/repl", "integration/size", "integration/long_stream"), deno: [] };
+const WITHOUT_FILES = { bun: testFiles("integration/repl", "full/size", "full/long_stream"), deno: [] };
 
 function install({ bun, deno }) {
   return {

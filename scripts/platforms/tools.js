@@ -1,6 +1,6 @@
 // Installs what the platforms need, once, in a folder that git ignores.
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 
 export const TOOLS = resolve(".cache/platforms");
@@ -18,9 +18,3 @@ export function fileOfPackage(name, version, file) {
   if (!existsSync(path)) run(["npm", "install", `--prefix=${folder}`, ...flags, `${name}@${version}`]);
   return path;
 }
-
-/** From names such as `unit/storage`. */
-export const testFiles = (...names) => names.map((name) => `tests/${name}.test.ts`);
-
-/** From a test file, or a folder of them. */
-export const testFilesIn = (path) => path.endsWith(".ts") ? [path] : readdirSync(path).map((name) => join(path, name));

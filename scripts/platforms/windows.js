@@ -4,8 +4,8 @@ import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync } from "node:fs
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import process from "node:process";
-import { runTests } from "../runners.js";
-import { fileOfPackage, run, testFiles, TOOLS } from "./tools.js";
+import { runTests, testFiles } from "../runners.js";
+import { fileOfPackage, run, TOOLS } from "./tools.js";
 
 const NODE = "22";
 const BUN = "1.2.23";

@@ -202,14 +202,3 @@ test("a database that a module opens is an input", async () => {
   await project.run("add.ts");
   expect((await project.run()).value).toBe("2");
 });
-
-test("20,000 files are inputs, and so are the names in a folder of 100,000", async () => {
-  const project = projectOf(`import fs from "node:fs";
-    const f = () => fs.readdirSync("big").length + fs.readdirSync("big").sort().slice(0, 20000).reduce((n, name) => n + fs.readFileSync("big/" + name).length, 0);`);
-  project.write(Object.fromEntries(Array.from({ length: 100_000 }, (_, i) => [`big/${i}`, ""])));
-  await project.run();
-  expect(await project.run()).toMatchObject({ value: "100000", misses: [] });
-  project.write({ "big/0": "x" });
-  expect((await project.run()).value).toBe("100001");
-  project.remove("big");
-}, 300_000);
