@@ -4,5 +4,6 @@ export { packageGraph } from "./files/packages.ts";
 export { functionsOfPackage } from "./files/packages.ts";
 export { forwardingOf } from "./locate/function_text.ts";
 export { mayDeclare, outsideNamesOf, readsThis } from "./locate/function_text.ts";
+export { findExport } from "./locate/exports.ts";
 export { locate } from "./locate/locate.ts";
 export { codeOfText, reachesAt } from "./locate/located.ts";

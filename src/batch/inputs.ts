@@ -1,10 +1,7 @@
 /** Turns a call into the input of a worker, or says why a worker could not make the same call. */
-import type { Module } from "../analyser/link/module.ts";
-import { Program } from "../analyser/link/program.ts";
-import { contains, encloses, type Span } from "../analyser/syntax/summary.ts";
+import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
-import { realPath } from "../base/io.ts";
 import type { Notes } from "../base/notes.ts";
 import { shortPath } from "../base/system.ts";
 import { requestsOfWrappers } from "../call/api.ts";
@@ -14,11 +11,12 @@ import { diskLocation, toPath } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
 import { analyse } from "../code/analysis.ts";
 import { wrapped } from "../code/live_values.ts";
+import { loadAnalyser } from "../code/load_analyser.ts";
 import { textCode } from "../code/sourceless.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { IGNORE } from "../key/stand_ins.ts";
-import type { CallSite, Frame } from "../modules/call_site.ts";
+import type { CallSite } from "../modules/call_site.ts";
 import type { Code } from "../modules/findings.ts";
 import type { ValueType } from "../value/custom.ts";
 import { type Class, isNative } from "../value/shape.ts";
@@ -126,10 +124,6 @@ export class InputMaker {
   }
 }
 
-function offsetIn(module: Module, { path, line, column }: Frame): number {
-  return realPath(path) === module.path ? module.lineStarts[line - 1] + column - 1 : NaN;
-}
-
 export function restartError(name: string, file: string): LoadOrRunError {
   return new LoadOrRunError(
     "NOT_IMPORTABLE",
@@ -154,24 +148,10 @@ export class ExportFinder {
     if (this.#known.has(fn)) return this.#known.get(fn)!;
     const located = this.locate(fn, { isRoot });
     const made = wrapped.get(fn)?.site.frames[0];
-    const files = [made && realPath(made.path), located?.file].filter((file) => file !== undefined);
-    const program = new Program(files, this.notes);
-    for (const module of files.flatMap((file) => program.find(file) ?? [])) {
-      const own = module.spans.filter(({ hash }) => hash === (located?.anchor?.own ?? located?.own));
-      const declares = (span: Span) =>
-        (made && contains(span, offsetIn(module, made))) || (isPart && own.some((part) => encloses(span, part)));
-      const found = module.exports.filter(([, target]) => {
-        const binding = module.bindings[target as number];
-        return binding &&
-          (own.includes(module.spans[binding.fn!]) || binding.spans.some((index) => declares(module.spans[index])));
-      }).map(([name]) => name);
-      const name = found.find((each) => each === fn.name) ?? found[0] ?? (module.commonJs && fn.name || undefined);
-      if (name === undefined) continue;
-      this.#refuseRestart(program, module, fn);
-      const exported = { file: module.path, name };
-      this.#known.set(fn, exported);
-      return exported;
-    }
+    const wanted = { code: located, made, name: fn.name, isPart };
+    const found = loadAnalyser().findExport(wanted, this.site.frames, this.notes);
+    if (found?.restartsIn) throw restartError(fn.name, found.restartsIn);
+    if (found) return getOrMake(this.#known, fn, () => ({ file: found.file, name: found.name }));
     const where = located?.file
       ? `Export it from ${shortPath(located.file)}, at the top level`
       : "Move it to a source file and export it";
@@ -179,19 +159,6 @@ export class ExportFinder {
       "NOT_IMPORTABLE",
       `Cannot send ${role} to the workers of a batch: they import it, and it is not exported. ${where}.`,
     );
-  }
-
-  /** Only where the source leaves no doubt. A worker that finds itself starting a batch reports the rest. */
-  #refuseRestart(program: Program, module: Module, fn: Callable): void {
-    for (const imported of [module, ...program.importedBy(module)]) {
-      const isAtTopLevel = (at: number) => at >= 0 && !imported.spans.some((span) => span.fn && contains(span, at));
-      const mayBeGuarded = imported.uses.some(({ name, path }) =>
-        /^(import\.meta|require|process|Deno|Bun)\.(main|url|path|filename|argv|env)/.test(`${name}.${path[0]}`)
-      );
-      if (!mayBeGuarded && this.site.frames.some((frame) => isAtTopLevel(offsetIn(imported, frame)))) {
-        throw restartError(fn.name, imported.path);
-      }
-    }
   }
 }
 

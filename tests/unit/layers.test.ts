@@ -73,8 +73,8 @@ test(`no folder has over ${MOST_FILES} files`, () => {
   expect(crowded.map(([folder]) => folder)).toEqual([]);
 });
 
-test("what loads with the library reaches the analyser through one door", () => {
-  const outside = SOURCE.filter((file) => !["analyser", "batch"].includes(layerOf(file)));
+test("other code reaches the analyser through one door", () => {
+  const outside = SOURCE.filter((file) => layerOf(file) !== "analyser");
   const valuesOf = (file) => read(file).replace(/^import type [^;]*;/gm, "");
   expect(outside.filter((file) => valuesOf(file).includes("/analyser/"))).toEqual(["src/code/load_analyser.ts"]);
 });
