@@ -7,7 +7,8 @@ import type { Callable } from "../key/key_writer.ts";
 import type { Resolved } from "./link/program.ts";
 import { isExact, resolveImport } from "./link/resolve.ts";
 import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "./link/sources.ts";
-import { locate, type Outcome, type Request } from "./locate/locate.ts";
+import { loadAnalyser } from "./load_analyser.ts";
+import type { Outcome, Request } from "./locate/locate.ts";
 import { isUnderVite, testFiles } from "./locate/vite.ts";
 import { sealedNotes } from "./sealed_notes.ts";
 import { ANALYSIS_VERSION } from "./syntax/summary.ts";
@@ -34,7 +35,7 @@ export function analyse(fn: Callable, request: Request): Outcome {
 
 function atSite(fn: Callable, request: Request, variant: string): Outcome {
   const { site, isRoot } = request;
-  if (keptFromBefore?.has(fn)) return locate(fn, request).outcome;
+  if (keptFromBefore?.has(fn)) return loadAnalyser().locate(fn, request).outcome;
   const identity = `${isRoot} ${variant} ${fn.name} ${fn}${testFiles()}`;
   const keys = { caller: () => site.caller + identity, stack: () => JSON.stringify(site.frames) + identity };
   const known = (isRoot && findingsBySite.get(keys.caller())) || findingsBySite.get(keys.stack());
@@ -63,7 +64,7 @@ function fromNotes(fn: Callable, request: Request, identity: string): Finding {
     }
     return record;
   }
-  const { outcome, program } = locate(fn, request);
+  const { outcome, program } = loadAnalyser().locate(fn, request);
   const finding = { outcome, watch: program.isOpen || isUnderVite() ? [...program.files] : undefined };
   if (outcome.isRepeatable && outcome.located && !outcome.located.whyProcessOnly) {
     const resolutions = [...program.resolutions.values()].filter(mayResolveOtherwise);

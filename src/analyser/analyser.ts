@@ -1,0 +1,1 @@
+export { locate } from "../code/locate/locate.ts";
