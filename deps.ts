@@ -41,8 +41,16 @@ const _fetchedByDeno = async () => {
   } catch { /* See above. */ }
 };
 
-/** A bundler has put the library into a file of the user's. */
-export const isBundled: boolean = !/\/deps\.[jt]s($|\?)/.test(import.meta.url);
+/** A bundler has put the library into a file of the user's. In the package, this module is part of the core. */
+export const isBundled: boolean = !/\/(deps\.[jt]s|dist\/load-or-run-core\.js)($|\?)/.test(import.meta.url);
+
+/** The folder of `mod.ts` or `mod.js`, as a URL that ends in a slash. In a user's bundle, no file is below it. */
+export const libraryUrl: string = isBundled ? `${import.meta.url}/` : new URL(".", import.meta.url).href;
+
+declare const LOAD_OR_RUN_BUILD: string | undefined;
+
+/** In the package, a hash of the source that it was built from. Nothing where the source itself runs. */
+export const buildHash: string | undefined = typeof LOAD_OR_RUN_BUILD === "string" ? LOAD_OR_RUN_BUILD : undefined;
 
 /** A literal `require` is what makes a bundler take a package in, and still leave it to load on first use. */
 const IN_BUNDLE: Record<string, () => unknown> = {
