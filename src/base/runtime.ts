@@ -1,6 +1,6 @@
 /** Where Deno, Bun and Node differ. Nothing here makes Deno prompt for a permission. */
 import process from "node:process";
-import { fromFileUrl, isBundled } from "../../deps.ts";
+import { fromFileUrl, libraryUrl } from "../../deps.ts";
 import { reloadedAt } from "./hot_reload.ts";
 import { isOlder, refuseOldRuntime } from "./versions.ts";
 
@@ -64,10 +64,9 @@ export const startedAt: number = reloadedAt ?? clock.timeOrigin;
 /** The script's arguments, before any `pop` or `splice` of the script's. */
 export const scriptArguments: string[] = process.argv.slice(2);
 
-/** The folder of `mod.ts`, as a URL that ends in a slash. In a bundle, no file is below it. */
-export const libraryUrl: string = isBundled ? `${import.meta.url}/` : new URL("../../", import.meta.url).href;
+export { libraryUrl };
 
-/** The URL of one of the library's modules, which end in `.js` once built. */
+/** The URL of one of the library's entry points, which end in `.js` once built. */
 export function libraryModule(pathWithoutExtension: string): string {
   return libraryUrl + pathWithoutExtension + new URL(import.meta.url).pathname.slice(-3);
 }
