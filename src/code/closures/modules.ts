@@ -1,5 +1,5 @@
 /** Annotates the modules that Bun loads, and keeps what it inserted, so that a warm start loads no parser. */
-import { extname, fromFileUrl, fs, loadParser } from "../../../deps.ts";
+import { buildHash, extname, fromFileUrl, fs, loadParser } from "../../../deps.ts";
 import type { Rewriter } from "../../base/bun_loader.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
@@ -23,7 +23,7 @@ const sourceOf = (module: string) => read(fromFileUrl(libraryModule(`src/code/${
 type Table = Record<string, { stamp: string; insertions: Insertion[] }>;
 
 export function moduleAnnotator(notes: Notes): Rewriter {
-  const version = bun!.hash(ANNOTATOR.map(sourceOf).join());
+  const version = buildHash ?? bun!.hash(ANNOTATOR.map(sourceOf).join());
   // One note for a whole script, since one for each module would take as long as Bun does to load them.
   const key = `${version} ${bun!.main}`;
   const table = notes.read<Table>(key) ?? {};
