@@ -53,7 +53,9 @@ function callingFiles(): string[] {
   Error.stackTraceLimit = usual;
   const files = [...stack.matchAll(/^\s*at (?:async )?(?:[^/\\\n]*? \()?(.+):\d+:\d+\)?$/gm)].map(([, file]) => file);
   const wrapperAt = files.findLastIndex((file) => /[/\\]watch[/\\](wrap|breakpoints)\.[jt]s$/.test(file));
-  const callers = files.slice(wrapperAt + 1).filter((file) =>
+  // In the package, the wrappers are part of the core. Bun shows a frame for `forEach`.
+  const afterCore = files.findIndex((file) => !/^native$|load-or-run-core\.js$/.test(file));
+  const callers = files.slice(Math.max(wrapperAt + 1, afterCore)).filter((file) =>
     !/^(node:(fs|internal\/fs)|ext:|eval at )|\(ext:/.test(file)
   );
   return callers.map((file) => file.startsWith("file:") ? ifPossible(() => fromFileUrl(file)) ?? file : file);
