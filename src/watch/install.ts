@@ -1,5 +1,5 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. */
-import { createRequire, fromFileUrl, isAbsolute, join, resolve } from "../../deps.ts";
+import { buildHash, createRequire, fromFileUrl, isAbsolute, join, resolve } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals, libraryUrl } from "../base/runtime.ts";
 import { type Observer, see, shared, unwatched } from "./access.ts";
@@ -86,7 +86,7 @@ function wrapCopies(): void {
   // Older releases of Bun list their built-in modules too, and crash at a look into one.
   const paths = Object.keys(cache).filter((id) => isAbsolute(id));
   // Bun lists the library's own modules too, which are many and hold no copy to wrap.
-  const ownSource = libraryUrl.startsWith("file:") && fromFileUrl(`${libraryUrl}src/`);
+  const ownSource = libraryUrl.startsWith("file:") && fromFileUrl(buildHash ? libraryUrl : `${libraryUrl}src/`);
   const modules = paths.filter((path) => !(ownSource && path.startsWith(ownSource))).map((path) => cache[path]);
   const seen = new Set<unknown>();
   const visit = (value: unknown, depth: number) => {
