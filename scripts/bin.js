@@ -6,7 +6,7 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 const [built, source] = ["../dist/cli.js", "../cli.ts"].map((path) => new URL(path, import.meta.url));
-if ("Bun" in globalThis) await import(source.href);
+if ("Bun" in globalThis && existsSync(source)) await import(source.href);
 else if (existsSync(built)) await import(built.href);
 else {
   const { status } = spawnSync("bun", [fileURLToPath(source), ...process.argv.slice(2)], { stdio: "inherit" });

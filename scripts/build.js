@@ -1,38 +1,20 @@
 // Builds dist/: JavaScript and declarations, since Deno and Node refuse TypeScript inside node_modules.
+// With `--modules` it writes one file for each module instead, for tests that import the library's insides under Node.
 import { readFileSync, rmSync } from "node:fs";
 import process from "node:process";
-import ts from "typescript";
+import { buildBundles, buildModules } from "./build/code.js";
+import { buildTypes } from "./build/types.js";
 
-const options = {
-  target: ts.ScriptTarget.ES2022,
-  module: ts.ModuleKind.ESNext,
-  moduleResolution: ts.ModuleResolutionKind.Bundler,
-  lib: ["lib.esnext.d.ts", "lib.dom.d.ts", "lib.dom.iterable.d.ts"],
-  types: ["node"],
-  strict: true,
-  skipLibCheck: true,
-  declaration: true,
-  stripInternal: true,
-  rewriteRelativeImportExtensions: true,
-  rootDir: ".",
-  outDir: "dist",
-};
+const exported = Object.values(JSON.parse(readFileSync("deno.json", "utf8")).exports);
 
-const host = ts.createCompilerHost(options);
-// A package names its dependencies in package.json, and not with Deno's `npm:name@version`.
-host.readFile = (path) => {
-  const text = readFileSync(path, "utf8");
-  return /^(.*\/)?deps\.ts$/.test(path) ? text.replace(/"npm:(@?[^@"]+)@[\d.]+/g, '"$1') : text;
-};
-const { writeFile } = host;
-host.writeFile = (path, text, ...rest) =>
-  writeFile(path, path.endsWith(".d.ts") ? text.replace(/("\.\.?\/[^"]*)\.ts"/g, '$1.js"') : text, ...rest);
+/** Each keeps its path in dist/, where `libraryModule` looks for it. */
+const byOutputName = (paths) => Object.fromEntries(paths.map((path) => [path.replace(/^\.\/|\.ts$/g, ""), path]));
+const entries = byOutputName([...exported, "./src/batch/worker.ts"]);
 
 rmSync("dist", { recursive: true, force: true });
-const exported = Object.values(JSON.parse(readFileSync("deno.json", "utf8")).exports);
-const program = ts.createProgram([...exported, "src/batch/worker.ts"], options, host);
-const problems = [...ts.getPreEmitDiagnostics(program), ...program.emit().diagnostics];
-if (problems.length > 0) {
-  console.error(ts.formatDiagnostics(problems, host));
-  process.exit(1);
+if (process.argv.includes("--modules")) {
+  await buildModules(entries);
+} else {
+  await buildBundles(entries);
+  await buildTypes(byOutputName(exported.filter((path) => path !== "./cli.ts")));
 }

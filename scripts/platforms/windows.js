@@ -71,7 +71,7 @@ function runUnder(runtime, program, { label, env, paths }) {
 export async function onWindows(paths = PATHS) {
   const node = installNode();
   const bun = fileOfPackage("@oven/bun-windows-x64-baseline", BUN, "bin/bun.exe");
-  run(["node", "scripts/build.js"]);
+  run(["node", "scripts/build.js", "--modules"]);
   const home = mkdtempSync(join(tmpdir(), "load-or-run-wine-"));
   // Wine finds its server through TMPDIR, so all of its processes need the same.
   const wine = {
