@@ -1,9 +1,9 @@
 // The library as people get it, in empty folders.
 import { expect, test } from "bun:test";
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { copyOfCheckout, manifest, NPM_INSTALL, once, tarball } from "../support/packed.ts";
-import { binary, Project, ROOT, RUNTIME, start, until } from "../support/project.ts";
+import { binary, Project, ROOT, RUNTIME, start, toolPackage, until } from "../support/project.ts";
 
 const script = (main, formatOf) =>
   `import { loadOrRun, loadOrRunSync } from "${main}";
@@ -35,6 +35,20 @@ async function expectFrameTypesLoad(project, specifierOf, options) {
 async function expectCommandWorks(project, command) {
   expect((await project.exec([...command, "status"])).stdout).toBe("4 fresh, 0 stale, 0 unknown.\n");
   expect((await project.exec([...command, "graph", "--format=svg"])).stdout).toContain("4 entries");
+}
+
+/** The tutorial's scripts as they last stand on its page, with the data that it makes for them. */
+async function expectTutorialRuns(project, { specifier = "load-or-run", ...options } = {}) {
+  const page = readFileSync(join(ROOT, "docs/tutorial.md"), "utf8");
+  for (const [, name, code] of page.matchAll(/^```ts\n\/\/ (\w+\.ts)\n([^]*?)^```$/gm)) {
+    project.write({ [name]: code.replace('"load-or-run"', `"${specifier}"`) });
+  }
+  await project.exec(["sh", "-c", /^\$ (printf .*)/m.exec(page)[1]]);
+  project.remove(".cache");
+  const first = await project.run("main.ts", options);
+  expect(first.misses).not.toEqual([]);
+  expect(page).toContain(`\n${first.value}\n`);
+  expect(await project.run("main.ts", options)).toMatchObject({ value: first.value, misses: [] });
 }
 
 const BATCH = {
@@ -88,6 +102,7 @@ test("Deno imports it by URL, with no config and only read, write and import per
     await expectFrameTypesLoad(project, (name) => `${base}/types/${name}.ts`, { runtime: "deno", permissions });
     await expectCommandWorks(project, [binary("deno"), "run", ...permissions, `${base}/cli.ts`]);
     expect((await project.cli("status")).stdout).toContain("4 fresh");
+    await expectTutorialRuns(project, { specifier: `${base}/mod.ts`, runtime: "deno", permissions });
 
     project.write({ "package.json": '{ "type": "module" }' });
     project.remove(".cache");
@@ -126,7 +141,78 @@ for (const runtime of [RUNTIME, "node"]) {
   });
 }
 
+test("the tarball runs the tutorial's script", async () => {
+  await expectTutorialRuns(await withTarball());
+});
+
+const INSTALLED = "node_modules/load-or-run";
+
+test("the tarball holds no source, and no code of the analyser outside analyser.cjs", async () => {
+  const project = await withTarball();
+  const files = readdirSync(project.file(INSTALLED), { recursive: true });
+  expect(files.filter((name) => /(?<!\.d)\.ts$/.test(name))).toEqual([]);
+  const hasAnalyser = (map) =>
+    JSON.parse(project.read(`${INSTALLED}/${map}`)).sources.some((source) => source.includes("src/analyser/"));
+  expect(files.filter((name) => name.endsWith(".js.map") && hasAnalyser(name))).toEqual([]);
+});
+
+async function expectHitWithoutAnalyser(project, script, options) {
+  const analyser = project.file(`${INSTALLED}/dist/analyser.cjs`);
+  renameSync(analyser, `${analyser}.away`);
+  try {
+    const { stdout, stderr } = await project.run(script, options);
+    expect([stdout.includes("ran"), stderr]).toEqual([false, ""]);
+    // Without its notes a call does need the file.
+    project.remove(".cache");
+    expect((await project.start(script, options).ended).stderr).toContain("analyser.cjs");
+  } finally {
+    renameSync(`${analyser}.away`, analyser);
+  }
+}
+
+if (RUNTIME === "bun") {
+  test("the tarball's preload shows variables, to a batch's workers too, and a warm hit loads no analyser", async () => {
+    const project = await withTarball();
+    project.write({
+      "loop.js": `import { loadOrRun } from "load-or-run";
+        for (const n of [1, 2]) console.log(await loadOrRun(() => (console.log("ran"), 2 * n)));`,
+    });
+    const options = { preload: "load-or-run/preload" };
+    project.remove(".cache");
+    expect((await project.run("batch.js", options)).value).toBe(BATCH_DONE);
+    expect(await project.run("loop.js", options)).toMatchObject({ stdout: "ran\n2\nran\n4\n", stderr: "" });
+    await expectHitWithoutAnalyser(project, "loop.js", options);
+  });
+}
+
 for (const runtime of RUNTIME === "bun" ? ["bun", "node"] : ["deno"]) {
+  test(`a warm hit from the tarball loads no analyser under ${runtime}`, async () => {
+    const project = await withTarball();
+    project.remove(".cache");
+    await project.run("main.js", { runtime });
+    await expectHitWithoutAnalyser(project, "main.js", { runtime });
+  });
+
+  test(`the tarball tells a package's use of its own file from an input under ${runtime}`, async () => {
+    const project = await withTarball();
+    project.write({
+      ...toolPackage(`import fs from "node:fs"; const own = new URL("own.txt", import.meta.url);
+        export const tool = (path) => fs.readFileSync(own, "utf8") + fs.readFileSync(path, "utf8");`),
+      "node_modules/tool/own.txt": "a",
+      "input.txt": "a",
+      "reads.js": `import { loadOrRun } from "load-or-run"; import { tool } from "tool";
+        console.log(await loadOrRun(() => tool("input.txt")));`,
+    });
+    const valueAfter = async (edit) => {
+      project.write(edit);
+      return (await project.run("reads.js", { runtime })).value;
+    };
+    project.remove(".cache");
+    expect(await valueAfter({})).toBe("aa");
+    expect(await valueAfter({ "node_modules/tool/own.txt": "b" })).toBe("aa");
+    expect(await valueAfter({ "input.txt": "c" })).toBe("bc");
+  });
+
   test(`the tarball's /watch, /polars and /arquero work under ${runtime}`, async () => {
     const project = await withTarball();
     addFramePackages(project);
@@ -135,9 +221,9 @@ for (const runtime of RUNTIME === "bun" ? ["bun", "node"] : ["deno"]) {
   });
 }
 
-// Bun runs the package's TypeScript and Deno its build. Neither may take the other's for the user's code.
+// Neither the build nor the source may take the other for the user's code.
 if (RUNTIME === "bun") {
-  test("after bun add, Deno loads what Bun stored for a function with a nested cached call", async () => {
+  test("after bun add, Deno and the source load what Bun stored for a function with a nested cached call", async () => {
     const project = new Project({
       "package.json": '{ "type": "module" }',
       "main.ts": `import { cached, loadOrRun } from "load-or-run";
@@ -149,6 +235,8 @@ if (RUNTIME === "bun") {
     await project.exec([binary("bun"), "add", await tarball()]);
     expect((await project.run()).stdout).toBe("ran outer\nran inner\n2\n");
     expect(await project.run("main.ts", { runtime: "deno" })).toMatchObject({ stdout: "2\n", misses: [] });
+    project.edit("main.ts", "load-or-run", `${ROOT}/mod.ts`);
+    expect(await project.run()).toMatchObject({ stdout: "2\n", misses: [] });
   });
 }
 
@@ -196,6 +284,7 @@ test(`${RUNTIME === "bun" ? "bun add" : "npm install"} takes a git URL`, async (
   await expectMissThenHit(project);
   const command = project.file("node_modules/.bin/load-or-run");
   await expectCommandWorks(project, RUNTIME === "bun" ? [binary("bun"), command] : [command]);
+  await expectTutorialRuns(project);
 });
 
 test("versions agree between deps.ts, package.json, deno.json and the command", async () => {

@@ -26,6 +26,8 @@ export function once(work) {
 export const tarball = once(async () => {
   const copy = copyOfCheckout();
   copy.linkPackages();
+  const before = copy.read("package.json");
   await copy.exec(["npm", "pack"]);
+  if (copy.read("package.json") !== before) throw new Error("npm pack has left package.json changed");
   return copy.file(`load-or-run-${manifest.version}.tgz`);
 });
