@@ -1,4 +1,5 @@
-/** Whole processes: a start with one hit, and a sweep in a pool of workers. */
+/** Whole processes: an import, a start with one hit, and a sweep in a pool of workers. */
+import { execFileSync } from "node:child_process";
 import { symlinkSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -8,6 +9,22 @@ import { interleave, type Medians, runScript, timed } from "./harness.ts";
 
 const MODULES = 200;
 const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** Processor time, of which Bun and Deno spend much on other threads. */
+export function importing(folder: string): Promise<Medians> {
+  execFileSync("node", ["scripts/build.js"], { cwd: inCheckout("") });
+  const importOf = (name: string, path: string) => {
+    const script = `${folder}/${name}.js`;
+    writeFileSync(
+      script,
+      `import process from "node:process"; import "${inCheckout(path)}";
+      const { user, system } = process.cpuUsage();
+      console.log(JSON.stringify((user + system) / 1000));`,
+    );
+    return () => runScript<number>(script);
+  };
+  return interleave(21, { built: importOf("built", "dist/mod.js"), source: importOf("source", "mod.ts") });
+}
 
 export async function wholeProcess(folder: string): Promise<Medians> {
   // A binary tree of imports, in which each module adds one.

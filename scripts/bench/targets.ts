@@ -100,6 +100,7 @@ export const TARGETS: Target[] = [
   atMost("remoteMiss", "Small miss, upload pending", "ours", "localAndLookup", "a miss and a listing", 1.2),
   atMost("remoteMiss", "Local hit with a remote", "requestsOfHit", undefined, "1 request", 0),
   atMost("remotePull", "Pulling 1 GB: added memory", "addedMB", undefined, "1 MB", 300),
+  atMost("importing", "Importing the package: processor time", "built", "source", "importing the source", 1),
   atMost("wholeProcess", "Whole process, 200 modules", "ours", "cacache", "cacache", 1.3),
   atMost("firstAnalysis", "First analysis, 700 files", "ours", "parse", "parsing them", 3),
   faster("sweep", "10 s sweep, two workers", "batch", "serial", "serial", 1.7),
