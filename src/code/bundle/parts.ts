@@ -34,7 +34,7 @@ export function partsOf(text: string, tree: Node, scopes: Scopes, mappings: Mapp
   if (entry) entry.isEntry = true;
   if (mappings) { for (const part of parts) part.source = within(mappings, part.statement)[0]?.source; }
   else readSourceComments(text, parts);
-  const root = /^(.*?)(src\/cache\.ts|dist\/load-or-run-core\.js)$/.exec(entry?.source ?? "")?.[1];
+  const root = /^(.*?)(src\/cache\.ts|dist\/mod\.js)$/.exec(entry?.source ?? "")?.[1];
   if (entry && root === undefined) markByReach(parts, entry);
   else if (parts.some(({ source }) => source)) { for (const part of parts) part.owner = ownerOf(part, root); }
   return parts;
