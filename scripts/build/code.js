@@ -6,8 +6,13 @@ import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { build } from "rolldown";
 import { readSource } from "./source.js";
 
-/** deps.ts and the code that cuts the library out of a user's bundle know the core by this name. */
+/** `isBundled` and the reader of stack traces know the core by this name. */
 const CORE = "load-or-run-core";
+/**
+ * These stay in mod.js. A user's bundler wraps the core in a function, since late modules import it. In a minified
+ * bundle, `loadOrRun` is known only by a declaration at the top level.
+ */
+const FRONT = [resolve("mod.ts"), resolve("src/cache.ts")];
 const LATE_FOLDERS = ["remote", "inspect", "batch"];
 const WORKER = resolve("src/batch/worker.ts");
 const ANALYSER = resolve("src/analyser/analyser.ts");
@@ -55,11 +60,16 @@ export async function buildBundles(entries) {
   // A group takes its modules and all that they import, but for what an earlier group has.
   const isInFolder = (id, name) => id.startsWith(resolve("src", name) + sep) && id !== WORKER;
   const groups = [
-    { name: CORE, test: (id) => id === resolve("mod.ts") },
+    { debugName: CORE, name: (id, graph) => isBelowFront(id, graph) ? CORE : null },
     ...LATE_FOLDERS.map((name) => ({ name, test: (id) => isInFolder(id, name) })),
   ];
   const output = { chunkFileNames: "[name].js", codeSplitting: { groups } };
   await bundle({ input: entries, door: lazyDoor(borrowed), output });
+}
+
+function isBelowFront(id, graph) {
+  const { importers } = graph.getModuleInfo(id);
+  return !FRONT.includes(id) && importers.some((importer) => FRONT.includes(importer));
 }
 
 export async function buildModules(entries) {
