@@ -15,9 +15,9 @@
  */
 import "./watch.ts";
 import { fromFileUrl, isBundled } from "./deps.ts";
-import { canRewriteModules, preloadInWorkers, rewriteModules } from "./src/code/closures/bun_loader.ts";
-import { libraryUrl } from "./src/base/runtime.ts";
-import { moduleAnnotator } from "./src/code/closures/modules.ts";
+import { canRewriteModules, preloadInWorkers, rewriteModules } from "./src/code/closures/preload.ts";
+import { libraryUrl } from "./deps.ts";
+import { moduleAnnotator } from "./src/code/closures/preload.ts";
 import { registry } from "./src/modules/registry.ts";
 import { CacheFolder } from "./src/store/folder.ts";
 

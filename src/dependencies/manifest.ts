@@ -1,5 +1,5 @@
 /** The note that is kept for each fingerprint, to say later which part of the code changed. */
-import { libraryUrl } from "../base/runtime.ts";
+import { libraryUrl } from "../../deps.ts";
 import type { Code, Item } from "../modules/findings.ts";
 import type { NestedCode, Present } from "./kind.ts";
 import type { Place } from "./place.ts";

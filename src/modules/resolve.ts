@@ -6,6 +6,7 @@ import {
   fromFileUrl,
   isAbsolute,
   join,
+  libraryUrl,
   loadExports,
   resolve,
   SEPARATOR,
@@ -15,7 +16,7 @@ import { getOrMake } from "../base/collections.ts";
 import { statOf } from "../base/file_state.ts";
 import { randomToken } from "../base/hash.ts";
 import { ancestors, ifPossible, readJson, realPath } from "../base/io.ts";
-import { builtin, bun, deno, libraryUrl, runtime } from "../base/runtime.ts";
+import { builtin, bun, deno, runtime } from "../base/runtime.ts";
 import { installedManifest, packageFolder, packageOf, resolvedPackages } from "./packages.ts";
 
 export interface Resolution {

@@ -1,11 +1,65 @@
-/** A Bun plug-in that rewrites the text of a project's modules, and leaves all else about their loading as it was. */
+/** Annotates the modules that Bun loads, and keeps what it inserted, so that a warm start loads no parser. */
 import process from "node:process";
-import { createRequire, dirname, extname } from "../../../deps.ts";
+import { buildHash, createRequire, dirname, extname, fromFileUrl, fs, loadParser } from "../../../deps.ts";
 import { isFirstVisit } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
-import { builtin, bun, isOlder, type Loaded } from "../../base/runtime.ts";
+import type { Notes } from "../../base/notes.ts";
+import { atExit, builtin, bun, isOlder, libraryModule, type Loaded } from "../../base/runtime.ts";
+import { annotate, type Insertion, NOTE, openRegistry } from "../../modules/registry.ts";
+import { isLibraryFile } from "../../modules/resolve.ts";
+import { unobserved } from "../../watch/wrap.ts";
+import { loadAnalyser } from "../load_analyser.ts";
 
-export interface Rewriter {
+/** A bundle is matched by its exact text, a macro can only be called, and Bun reads invalid UTF-8 in its own way. */
+const LEFT_ALONE = new RegExp(`${NOTE}|^// @bun|type:\\s*["']macro["']|["']bun:bundle["']|\ufffd`, "m");
+
+/** An edit of one of these makes all notes stale. */
+const ANNOTATOR = ["code/closures/preload", "analyser/annotate", "analyser/syntax/scopes", "analyser/syntax/ast"];
+
+/** A cached function may import a module while it runs, which is no use of a file. */
+const read = (path: string) => unobserved(() => fs.readFileSync(path, "utf8"));
+const sourceOf = (module: string) => read(fromFileUrl(libraryModule(`src/${module}`)));
+
+/** By path. Insertions hold names and no values, so no secret of the source. */
+type Annotations = Record<string, { stamp: string; insertions: Insertion[] }>;
+
+export function moduleAnnotator(notes: Notes): Rewriter {
+  const version = buildHash ?? bun!.hash(ANNOTATOR.map(sourceOf).join());
+  // One note for a whole script, since one for each module would take as long as Bun does to load them.
+  const key = `${version} ${bun!.main}`;
+  const table = notes.read<Annotations>(key) ?? {};
+  let isSaved = true;
+  const save = () => {
+    if (!isSaved) unobserved(() => notes.write(key, table));
+    isSaved = true;
+  };
+  atExit(save);
+  const { byFile } = openRegistry();
+  const rewrite = (path: string, text: string) => {
+    const stamp = String(bun!.hash(text));
+    if (table[path]?.stamp !== stamp) {
+      table[path] = { stamp, insertions: insertionsIn(path, text) };
+      isSaved = false;
+      // A server is ended by a signal, with no exit event.
+      builtin("node:timers").setImmediate(save);
+    }
+    const { insertions } = table[path];
+    byFile.set(path, insertions);
+    return insertions.length > 0 ? annotate(text, insertions) : undefined;
+  };
+  return { takes: (path) => !isLibraryFile(path), read, rewrite };
+}
+
+function insertionsIn(path: string, text: string): Insertion[] {
+  if (LEFT_ALONE.test(text)) return [];
+  // Outside the attempt, so that a missing parser is not kept as a module that cannot be parsed.
+  loadParser();
+  return ifPossible(() => loadAnalyser().insertionsFor(text, extname(path))) ?? [];
+}
+
+// The plug-in rewrites the text of a project's modules, and leaves all else about their loading as it was.
+
+interface Rewriter {
   /** Asked before the file is read. Installed packages are never taken. */
   takes(path: string): boolean;
   read(path: string): string;
