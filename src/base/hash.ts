@@ -1,5 +1,3 @@
-// A named import would fail on an old runtime before it could be told that it is too old.
-import zlib from "node:zlib";
 import { builtin } from "./runtime.ts";
 
 export interface Hasher {
@@ -26,8 +24,12 @@ export function digest(data: string | Uint8Array): string {
   return sha256(data).slice(0, 24);
 }
 
+/** Loaded on first use, since it brings the runtime's streams with it. */
+let zlib: typeof import("node:zlib") | undefined;
+
 /** The CRC-32 of the chunks laid end to end. `earlier` is that of what came before them. */
 export function checksum(chunks: readonly Uint8Array[], earlier = 0): number {
+  zlib ??= builtin("node:zlib");
   let crc = earlier;
   // An empty view may have no memory behind it, and zlib takes a null pointer as "start again".
   for (const chunk of chunks) if (chunk.length > 0) crc = zlib.crc32(chunk, crc);
