@@ -3,11 +3,11 @@
  * docs/file-layout.md.
  */
 import { Buffer } from "node:buffer";
-import { gunzipSync, gzipSync } from "node:zlib";
 import { fs, join } from "../../deps.ts";
 import { asBuffer, bytesOf, concat, totalLength } from "../base/bytes.ts";
 import { checksum, randomToken } from "../base/hash.ts";
 import { ifPossible, readAt, removeFile, writeChunks } from "../base/io.ts";
+import { builtin } from "../base/runtime.ts";
 import type { Task } from "../base/task.ts";
 import type { Codec, Packed, Stored } from "../format/codec.ts";
 import {
@@ -164,7 +164,7 @@ interface Layouts {
 
 export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: number[] } {
   const head = packed.head('{"compressed":true}');
-  const bytes = bytesOf(gzipSync(concat([head, ...packed.parts.flat()]), { level: 3 }));
+  const bytes = bytesOf(builtin("node:zlib").gzipSync(concat([head, ...packed.parts.flat()]), { level: 3 }));
   const outer = codec.packBytes(bytes);
   return {
     packed: {
@@ -179,6 +179,7 @@ export function compress(codec: Codec, packed: Packed): { packed: Packed; gzip: 
 export function decompress(codec: Codec, stored: Stored, [headLength, ...sizes]: number[]): Stored {
   const { inner, outer } = stored.layout as Layouts;
   const bytes = codec.unpackBytes({ ...stored, layout: outer });
+  const { gunzipSync } = builtin("node:zlib");
   const plain = gunzipSync(bytes, { maxOutputLength: sizes.reduce((sum, size) => sum + size, headLength) });
   const body = plain.subarray(headLength);
   return {
