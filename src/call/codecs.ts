@@ -18,9 +18,6 @@ import { decompress } from "../store/body.ts";
 import type { Entry, Header } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import { type Custom, customOf, TypeFailure, type ValueType } from "../value/custom.ts";
-import { defineData, defineHidden, isEnumerable, isObject, isPrimitive } from "../value/properties.ts";
-import { type Class, shapeOf } from "../value/shape.ts";
-import { blankError } from "../value/types/standard.ts";
 import { isFrameType } from "../value/types/type_row.ts";
 import { CHANGES, countRun } from "../watch/access.ts";
 import { withObserver } from "../watch/install.ts";
@@ -138,30 +135,4 @@ function refusingLateReads<Result>(walk: () => Result): Result {
   }
   const fix = "Do that in the function, or list what it reads in `files`";
   throw new Error(`a getter or a type of it ${use} after the function has returned. ${fix}`);
-}
-
-/** An error of a class that is not in `classes` becomes one of its nearest built-in class, with its simple fields. */
-export function portableError(error: unknown, classes: readonly Class[], depth = 0): unknown {
-  if (!(error instanceof Error) || depth > 16) return error;
-  const { kind, classes: [ownClass] } = shapeOf(error);
-  if (ownClass ? classes.includes(ownClass) : kind === "DOMException") return error;
-  const copy = blankError(kind);
-  const portable = (inner: unknown) => portableError(inner, classes, depth + 1);
-  for (const key of new Set(["name", "message", "stack", ...Object.getOwnPropertyNames(error)])) {
-    const value = Reflect.get(error, key);
-    const define = isEnumerable(error, key) ? defineData : defineHidden;
-    const isInheritedByCopy = !Object.hasOwn(error, key) && value === Reflect.get(copy, key);
-    if (key === "cause") define(copy, key, portable(value));
-    else if (key === "errors" && Array.isArray(value)) define(copy, key, value.map(portable));
-    else if (isPrimitive(value) ? !isInheritedByCopy : isPlainData(value)) define(copy, key, value);
-  }
-  return copy;
-}
-
-function isPlainData(value: unknown, depth = 0): boolean {
-  if (isPrimitive(value)) return typeof value !== "symbol";
-  if (!isObject(value) || depth > 8) return false;
-  const { type, classes, opaque } = shapeOf(value);
-  if (classes.length > 0 || opaque || type.hasBody || type.holds === "columns") return false;
-  return ArrayBuffer.isView(value) || Object.values(value).every((inner) => isPlainData(inner, depth + 1));
 }

@@ -78,7 +78,7 @@ export class Fingerprinter {
   }
 
   /** So far it is made from source files alone, and no value of the running program went into it. */
-  get isFixed(): boolean {
+  get isSourceOnly(): boolean {
     return this.codes[0].file !== undefined && !this.#found && !this.#withValues && !this.witnesses;
   }
 
@@ -342,11 +342,10 @@ export class Fingerprinter {
   #refuseCode(fn: Callable, unseen: Unseen[]): void {
     const code = unseen.find(({ name }) => !name);
     if (!code || this.policy.trusts !== "nothing") return;
-    const place = `${shortPath(code.file)}:${code.line}`;
-    throw new LoadOrRunError(
-      "UNSEEN_CODE",
-      `Cannot cache ${fn.name || "an anonymous function"}: ${code.why} (${place}), so edits to that code would go ` +
-        "unseen. Name the module in the source, or set `version` and change it when the code changes.",
-    );
+    const problem = `${code.why} (${shortPath(code.file)}:${code.line}), so edits to that code would go unseen. ` +
+      "Name the module in the source, or set `version` and change it when the code changes";
+    this.doubt ??= problem;
+    if (code.isEvident === false) return;
+    throw new LoadOrRunError("UNSEEN_CODE", `Cannot cache ${fn.name || "an anonymous function"}: ${problem}.`);
   }
 }

@@ -4,12 +4,12 @@ import { countRun, type Observer } from "../watch/access.ts";
 import type { Change, Dependencies, DependencyKind, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages } from "./kinds/build.ts";
 import { code, nestedCode } from "./kinds/code.ts";
+import { variable } from "./kinds/env.ts";
 import { expiry } from "./kinds/expiry.ts";
 import { file, fileReads } from "./kinds/file.ts";
 import { calls, nestedResult } from "./kinds/nested_result.ts";
 import { projectFolder } from "./kinds/project_folder.ts";
 import { region } from "./kinds/region.ts";
-import { variable } from "./kinds/variable.ts";
 import { witnesses } from "./kinds/witnesses.ts";
 import { Place } from "./place.ts";
 
@@ -28,6 +28,27 @@ export const KINDS: readonly DependencyKind[] = [
   calls,
   expiry,
 ];
+
+/** The names in a remote have a place for each of these, in this order. */
+const KINDS_OF_RELEASE_2 = [
+  code,
+  nestedCode,
+  packages,
+  defines,
+  region,
+  nestedResult,
+  variable,
+  projectFolder,
+  file,
+  calls,
+  expiry,
+];
+
+/** What tells versions apart. A later kind adds to it only where it has a value, so that names in a remote stay. */
+export function versionOf(made: Dependencies): unknown[] {
+  const later = KINDS.filter((kind) => !KINDS_OF_RELEASE_2.includes(kind)).map((kind) => kind.versionOf?.(made));
+  return [...KINDS_OF_RELEASE_2.map((kind) => kind.versionOf?.(made)), ...later.filter((part) => part !== undefined)];
+}
 
 /** The present of a call that tracks no code and no input: in memory, or with `onDependencyChange: "ignore"`. */
 export const UNTRACKED: Present = {
@@ -88,7 +109,7 @@ export function startRecording(present: Present, caller: Observer | undefined): 
 
 /** Whether two results of a call were made from the same things. */
 export function isSameVersion(a: Dependencies, b: Dependencies): boolean {
-  return KINDS.every(({ versionOf }) => JSON.stringify(versionOf?.(a)) === JSON.stringify(versionOf?.(b)));
+  return JSON.stringify(versionOf(a)) === JSON.stringify(versionOf(b));
 }
 
 export function describeDependencies(stored: Dependencies, place: Place): string[] {

@@ -36,7 +36,7 @@ export function toHtml([heading, ...rows]: TextTable): string {
 export function showArguments({ args, captures }: Pick<Header, "args" | "captures">, width = Infinity): string {
   const parts = (Array.isArray(args) ? args : [args]).map(showKey);
   const tail = captures ? ` with ${showKey(captures)}` : "";
-  const whole = parts.join(", ") + tail;
+  const whole = (parts.join(", ") + tail).trimStart();
   if (whole.length <= width) return whole;
   const half = Math.max(6, Math.floor(width / (parts.length + (tail ? 1 : 0)) / 2) - 1);
   const cut = (text: string) => text.replace(new RegExp(`^(.{${half - 1}}).{2,}(.{${half}})$`, "su"), "$1…$2");

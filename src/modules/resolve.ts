@@ -31,8 +31,11 @@ type ImportKind = { isRequire: boolean };
 
 const EXTENSIONS = [".tsx", ".jsx", ".ts", ".mts", ".mjs", ".js", ".cts", ".cjs", ".json"];
 
-/** Per process: the folders of the library's copies, each as a URL and as a path. */
-const libraryRoots = new Set<string>();
+const ROOTS = Symbol.for("load-or-run.roots");
+if (!(ROOTS in globalThis)) Object.defineProperty(globalThis, ROOTS, { value: new Set() });
+
+/** The folders of all copies of the library in this process, each as a URL and as a path. */
+const libraryRoots: Set<string> = Reflect.get(globalThis, ROOTS);
 
 /** The command line may be another copy of the library than the one that a script imports. */
 export function recognizeLibrary(url: string): void {

@@ -8,7 +8,7 @@ import { checksum, createSha256, digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
 import { MAX_RESULT_BYTES } from "../base/limits.ts";
 import { builtin } from "../base/runtime.ts";
-import { dependenciesOf, KINDS } from "../dependencies/dependencies.ts";
+import { dependenciesOf, versionOf } from "../dependencies/dependencies.ts";
 import { variableDigest } from "../dependencies/environment.ts";
 import { stateOf } from "../dependencies/files/content.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
@@ -204,7 +204,7 @@ export function codePrefix(address: Omit<Address, "file">, { code, version }: De
 /** The format is no part of it, so that a new result replaces the old one in any format. */
 export function keyOfEntry(entry: Entry): string {
   const made = dependenciesOf(entry);
-  const rest = [portableOrigin(entry.header.origin), KINDS.map(({ versionOf }) => versionOf?.(made))];
+  const rest = [portableOrigin(entry.header.origin), versionOf(made)];
   return `${codePrefix(addressOf(entry), made)}${inputsDigest(made)}.${short(rest)}`;
 }
 

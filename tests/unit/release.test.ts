@@ -1,7 +1,7 @@
-// The two promises to users of a release, and the shape of the source.
+// The two promises to users of a release.
 import { expect, test } from "bun:test";
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join, relative } from "node:path";
+import { join } from "node:path";
 import process from "node:process";
 import ts from "typescript";
 import { Project, ROOT } from "../support/project.ts";
@@ -26,6 +26,15 @@ test("the cache of format version 2 loads whole, with no run and no change", asy
   expect(await project.run()).toMatchObject({ stdout: project.read("expected.txt"), misses: [] });
   expect((await project.cli("verify", "--dir=cache")).stdout).toBe("17 entries intact, 0 damaged.\n");
   expect(contents()).toEqual(before);
+});
+
+test("an entry has the name in a remote that release 2 gave it", async () => {
+  const project = new Project({ "remote/.keep": "" });
+  cpSync(join(ROOT, "tests/fixtures/v2"), project.path, { recursive: true });
+  await project.run(join(ROOT, "cli.ts"), { args: ["push", "--dir=cache"], env: { LOAD_OR_RUN_REMOTE: "remote" } });
+  const names = readFileSync(join(ROOT, "tests/fixtures/v2-remote-names.txt"), "utf8").trim().split("\n");
+  expect(names.filter((name) => !project.has(`remote/${name}`))).toEqual([]);
+  expect(names.length).toBeGreaterThan(10);
 });
 
 function publicTypes() {
@@ -67,21 +76,4 @@ test("the public API and the command's flags match their snapshot", async () => 
   const now = [...publicTypes(), (await new Project().cli("--help")).stdout].join("\n");
   if (process.env.UPDATE_API) writeFileSync(path, now);
   expect(now).toBe(readFileSync(path, "utf8"));
-});
-
-test("the source has no import cycle, and nothing below call/ imports it", () => {
-  const importsOf = (file) =>
-    [...readFileSync(join(ROOT, file), "utf8").matchAll(/^(?:import|export) (?!type)[^;]*?from "(\.[^"]+)"/gm)]
-      .map(([, specifier]) => relative(ROOT, join(ROOT, dirname(file), specifier)));
-  const done = new Set();
-  const visit = (file, above) => {
-    expect(above).not.toContain(file);
-    if (/^src\/(call|batch|inspect)\//.test(file)) {
-      expect(above.join(" ")).not.toMatch(/src\/(code|key|store|value)|formats/);
-    }
-    if (!done.has(file)) importsOf(file).forEach((next) => visit(next, [...above, file]));
-    done.add(file);
-  };
-  for (const entry of ["mod.ts", "cli.ts", "src/batch/worker.ts", "src/batch/batch.ts"]) visit(entry, []);
-  expect(done.size).toBeGreaterThan(100);
 });

@@ -51,7 +51,7 @@ export function planOf(request: CallRequest, { canWait }: { canWait: boolean }):
   const file = identity.source?.fingerprinter.codes[0].file;
   const project = file ? projectOf(file) : undefined;
   const plan = { settings, location, custom, codec: codecOf(settings.format), identity, project };
-  if (mayShare && identity.source?.fingerprinter.isFixed) reusable.set(fn, plan);
+  if (mayShare && identity.source?.fingerprinter.isSourceOnly) reusable.set(fn, plan);
   return plan;
 }
 
@@ -142,7 +142,7 @@ export function withLiveValues(
   request: CallRequest,
   write: (request: CallRequest) => string | undefined,
 ): { captures?: string; keyed: CallRequest } {
-  if (source?.fingerprinter.isFixed && !request.settings.captures && request.self === undefined) {
+  if (source?.fingerprinter.isSourceOnly && !request.settings.captures && request.self === undefined) {
     return { keyed: request };
   }
   let keyed = request;

@@ -1,4 +1,4 @@
-/** Works out which call this is: its name, key, file and dependencies. Arguments are read here and nowhere else. */
+/** Works out which call this is: its name, key, file and dependencies. */
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { exists } from "../../base/io.ts";
 import { replaceSecrets, standInFor } from "../../base/secrets.ts";

@@ -1,4 +1,4 @@
-/** What each command does. It gives its result both as data and as text. */
+/** What each command does, as data and as text, and `runCommandLine`, which runs one. */
 import process from "node:process";
 import { extname, fs, join } from "../../../deps.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";

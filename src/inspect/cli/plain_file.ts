@@ -13,7 +13,8 @@ export function plainFile(format: string, value: unknown, classes: Class[]): Uin
     if (format === "cbor") return concat(cbor.packEntry!(value, { classes, types: [] }).parts.flat());
     if (format === "csv") return encodeText(toCsv(value, (cell) => JSON.stringify(cell, plainJson)));
     if (format === "json") return encodeText(`${JSON.stringify(value, plainJson) ?? "null"}\n`);
-    return loadArrow().tableToIPC(readStream(arrow.encode(value)), "file");
+    if (format === "arrow") return loadArrow().tableToIPC(readStream(arrow.encode(value)), "file");
+    throw new Error("there is no such format");
   } catch (error) {
     throw new Error(`Cannot export the value as ${format}: ${messageOf(error).split("\n")[0]}. CBOR takes any value.`);
   }
