@@ -20,6 +20,7 @@
 export { batchRun, cached, cachedSync, createCache, loadOrRun, loadOrRunSync } from "./src/cache.ts";
 export { processes, slurm } from "./src/batch/executors.ts";
 export { IGNORE } from "./src/key/stand_ins.ts";
+export { CACHE_KEY } from "./src/key/identities.ts";
 export { SECRET } from "./src/key/secrets.ts";
 export { LoadOrRunError } from "./src/base/errors.ts";
 

@@ -1,7 +1,7 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { isFirstVisit, unique } from "../base/collections.ts";
-import { findingsFrom, type Global, type Reach } from "../modules/findings.ts";
-import { COMMAND_LINE, isStandardName, withoutGlobalObject } from "../modules/globals.ts";
+import { findingsFrom, type Global, type Hidden, type Reach, readsContent } from "../modules/findings.ts";
+import { isStandardName, withoutGlobalObject } from "../modules/globals.ts";
 import { withoutVersion } from "../modules/packages.ts";
 import { pathsNamedBy } from "./files/formulas.ts";
 import { fileFactsOf } from "./files/survey.ts";
@@ -14,21 +14,24 @@ import {
   functionsOf,
   isLocalTo,
   isRepeated,
+  memberReadBy,
   type Module,
   type Piece,
   piecesOf,
   statementsOf,
   type Variable,
 } from "./link/module.ts";
-import { dottedNameOf, environmentInput, GENERATOR, readsCommandLine } from "./link/platform.ts";
+import { dottedNameOf, environmentInput, GENERATOR, variablesReadBy } from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
 import { patchesIn, settingsOf, statementAround } from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
-import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "./syntax/summary.ts";
+import { type Binding, contains, encloses, type Fact, type Span, type Use, useAt, within } from "./syntax/summary.ts";
 import { captureOf, checkCaptures } from "./variables/captures.ts";
 import type { Context, Subject } from "./variables/facts.ts";
+import { codeBehindHidden, fieldsOfThis } from "./variables/hidden.ts";
+import { loggingIn } from "./variables/loggers.ts";
 import { makingOf, volatileSourceOf } from "./variables/making.ts";
 import { Reads } from "./variables/reads.ts";
 import { withRoutes } from "./variables/routes.ts";
@@ -41,9 +44,14 @@ export interface ReachOptions {
   hasUnseenCallers: boolean;
   /** Other code calls the function too, so what only the function changes is state like any other. */
   countsOwnWrites?: boolean;
+  hidden?: Hidden;
+  isOfInstance?: boolean;
 }
 
-export interface Mode {
+/** With `loggers`, the walk leaves those out, and takes settings by the members that are read. */
+type WalkOptions = ReachOptions & { loggers?: Set<Use> };
+
+interface Mode {
   /** The code counts, but the values that it reads are no part of the result, as in a log message. */
   incidental?: boolean;
   /** The variable whose first value is being made, and the function, if any, that is called to make it. */
@@ -51,6 +59,8 @@ export interface Mode {
   running?: Span;
   /** Something is done with the strings here at that time, so they may be files that were read then. */
   acting?: boolean;
+  /** The class or the factory of a value that an option stands in for. Its variables are part of that value. */
+  owner?: Span;
   /** What is being followed. */
   from?: Stop;
 }
@@ -59,13 +69,33 @@ export interface Mode {
 const MAX_EVENTS_IN_ALL = 300_000;
 
 export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
-  return new Reacher(program, root, options).result();
+  const whole = new Reacher(program, root, { ...options, isOfInstance: false });
+  const hash = whole.walk();
+  const { uses: loggers, answers: loggerAnswers } = loggingIn(program, whole.pieces);
+  const isMade = options.isOfInstance && isMadeOnlyFromOutside(root);
+  if (loggers.size === 0 && !whole.readsSettings && !isMade) return { ...whole.findings(), hash, loggerAnswers };
+  // The first hash is that of release 2, and so its entries hit.
+  const narrow = new Reacher(program, root, { ...options, loggers, isOfInstance: isMade });
+  const readHash = narrow.walk();
+  const found = narrow.findings();
+  return { ...found, hash, readHash, loggerAnswers, files: unique([...found.files, ...whole.files]) };
+}
+
+/** It is a class whose methods make no other instance of it. */
+function isMadeOnlyFromOutside(root: Piece): boolean {
+  const { module, span } = root;
+  const constructs = ({ binding, effects, path }: Use) =>
+    path.includes("constructor") || (binding === span.fn?.binding && effects[0]?.kind === "call");
+  return span.noun === "class" && span.fn!.binding !== undefined && !within(module.uses, span).some(constructs);
 }
 
 const idOfMode = ({ incidental, running, acting, making }: Mode) =>
   `${!incidental} ${running?.start} ${!acting} ${making && isRepeated(making)}`;
 
 class Reacher {
+  readsSettings = false;
+  readonly #standIns = new Map<Binding, Variable>();
+  readonly #hiddenMethods: Piece[] = [];
   readonly #log = new WalkLog();
   readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
   readonly #found = findingsFrom(() => []);
@@ -73,7 +103,7 @@ class Reacher {
   readonly #context: Context;
   readonly #reads: Reads;
 
-  constructor(private readonly program: Program, private readonly root: Piece, private readonly options: ReachOptions) {
+  constructor(private readonly program: Program, private readonly root: Piece, private readonly options: WalkOptions) {
     const log = this.#log;
     const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
       log.spansIn(module).some((span) => contains(span, use.at) && !log.setup.has(span));
@@ -82,28 +112,59 @@ class Reacher {
     this.#reads = new Reads(this.#context);
   }
 
-  result(): Reach {
-    const { program, root, options } = this;
-    const [log, found] = [this.#log, this.#found];
-    this.#add(root, {});
-    for (const module of program.modules) this.#addPatches(module);
+  get pieces(): Piece[] {
+    return this.#log.pieces;
+  }
+
+  get files(): string[] {
+    return [...this.pieces.map(({ module }) => module.path), ...this.#found.files];
+  }
+
+  /** Gives the hash. */
+  walk(): string {
+    this.#add(this.root, {});
+    for (const module of this.program.modules) this.#addPatches(module);
     for (let hasNew = true; hasNew || !this.#walk.isFinished;) {
       this.#walk.finish();
       ({ hasNew } = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)));
+      if (this.options.hidden) this.#addHidden();
     }
+    return this.#log.hash(this.program.modules);
+  }
+
+  findings(): Omit<Reach, "hash"> {
+    const { program, root, options } = this;
+    const [log, found] = [this.#log, this.#found];
     this.#reads.judge(found, options);
     if (!root.span.fn) this.#checkExpression();
     checkCaptures(options.captured, found, this.#context);
     const unseen = unique(found.unseen).map((each) => this.#reads.isLenient ? { ...each, isEvident: false } : each);
+    const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);
+    const readsAtLoad = fileFacts.uses.filter(({ phase, name }) => phase === "load" && readsContent(name));
     Object.assign(found, {
       unseen: unseen.map((each) => withRoutes(each, this.#context)),
       witnessed: found.witnessed.map((each) => withRoutes(each, this.#context)),
-      files: [...log.pieces.map(({ module }) => module.path), ...found.files],
+      parsed: this.#reads.madeFrom(readsAtLoad).map((each) => withRoutes(each, this.#context, { byMembers: true })),
+      fieldsOfThis: fieldsOfThis(root, log.pieces),
+      files: this.files,
       words: [...log.words],
     });
-    const findings = findingsFrom((list) => unique<unknown>(found[list]));
-    const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);
-    return { hash: log.hash(program.modules), items: log.items, fileFacts, ...findings };
+    return { items: log.items, fileFacts, ...findingsFrom((list) => unique<unknown>(found[list])) };
+  }
+
+  /** All of its class counts as code. What went into making the value is for the option to answer for. */
+  #addHidden(): void {
+    const found = codeBehindHidden(this.#context, [...this.#standIns.values()], this.#hiddenMethods);
+    const isReached = ({ module, span }: Piece) =>
+      this.#log.spansIn(module).some((outer) => encloses(outer, span) && !this.#log.unrouted.has(outer));
+    for (const { method, owner } of found.filter(({ method, owner }) => !isReached(method ?? owner))) {
+      this.#reads.isLenient = true;
+      if (isFirstVisit(this.#log.unrouted, owner.span)) this.#add(owner, { incidental: true });
+      if (!method || this.#hiddenMethods.some(({ span }) => span === method.span)) continue;
+      this.#log.unrouted.add(method.span);
+      this.#hiddenMethods.push(method);
+      this.#add(method, { owner: owner.span });
+    }
   }
 
   /** The root is an expression that makes the function, such as `make(Date.now())`. */
@@ -133,33 +194,47 @@ class Reacher {
       return mode.making !== undefined && (mode.running ? fn === mode.running : host === span.host);
     };
     const acting = mode.acting || span.acts;
-    for (const fact of within(module.paths, span)) {
+    const { loggers } = this.options;
+    const logged = loggers ? module.calls.filter(({ start }) => loggers.has(useAt(module, start)!)) : [];
+    const isInConstructor = ({ host }: Fact) =>
+      this.options.isOfInstance && span === this.root.span && module.spans[host]?.fn?.binding === span.fn!.binding;
+    const isAside = (fact: Fact) => isInConstructor(fact) || logged.some((call) => contains(call, fact.at));
+    for (const fact of within(module.paths, span).filter((each) => !isAside(each))) {
       const atLoad = !mode.incidental && acting && isAtLoad(fact);
       const when = { atLoad, isReadAgain: atLoad && isRepeated(mode.making!) };
       for (const path of pathsNamedBy(this.program, module, fact.term)) this.#found.paths.push({ ...path, ...when });
     }
-    for (const { setting, incidentalFrom = -1 } of mode.incidental ? [] : within(module.regional, span)) {
-      if (incidentalFrom < span.start) this.#found.regional.push(setting);
+    for (const fact of mode.incidental ? [] : within(module.regional, span)) {
+      const { setting, incidentalFrom = -1 } = fact;
+      if (incidentalFrom < span.start && !isAside(fact)) this.#found.regional.push(setting);
     }
     for (const load of within(module.loads, span).filter(({ bound }) => !bound)) {
       const specifiers = this.program.specifiersOf(load, module);
       if (!specifiers) this.#refuse(module, load.line, "it imports a module whose name is made at run time", mode);
       for (const specifier of specifiers ?? []) {
-        this.#addImport(this.program.imported(module, { specifier, name: "*", asData: load.asData }), module, mode);
+        const link = this.program.imported(module, { specifier, name: "*", asData: load.asData });
+        if (link.kind === "module") this.#log.unrouted.add(link.module);
+        this.#addImport(link, module, mode);
       }
     }
     for (const { optionsHash } of namesakeCallsIn(this.program, module).filter((call) => encloses(span, call))) {
       if (optionsHash) this.#log.note(optionsHash);
     }
     for (const use of within(module.uses, span)) {
-      if (isLocalTo({ module, span }, use)) continue;
+      if (isLocalTo({ module, span: mode.owner ?? span }, use) || loggers?.has(use)) continue;
       const captured = captureOf(this.#context, module, use.name, module.bindings[use.binding!]);
+      if (captured && this.options.hidden?.variables.includes(use.name)) this.#noteStandIn(module, use);
       const role = roleOf(this.program, module, use, span);
       if (role === "nothing" || captured === "sure") continue;
-      const incidental = mode.incidental || role === "incidental" || captured === "likely";
+      const incidental = mode.incidental || role === "incidental" || captured === "likely" || isAside(use);
       this.#reads.isLenient ||= role === "unsure" && !incidental;
       this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting } : { incidental, from: span });
     }
+  }
+
+  #noteStandIn(module: Module, use: Use): void {
+    const link = this.program.tryLink(module, use);
+    if (link?.kind === "variable") this.#standIns.set(link.binding, link);
   }
 
   #follow(module: Module, use: Use, mode: Mode): void {
@@ -200,7 +275,7 @@ class Reacher {
     if (link.kind !== "package" || !this.#log.isFirstVisit(link.id)) return;
     this.#log.items.push({ what: `package ${withoutVersion(link.id)}`, hash: link.id });
     this.#found.files.push(from.path);
-    if (readsCommandLine(link.id)) this.#found.variables.push({ name: COMMAND_LINE });
+    for (const name of variablesReadBy(link.id)) this.#found.variables.push({ name });
   }
 
   /** All of a module that is used as a whole, or whose exports cannot be told apart. */
@@ -240,7 +315,9 @@ class Reacher {
     const isMethodCall = path.length === 1 && use?.effects[0]?.kind === "method";
     this.#noteRead(link, isMethodCall ? undefined : path[0], mode).isReadWhole ||= !use && !mode.incidental;
     mode = { ...mode, from: binding };
-    this.#addDeclaration(link, mode);
+    const member = memberReadBy(link);
+    this.readsSettings ||= member !== undefined;
+    this.#addDeclaration(link, member && this.options.loggers ? [member] : piecesOf(link), mode);
     const isCalled = use?.effects.some(({ kind, isIndirect }) => (kind === "call" || kind === "method") && !isIndirect);
     if (!mode.making || !isCalled) return;
     for (const callee of calleesOf(link, path)) this.#add(callee, { ...mode, running: callee.span });
@@ -252,9 +329,9 @@ class Reacher {
     return this.#reads.note(variable, member, mode);
   }
 
-  #addDeclaration(variable: Variable, { incidental, making, acting, from }: Mode): void {
+  #addDeclaration(variable: Variable, pieces: Piece[], { incidental, making, acting, from }: Mode): void {
     if (!making || (isRepeated(making) && !isRepeated(variable))) making = variable;
-    for (const piece of piecesOf(variable)) {
+    for (const piece of pieces) {
       const runsLater = piece.span.fn && piece.span.noun !== "class";
       this.#add(piece, runsLater ? { incidental, from } : { incidental, making, acting, from });
     }
@@ -262,6 +339,7 @@ class Reacher {
 
   #addSetup(statement: Piece, mode: Mode): void {
     this.#noteDependency(statement.span, { ...mode, from: mode.making?.binding });
+    if (!mode.making) this.#log.unrouted.add(statement.span);
     if (!isFirstVisit(this.#log.setup, statement.span)) return;
     const label = mode.making ? `that sets ${mode.making.binding.name}` : "that changes a built-in or a package";
     const known = this.#log.items.length;

@@ -34,3 +34,9 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
 export function unique<Item>(items: Item[]): Item[] {
   return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 }
+
+/** A header or a note leaves an empty list out. */
+export function unlessEmpty<Item>(items: Iterable<Item>): Item[] | undefined {
+  const list = [...items];
+  return list.length > 0 ? list : undefined;
+}

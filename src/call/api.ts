@@ -3,12 +3,14 @@ import { ifPossible } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
 import { libraryValues, wrapped } from "../code/live_values.ts";
-import { loadAnalyser } from "../code/load_analyser.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
+import { addressOf } from "../dependencies/kinds/nested_result.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { CallSite } from "../modules/call_site.ts";
 import type { Entry } from "../store/entry.ts";
-import type { CallRequest } from "./call.ts";
+import { isPlainObject } from "../value/properties.ts";
+import type { Call, CallRequest } from "./call.ts";
+import { decorate, isDecoration, type WrapperMaker } from "./decorators.ts";
 import { otherAddresses } from "./lookup.ts";
 import { currentCaller, reportReplacement, runTask } from "./nesting.ts";
 import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Settings } from "./options.ts";
@@ -58,14 +60,27 @@ export function createCalls(context: CacheContext): Calls {
     return result;
   }
 
-  function cached(fn: unknown, options?: Settings): Callable {
-    const [wrapper] = [wrap(requestOf(context, cached, { fn, args: [], options, isSync: false }))];
-    return wrapper;
+  function cached(...given: unknown[]): unknown {
+    const [made] = [define(cached, given, { isSync: false })];
+    return made;
   }
 
-  function cachedSync(fn: unknown, options?: Settings): Callable {
-    const [wrapper] = [wrap(requestOf(context, cachedSync, { fn, args: [], options, isSync: true }))];
-    return wrapper;
+  function cachedSync(...given: unknown[]): unknown {
+    const [made] = [define(cachedSync, given, { isSync: true })];
+    return made;
+  }
+
+  /** Gives a wrapper or a decorator, or is being called as one. */
+  function define(entry: Callable, given: unknown[], { isSync }: { isSync: boolean }): unknown {
+    const wrapWith = (options: unknown) => (fn: unknown) =>
+      wrap(requestOf(context, entry, { fn, args: [], options: options as Settings, isSync }));
+    const [first, options] = given;
+    if (isDecoration(given)) return decorate(given, entry.name, wrapWith(undefined));
+    if (given.length > 1 || (given.length === 1 && !isPlainObject(first))) return wrapWith(options)(first)(undefined);
+    validated(first as Settings, OPTION_RULES, entry.name);
+    const decorator = (...target: unknown[]) => decorate(target, entry.name, wrapWith(first));
+    libraryValues.add(decorator);
+    return decorator;
   }
 
   async function forget(fn: unknown, args: unknown = [], options?: Settings): Promise<boolean> {
@@ -81,16 +96,18 @@ export function createCalls(context: CacheContext): Calls {
   return calls as unknown as Calls;
 }
 
+const mentionsThis = (fn: Callable) => /\b(this|super)\b/.test(String(fn));
+
 const start = (request: CallRequest) => runTask(perform(request), request);
 
-function wrap(base: CallRequest): Callable {
+function wrap(base: CallRequest): WrapperMaker {
   const { fn, settings, site, locate, isSync } = base;
   if (settings.storage !== "memory") site.pinned();
   const tally = { hits: 0, misses: 0, savedMs: 0 };
   const tallies = [...base.tallies, tally];
-  const usesThis = /\b(this|super)\b/.test(String(fn)) && loadAnalyser().readsThis(fn);
-  function wrapper(this: unknown, ...args: unknown[]): unknown {
-    const self = usesThis && this !== globalThis ? this : undefined;
+  const mayUseThis = mentionsThis(fn);
+  function call(object: unknown, args: unknown[]): unknown {
+    const self = mayUseThis && object !== globalThis ? object : undefined;
     const caller = currentCaller();
     return start({ fn, args, self, settings, site, locate, isSync, isWrapped: true, tallies, caller });
   }
@@ -98,28 +115,55 @@ function wrap(base: CallRequest): Callable {
     yield* clearFunction(base);
     Object.assign(tally, { hits: 0, misses: 0, savedMs: 0 });
   }
-  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
-  wrapped.set(wrapper, { fn, site });
-  requestsOfWrappers.set(wrapper, { ...base, isWrapped: true });
-  return Object.assign(wrapper, {
-    stats: () => ({ ...tally }),
-    clear: () => runTask(clear(), base),
-    forget: (...args: unknown[]) => runTask(forgetCall({ ...base, args, caller: undefined }), base),
-  });
+  function forget(self: unknown, args: unknown[]): unknown {
+    const request = { ...base, args, self: mayUseThis ? self : undefined, isWrapped: true, caller: undefined };
+    return runTask(forgetCall(request), base);
+  }
+  function functionFor(object: unknown, beforeCall?: (object: unknown) => void): Callable {
+    function wrapper(this: unknown, ...args: unknown[]): unknown {
+      beforeCall?.(this);
+      return call(this, args);
+    }
+    Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
+    wrapped.set(wrapper, { fn, site });
+    requestsOfWrappers.set(wrapper, { ...base, isWrapped: true });
+    return Object.assign(wrapper, {
+      stats: () => ({ ...tally }),
+      clear: () => runTask(clear(), base),
+      forget: (...args: unknown[]) => forget(object, args),
+    });
+  }
+  return functionFor;
 }
 
 /** Removes one call, in all its versions and formats. Gives whether there was an entry. */
 function* forgetCall(request: CallRequest): Task<boolean> {
-  const call = yield* prepare(request);
-  if (call.kind === "uncached") return false;
-  const removed = [];
-  for (const address of [call, ...otherAddresses(call)]) {
-    const { entries } = yield* call.storage.find(address);
-    removed.push(...yield* call.storage.remove(entries.filter((entry) => isOfFunction(call, entry))));
+  const prepared = yield* prepare(request);
+  if (prepared.kind === "uncached") return false;
+  let hasRemoved = false;
+  for (const call of [prepared, ...request.self === undefined ? yield* sameCallOnObjects(prepared) : []]) {
+    const removed = [];
+    for (const address of [call, ...otherAddresses(call)]) {
+      const { entries } = yield* call.storage.find(address);
+      removed.push(...yield* call.storage.remove(entries.filter((entry) => isOfFunction(call, entry))));
+    }
+    removed.push(...yield* withdrawShared(call));
+    reportReplacement(call, removed[0], undefined);
+    hasRemoved ||= removed.length > 0;
   }
-  removed.push(...yield* withdrawShared(call));
-  reportReplacement(call, removed[0], undefined);
-  return removed.length > 0;
+  return hasRemoved;
+}
+
+/** Only a decorated method can tell its `forget` which object is meant. For any other, that is all of them. */
+function* sameCallOnObjects(call: Call): Task<Call[]> {
+  if (!call.request.isWrapped || !mentionsThis(call.request.fn)) return [];
+  // The classes of an object add to the origin.
+  const isSameCall = ({ key, header }: Entry) =>
+    header.name === call.name && key === call.key && header.origin?.split("+")[0] === call.origin?.split("+")[0];
+  const entries = (yield* call.storage.list()).filter(isSameCall).filter(({ header }) =>
+    "this" in Object(header.captures)
+  );
+  return entries.map((entry) => ({ ...call, ...addressOf(entry), origin: entry.header.origin }));
 }
 
 /** Removes the entries of one function. */

@@ -55,6 +55,10 @@ export interface Call extends Address, Location {
   /** Its key has a stand-in for a secret. */
   hasSecret: boolean;
   secrets: readonly string[];
+  /** Gives the keys that release 2 had for it, where those are others. */
+  keysOfRelease2?(): Keys;
+  /** Why a version in the remote did not serve. */
+  remoteCause?: Miss["cause"];
   /** Kept by `legacyAddresses`. */
   legacyAddresses?: Address[];
   present: Present;
@@ -62,6 +66,14 @@ export interface Call extends Address, Location {
   signals?: AbortSignal[];
   /** `waitsSoFar()` when the arguments were read. */
   waitsBefore: number;
+}
+
+/** What a call's arguments and captures come to in its entry. */
+export interface Keys {
+  key: string;
+  captures?: string;
+  /** A label for people. */
+  uid: string;
 }
 
 /** A call that has to go without the cache. */

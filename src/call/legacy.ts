@@ -1,7 +1,9 @@
 /**
- * Entries of release 1. It keyed paths, tables and secrets in another way, and wrote secrets into keys and file names.
- * A call finds such an entry under its old key, and stores it again under the new one.
+ * Entries under the keys of older releases. Release 1 keyed paths, tables and secrets in another way, and wrote secrets
+ * into keys and file names. Release 2 keyed `this` whole, and hid a secret only under its name. A call finds such an
+ * entry under its old key, and stores it again under the new one.
  */
+import { unique } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { withoutSecrets } from "../base/secrets.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
@@ -9,32 +11,35 @@ import { KeyWriter } from "../key/key_writer.ts";
 import { fileStem } from "../key/label.ts";
 import { SecretRemover } from "../key/secrets.ts";
 import type { Address, Entry, Header } from "../store/entry.ts";
-import { type Call, hasWaited } from "./call.ts";
+import { type Call, hasWaited, type Keys } from "./call.ts";
 import { EXTENSIONS } from "./codecs.ts";
-import { keyArguments, keyCaptures } from "./prepare/prepare.ts";
+import { keysOf, writeArguments, writeCaptures } from "./prepare/keys.ts";
 
 const HIDDEN = "(hidden, since it holds a secret)";
 
-function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, folder }: Call): boolean {
-  return hasProjectPath || hasSecret || (hasTable && folder !== undefined);
+function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, keysOfRelease2, folder }: Call): boolean {
+  return hasProjectPath || hasSecret || ((hasTable || keysOfRelease2 !== undefined) && folder !== undefined);
 }
 
 export function isUnderLegacyKey(call: Call, { key, header }: Entry): boolean {
   return hasLegacyKey(call) && (key !== call.key || JSON.stringify(header.captures) !== call.captures);
 }
 
-/** Where release 1 would have stored the call, in each format. */
+/** Where an older release would have stored the call, in each format. */
 export function legacyAddresses(call: Call): Address[] {
   if (!hasLegacyKey(call)) return [];
   // After a wait, the arguments may be those of another call.
-  call.legacyAddresses ??= hasWaited(call) ? [] : ifPossible(() => keyAsRelease1(call)) ?? [];
-  return call.legacyAddresses;
+  const makers = hasWaited(call) ? [] : [call.keysOfRelease2, () => keysOfRelease1(call)];
+  return call.legacyAddresses ??= unique(makers.flatMap((make) => ifPossible(() => addressesOf(call, make!())) ?? []));
 }
 
-function keyAsRelease1({ keyed, identity, custom, bodies, codec, name }: Call): Address[] {
-  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies });
-  const { key, uid } = keyArguments(keyed, writer);
-  const captures = keyCaptures(keyed, writer);
+function keysOfRelease1({ keyed, identity, custom, bodies, keysOfRelease2 }: Call): Keys {
+  // The fields that are not read must add no code to the call.
+  const writer = new KeyWriter(keysOfRelease2 ? (fn) => fn.name : identity.nameArgument, { ...custom, bodies });
+  return keysOf(keyed, writeArguments(keyed, writer), writeCaptures(keyed, writer));
+}
+
+function addressesOf({ name, codec }: Call, { key, uid, captures }: Keys): Address[] {
   const extensions = new Set([codec.extension, ...EXTENSIONS]);
   return [...extensions].map((extension) => ({ file: `${fileStem(name, uid)}.${extension}`, name, key, captures }));
 }

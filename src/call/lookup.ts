@@ -167,6 +167,8 @@ export function explainIfHeard(call: Call, { cause }: Miss): Task<Why | undefine
 /** Says why a call has to run. One that has no entry is explained by the nearest entry of the same function. */
 export function* explain(call: Call, cause: Miss["cause"]): Task<Why> {
   if (cause) return { reason: cause.reason as Reason, detail: cause.detail() };
+  const { remoteCause } = call;
+  if (remoteCause) return { reason: remoteCause.reason as Reason, detail: `in the remote, ${remoteCause.detail()}` };
   const args = JSON.parse(call.key);
   const captures = JSON.parse(call.captures ?? "{}");
   const compared = (yield* neighboursOf(call)).map((entry) => {

@@ -1,7 +1,9 @@
 /** Follows a call's secrets to where they have no name: into messages, what `key` gives, and the calls under it. */
+import { isAbsolute } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
-import { builtin } from "../base/runtime.ts";
+import { builtin, readAllVariables } from "../base/runtime.ts";
 import { standInFor, withoutSecrets } from "../base/secrets.ts";
+import type { Dependencies } from "../dependencies/kind.ts";
 import { SecretRemover } from "../key/secrets.ts";
 import { isObject } from "../value/properties.ts";
 import type { Call, CallRequest } from "./call.ts";
@@ -38,7 +40,25 @@ export function hideSecrets(request: SecretHolder, text: string): string {
 
 export function quotesSecret(request: SecretHolder, error: unknown): boolean {
   const text = builtin("node:util").inspect(error, { depth: 6, maxStringLength: null });
-  return secretsOf(request, MOST_OBJECTS.thorough).some((secret) => text.includes(secret));
+  const secrets = [...secretsOf(request, MOST_OBJECTS.thorough), ...secretsOfEnvironment()];
+  return secrets.some((secret) => text.includes(secret));
+}
+
+/** `PWD` has the name of a secret, and is in every stack trace. */
+function secretsOfEnvironment(): string[] {
+  const remover = new SecretRemover();
+  const variables = Object.entries(readAllVariables()).filter(([, value = ""]) => !isAbsolute(value));
+  remover.fromTree(variables);
+  return spellingsOf(remover.found);
+}
+
+/** An entry has to spell out the paths that it depends on. */
+export function hasSecretInPath(
+  { secrets }: Call,
+  { files, answers, outputs, logs, reads, settings }: Dependencies,
+): boolean {
+  const text = secrets.length > 0 ? JSON.stringify([files, answers, outputs, logs, reads, settings]) : "";
+  return spellingsOf(secrets).some((secret) => text.includes(secret));
 }
 
 /** From the values, since the key has only a digest of a large one, and nothing of one that `key` stands in for. */
@@ -52,7 +72,7 @@ function secretsOf(request: SecretHolder, mostObjects: number): string[] {
 }
 
 /** The longest first. A token may be quoted without the `Bearer` before it, or as it stands in a URL. */
-function spellingsOf(secrets: readonly string[]): string[] {
+export function spellingsOf(secrets: readonly string[]): string[] {
   const spellings = secrets.flatMap((
     text,
   ) => [text, text.replace(/^\w+ /, ""), encodeURIComponent(text.toWellFormed())]);

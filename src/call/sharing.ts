@@ -1,6 +1,7 @@
 /** The steps of a call that reach past the local cache. A synchronous call takes none of them. */
 import type { Task } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
+import { hasSameCode } from "../dependencies/kind.ts";
 import { portableOrigin } from "../dependencies/kinds/nested_result.ts";
 import { type Entry, idOf } from "../store/entry.ts";
 import { type Call, type Hit, idOfCall, isSameFunction, type Miss } from "./call.ts";
@@ -19,6 +20,7 @@ export function* fetchShared(call: Call, miss: Miss, how?: LookUpOptions): Task<
 
   function fileFor(entry: Entry): string | undefined {
     const found = choose(call, [entry]);
+    if (found.kind === "miss" && found.cause) call.remoteCause ??= found.cause;
     if (found.kind === "miss" || found.change || findUnusableType(call.custom, entry.header)) return;
     admitted = entry;
     return `${call.stem}.${codecFor(call, entry)!.extension}`;
@@ -57,7 +59,6 @@ export function* withdrawShared(call: Call): Task<Entry[]> {
 /** An entry from another machine names its function's module from a cache folder that may lie elsewhere. */
 export function isOfFunction(call: Call, entry: Entry): boolean {
   if (isSameFunction(call, entry)) return true;
-  const { hash } = call.present;
-  if (hash !== undefined && dependenciesOf(entry).code === hash) return true;
+  if (call.present.hash !== undefined && hasSameCode(dependenciesOf(entry), call.present)) return true;
   return call.remote !== undefined && portableOrigin(entry.header.origin) === portableOrigin(call.origin);
 }

@@ -23,7 +23,7 @@ import { otherAddresses } from "./lookup.ts";
 import { markRejected, markUnstorable, reportReplacement, reportRunToCaller, whyUnfinished } from "./nesting.ts";
 import { addOptionsOf, cutoffOf, keepsError, passesStoreIf, recordLife } from "./policies/retention.ts";
 import { aliasOf, textChecksum } from "./prepare/identity.ts";
-import { quotesSecret } from "./redaction.ts";
+import { hasSecretInPath, quotesSecret } from "./redaction.ts";
 import { describeDrawnArgument } from "./run/guards.ts";
 import type { Execution } from "./run/run.ts";
 import { publish } from "./sharing.ts";
@@ -59,8 +59,9 @@ export function* concludeRun(call: Call, execution: Execution, { overdue, cause 
   return entry;
 }
 
-function describeQuotedSecret({ keyed }: Call, { thrown, value }: RunResult): string | undefined {
-  return thrown && quotesSecret(keyed, value) ? "the error that it threw quotes a secret" : undefined;
+function describeQuotedSecret(call: Call, { thrown, value, dependencies }: RunResult): string | undefined {
+  if (thrown && quotesSecret(call.keyed, value)) return "the error that it threw quotes a secret";
+  if (hasSecretInPath(call, dependencies)) return "it uses a path with a secret in it. Name the file by a hash of that";
 }
 
 function warnOfDoubt(call: Call, problem: string | undefined): void {

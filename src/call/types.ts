@@ -200,8 +200,31 @@ export type Forget = <Args extends unknown[]>(
   options?: NoInfer<Options<Args, never>>,
 ) => Promise<boolean>;
 
+/** A decorator for a method that gives `Returns`. */
+export interface CachingDecorator<Returns> {
+  /** The standard kind. */
+  <Method extends (...args: never) => Returns>(method: Method, context: ClassMethodDecoratorContext): Method;
+  /** Under `experimentalDecorators`. */
+  <Method extends (...args: never) => Returns>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): TypedPropertyDescriptor<Method>;
+}
+
+/** `@cached` and `@cached(options)`. To reach a method's `forget`, cast it to a {@linkcode CachedFunction}. */
+export interface MethodCaching<Returns> extends CachingDecorator<Returns> {
+  /** With options. */
+  <Args extends unknown[] = never, Result = never>(
+    options?: Omit<Options<Args, Result>, "select" | "dryRun">,
+  ): CachingDecorator<Returns>;
+}
+
 /** The type of `cached`. */
-export type Cached = <
+export type Cached = CachedWrapping & MethodCaching<PromiseLike<unknown>>;
+
+/** `cached` as a function. */
+export type CachedWrapping = <
   Args extends unknown[],
   Result,
   const Select extends Selector<Awaited<Result>> = undefined,
@@ -212,7 +235,10 @@ export type Cached = <
 ) => CachedFunction<Args, Promise<Returned<Awaited<Result>, Select, Dry>>>;
 
 /** The type of `cachedSync`. */
-export type CachedSync = <
+export type CachedSync = CachedSyncWrapping & MethodCaching<unknown>;
+
+/** `cachedSync` as a function. */
+export type CachedSyncWrapping = <
   Args extends unknown[],
   Result,
   const Select extends Selector<Result> = undefined,

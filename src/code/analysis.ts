@@ -27,7 +27,8 @@ interface NotedFinding extends Finding {
 }
 
 export function analyse(fn: Callable, request: Query): Analysis {
-  const variant = request.captured.join() + (request.countsOwnWrites ? " own writes" : "");
+  const { captured, countsOwnWrites, isOfInstance, hidden } = request;
+  const variant = `${captured} ${!countsOwnWrites} ${!isOfInstance} ${hidden ? JSON.stringify(hidden) : ""}`;
   return getOrMake(getOrMake(outcomes, fn, () => new Map()), variant, () => atSite(fn, request, variant));
 }
 

@@ -3,18 +3,20 @@ import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { shortPath } from "../base/system.ts";
+import type { CodeFacts } from "../key/identities.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
-import type { Analysis, Code, Item, Query, Unseen } from "../modules/findings.ts";
-import { builtInOwner, readGlobal } from "../modules/globals.ts";
-import type { Custom } from "../value/custom.ts";
-import { shapeOf } from "../value/shape.ts";
+import type { Analysis, Code, Hidden, Item, Query, Unseen } from "../modules/findings.ts";
+import { builtInOwner, isStandardName, readGlobal } from "../modules/globals.ts";
+import type { Class, Custom } from "../value/custom.ts";
+import { isNative, shapeOf } from "../value/shape.ts";
 import { unwatched } from "../watch/access.ts";
 import { analyse } from "./analysis.ts";
-import { followRoutes, readWitnesses, type Witness } from "./closures/follow.ts";
+import { followRoutes, readParsed, readWitnesses, type Witness } from "./closures/follow.ts";
 import { noteGlobals, refuseChangedGlobals } from "./closures/notebooks.ts";
 import { ambiguousNames, type Captures, isOfPackage, readTextValues, withoutVouched } from "./closures/text_values.ts";
 import { asMissing, describeDoubt, unkeyableReason, Variables, type Watched } from "./closures/variables.ts";
 import { type Attempt, isInspectorBusy } from "./closures/view.ts";
+import { codeIn, fieldsRead, standInsAmong } from "./hidden.ts";
 import {
   areInPlace,
   attachedTo,
@@ -30,7 +32,7 @@ import {
 } from "./live_values.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
 
-export interface Policy extends Omit<Query, "isRoot" | "countsOwnWrites"> {
+export interface Policy extends Omit<Query, "isRoot" | "countsOwnWrites" | "hidden" | "isOfInstance"> {
   /** `uid` vouches for all variables, and `version` for the code that cannot be seen. */
   trusts: "variables" | "code" | "nothing";
   /** For the values of variables. */
@@ -51,7 +53,7 @@ type Destination = "key" | "hash";
 
 const NO_HOLDERS: readonly object[] = [];
 
-export class Fingerprinter {
+export class Fingerprinter implements CodeFacts {
   /** The root's first. */
   readonly codes: Code[] = [];
   /** Strings in the globals that were read. */
@@ -59,6 +61,8 @@ export class Fingerprinter {
   /** Why a stored result could be wrong, with the fix. */
   doubt?: string;
   witnesses?: Witness[];
+  /** Gives what the root reads of the variables that were made from files, if that can be seen. */
+  readParsed?: () => LiveValue[] | undefined;
   #root?: Callable;
   /** A variable was met that release 2 refused the call for, or read. */
   #hasEvidentVariable = false;
@@ -71,10 +75,44 @@ export class Fingerprinter {
   /** Whether a function that is met may have come from a variable that the program changes. */
   #countsOwnWrites?: boolean;
 
-  constructor(private readonly policy: Policy) {}
+  #hidden?: Hidden;
+
+  constructor(private readonly policy: Policy) {
+    const variables = standInsAmong(policy.captures);
+    if (variables.length > 0) this.#hidden = { variables, names: [] };
+  }
 
   get hash(): string {
     return this.codes.length === 1 ? this.codes[0].hash : digest(this.codes.map(({ hash }) => hash).join());
+  }
+
+  /** Absent unless it differs from `hash`. */
+  get readHash(): string | undefined {
+    if (this.codes.every(({ readHash }) => readHash === undefined)) return undefined;
+    const hashes = this.codes.map(({ hash, readHash = hash }) => readHash);
+    return hashes.length === 1 ? hashes[0] : digest(hashes.join());
+  }
+
+  get readsLogLevel(): boolean {
+    return this.codes.some(({ loggerAnswers }) => loggerAnswers.length > 0);
+  }
+
+  /** In a notebook, nothing has a file. */
+  isOwn(fn: object): boolean {
+    return !this.codes[0].file || this.#sourceOf(fn)?.file !== undefined;
+  }
+
+  /** Nothing where that cannot be told. */
+  fieldsOfThis(object: object): Set<string> | undefined {
+    const direct = this.codes.flatMap(({ fieldsOfThis }) => fieldsOfThis).filter(([method]) => method === "");
+    const isKnown = this.codes[0].file !== undefined && !this.codes[0].parts;
+    return isKnown ? fieldsRead(object, direct.map(([, field]) => field), (type) => this.#sourceOf(type)) : undefined;
+  }
+
+  #sourceOf(fn: object): Code | undefined {
+    const { site, captured, notes } = this.policy;
+    const query = { site, isRoot: false, captured, notes, canWait: false, hidden: this.#hidden, isOfInstance: true };
+    return isNative(fn) ? undefined : analyse(fn as Callable, query).located;
   }
 
   /** So far it is made from source files alone, and no value of the running program went into it. */
@@ -92,7 +130,7 @@ export class Fingerprinter {
   }
 
   get #variables(): Variables {
-    return this.#found ??= new Variables(this.#root!, this.policy.captured, this.policy.custom);
+    return this.#found ??= new Variables(this.#root!, this.policy.captured, this.policy.custom, this);
   }
 
   get #attempt(): Attempt {
@@ -115,7 +153,7 @@ export class Fingerprinter {
   readonly nameArgument = (value: Callable, blame?: () => string, holders?: readonly object[]): string => {
     if (libraryValues.has(value)) return value.name;
     const missingBefore = this.#found?.missing.length ?? 0;
-    const code = this.#add(this.#codeOf(value, "key", { holders }));
+    const code = this.#add(this.#codeOf(value, "key", { holders, isOfInstance: !holders }));
     const hidesVariables = (this.#found?.missing.length ?? 0) > missingBefore;
     if (hidesVariables && blame) this.#variables.blame ??= blame();
     return this.#nameOf(value, code);
@@ -135,13 +173,39 @@ export class Fingerprinter {
     return position === 0 ? exact : `${exact}~${position}`;
   }
 
-  /** The last step, after the arguments. `write` gets the live values that belong among the captures. */
-  writeVariables(write: (live: Captures | undefined) => string | undefined): string | undefined {
+  /**
+   * The last step, after the arguments. `write` gets the live values that belong among the captures, and adds to
+   * `hidden`: the values that count by their code alone.
+   */
+  writeVariables(
+    write: (live: Captures | undefined) => string | undefined,
+    hidden: readonly unknown[],
+  ): string | undefined {
     if (this.#found) this.#found.isLenient = !this.#hasEvidentVariable && this.#found.hasRoutes;
     const text = this.#writeAll(write);
+    if (hidden.length > 0 || this.#hidden) this.#addCodeBehind(hidden);
     const doubt = this.#found?.findDoubt();
     this.doubt ??= doubt;
     return text;
+  }
+
+  #addCodeBehind(values: readonly unknown[]): void {
+    const { variables = [] } = this.#hidden ?? {};
+    const isInCell = !this.codes[0].file;
+    const { classes, names } = codeIn(
+      isInCell ? [...values, ...variables.map((name) => readGlobal(name)?.value)] : values,
+    );
+    if (names.length === 0) return;
+    // Release 2 cached such a call.
+    if (this.#found) this.#found.isLenient = true;
+    if (isInCell) {
+      const isOfCell = (type: Class) => readGlobal(type.name)?.value === type && !isStandardName(type.name);
+      for (const type of [...classes].filter(isOfCell)) this.#add(this.#codeOf(type as unknown as Callable, "hash"));
+      return;
+    }
+    this.#hidden = { variables, names };
+    this.#withValues?.key.delete(wrapped.get(this.#root!)?.fn ?? this.#root!);
+    this.codes[0] = this.#codeOf(this.#root!, "key", { isRoot: true });
   }
 
   #writeAll(write: (live: Captures | undefined) => string | undefined): string | undefined {
@@ -165,7 +229,7 @@ export class Fingerprinter {
   #codeOf(
     given: Callable,
     place: Destination,
-    { isRoot = false, site = this.policy.site, holders = NO_HOLDERS } = {},
+    { isRoot = false, site = this.policy.site, holders = NO_HOLDERS, isOfInstance = false } = {},
   ): Code {
     const fn = unwatched(given);
     const inner = wrapped.get(fn);
@@ -173,14 +237,26 @@ export class Fingerprinter {
     const known = this.#withValues?.[place].get(fn);
     if (known) return known;
     const { captured, notes, canWait, trusts } = this.policy;
+    const request = {
+      site,
+      isRoot,
+      captured,
+      notes,
+      canWait,
+      countsOwnWrites: this.#countsOwnWrites,
+      hidden: this.#hidden,
+      isOfInstance,
+    };
     const native = nativeCode(fn);
+    const isBoundRoot = native && isRoot && fn.name.startsWith("bound ") && trusts !== "variables" && !builtInOwner(fn);
+    const bound = isBoundRoot ? analyse(fn, request).located : undefined;
+    if (bound) return this.#fromSource(fn, bound, request, place, { isValue: false });
     if (native && trusts !== "variables") refuseBound(fn);
     if (native && trusts !== "variables" && mayBeBound(fn)) {
       this.doubt ??= `${fn.name || "a function"} is bound or native, which hides its code and its values. ` +
         "Wrap it in an arrow function, such as `(x) => scale(2, x)`, or identify the call with `uid`";
     }
     if (native) return native;
-    const request = { site, isRoot, captured, notes, canWait, countsOwnWrites: this.#countsOwnWrites };
     const isValue = holders !== NO_HOLDERS && (place === "hash" || this.#countsOwnWrites === true);
     let outcome = analyse(fn, request);
     // The `this` of a listener is the instance that holds it, which is being keyed.
@@ -214,7 +290,12 @@ export class Fingerprinter {
     const witnesses = code.witnessed.length > 0 && !isTrusted
       ? readWitnesses(fn, code, request.notes, this.#attempt)
       : [];
-    if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses];
+    const isNew = ({ label, value }: Witness) =>
+      !this.witnesses?.some((each) => each.label === label && each.value === value);
+    if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses.filter(isNew)];
+    if (fn === this.#root) {
+      this.readParsed = code.parsed.length > 0 ? () => readParsed(fn, code, request.notes) : undefined;
+    }
     const patches = patchesUsedBy(located, request);
     this.#patches.push(patches);
     const attached = isValue ? this.#propertiesOf(fn) : [];
@@ -321,14 +402,19 @@ export class Fingerprinter {
           });
         }
       }
-      if (isChecked && writer.doubt) this.doubt ??= `${writer.doubt}. Add \`captures: { ${name}: <its settings> }\``;
+      if (isChecked && writer.doubt) {
+        const { problem, fix = `Add \`captures: { ${name}: "<what identifies it>" }\`` } = writer.doubt;
+        this.doubt ??= `${problem}. ${fix}`;
+      }
       this.strings = this.strings?.concat(writer.strings) ?? writer.strings;
     }
     const asHelper = (item: Item) => ({ ...item, what: item.what.replace(/^function/, "helper") });
     const all = [code, ...parts];
+    const withValues = (own: string) => digest([own, ...[...values.values()].map(({ hash }) => hash)].join());
     return {
       ...code,
-      hash: digest([code.hash, ...[...values.values()].map(({ hash }) => hash)].join()),
+      hash: withValues(code.hash),
+      readHash: code.readHash && withValues(code.readHash),
       items: [...code.items, ...parts.flatMap(({ items }) => items.map(asHelper)), ...values.values()],
       variables: all.flatMap(({ variables }) => variables),
       paths: all.flatMap(({ paths }) => paths),

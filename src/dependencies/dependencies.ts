@@ -10,6 +10,7 @@ import { file, fileReads } from "./kinds/file.ts";
 import { calls, nestedResult } from "./kinds/nested_result.ts";
 import { projectFolder } from "./kinds/project_folder.ts";
 import { region } from "./kinds/region.ts";
+import { settings } from "./kinds/settings.ts";
 import { witnesses } from "./kinds/witnesses.ts";
 import { Place } from "./place.ts";
 
@@ -23,6 +24,7 @@ export const KINDS: readonly DependencyKind[] = [
   nestedResult,
   variable,
   witnesses,
+  settings,
   projectFolder,
   file,
   calls,

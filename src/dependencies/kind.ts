@@ -1,5 +1,6 @@
 /** The interface of a kind of dependency, and the record that the kinds share. */
 import type { Witness } from "../code/closures/follow.ts";
+import type { LiveValue } from "../code/live_values.ts";
 import type { Anchor, Code } from "../modules/findings.ts";
 import type { Setting } from "../modules/globals.ts";
 import type { Access, ContentTakers, Glob, Question } from "../watch/access.ts";
@@ -33,6 +34,8 @@ export interface Recorder {
 export interface Dependencies {
   /** The fingerprint. Absent if it was stored with `onDependencyChange: "ignore"`. */
   code?: string;
+  /** The same without loggers and unread settings, if it has any. Either one proves the code unchanged. */
+  readCode?: string;
   version?: string;
   /** The checksum of the function's running text. */
   text?: number;
@@ -43,6 +46,8 @@ export interface Dependencies {
   variables?: [key: string, digest: string][];
   /** The values of outside variables that a package may have changed. */
   witnesses?: (readonly [label: string, digest: string])[];
+  /** Files that were parsed at load, and the digest of what was read of them. They hold while either does. */
+  settings?: { files: [name: string, state: string][]; values?: string };
   /** Each reached package, with the digest of the versions that it depends on. */
   packages?: [id: string, digest: string, folder: string][];
   region?: [setting: Setting, value: string][];
@@ -82,6 +87,7 @@ export interface Dependencies {
 export interface NestedCode extends Anchor {
   name: string;
   hash: string;
+  readHash?: string;
 }
 
 /** A listing is its names, so that a miss can say which is new. A long one is their digest. */
@@ -112,7 +118,9 @@ export interface Present {
   codes: readonly Code[];
   /** Their fingerprint. */
   hash?: string;
+  readHash?: string;
   witnesses?: readonly Witness[];
+  readParsed?(): LiveValue[] | undefined;
   version?: string;
   maxAge?: number | "by result";
   inputs: Inputs;
@@ -151,8 +159,10 @@ export interface Change {
   detail(): string;
 }
 
-/** A header leaves an empty list out. */
-export function unlessEmpty<Item>(items: Iterable<Item>): Item[] | undefined {
-  const list = [...items];
-  return list.length > 0 ? list : undefined;
+/** Whether an entry was made from this code, as far as that decides a result. */
+export function hasSameCode(
+  { code, readCode }: Dependencies,
+  { hash, readHash }: Pick<Present, "hash" | "readHash">,
+): boolean {
+  return code === hash || (readCode !== undefined && readCode === readHash);
 }

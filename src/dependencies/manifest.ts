@@ -30,8 +30,8 @@ export function mapPaths(code: NestedCode, map: (path: string) => string): Neste
   return { ...code, file: map(code.file), entries: code.entries.map(map) };
 }
 
-export function nestedCodeOf({ anchor, hash, items }: Code): NestedCode | null {
-  return anchor ? { ...anchor, hash, name: items[0].what } : null;
+export function nestedCodeOf({ anchor, hash, readHash, items }: Code): NestedCode | null {
+  return anchor ? { ...anchor, hash, readHash, name: items[0].what } : null;
 }
 
 /** With names in place of paths. */

@@ -3,7 +3,7 @@
  * Any part over 1 KiB is replaced by its SHA-256, so the text stays short and a shared part is read once.
  */
 import { bytesOf } from "../base/bytes.ts";
-import { LoadOrRunError } from "../base/errors.ts";
+import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { createSha256, type Hasher, sha256 } from "../base/hash.ts";
 import { MAX_DEPTH } from "../base/limits.ts";
 import { builtin } from "../base/runtime.ts";
@@ -13,6 +13,8 @@ import { formatPath, isObject } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
 import type { TypedArray } from "../value/typed_array.ts";
 import { isFrameType, type Parts, propertiesOf } from "../value/types/type_row.ts";
+import { fixFor, Unkeyable } from "./advice.ts";
+import { BY_METHOD, CACHE_KEY, type CodeFacts, type Identifier, identifierOf, UNKNOWN_CODE } from "./identities.ts";
 import { MIN_PLAIN_ITEMS, PlainItems, type PlainRules } from "./plain_items.ts";
 import type { ProjectRoot } from "./project_path.ts";
 import { binary, hashed, IGNORE, INLINE_LENGTH, shortened } from "./stand_ins.ts";
@@ -36,29 +38,33 @@ const quote = JSON.stringify;
 interface KeyRules {
   project?: ProjectRoot;
   hashesTables?: boolean;
+  code?: CodeFacts;
 }
 
-export class Unkeyable extends LoadOrRunError {
-  /** Such as "db.socket is a Socket". */
-  readonly detail: string;
+/** A class instance, and the length of the path to it. */
+interface Instance {
+  object: object;
+  name: string;
+  depth: number;
+}
 
-  constructor(subject: string, what: string) {
-    super(
-      "UNKEYABLE_ARGUMENT",
-      `Cannot key ${subject}: it is ${what}, which cannot be read whole. Pass its data instead, mark it IGNORE if it ` +
-        "has no effect on the result, or identify the call with `key` or `uid`.",
-    );
-    this.detail = `${subject} is ${what}`;
-  }
+/** A mask that leaves out all other properties of an object. */
+class OnlyFields {
+  constructor(readonly names: ReadonlySet<PropertyKey>) {}
 }
 
 export class KeyWriter {
   /** Every string met that is short enough to name a file. */
   readonly strings: string[] = [];
   /** Set when a value has state that its text may not show. */
-  doubt?: string;
-  /** The outermost class instance around what is being written, and the length of the path to it. */
-  #instance?: { object: object; name: string; depth: number };
+  doubt?: { problem: string; fix?: string };
+  /** The objects that were left out, or that count by what identifies them. */
+  readonly hidden: object[] = [];
+  /** Fields of `this` were left out, which release 2 wrote. */
+  hasUnreadFields = false;
+  #isByFields = false;
+  /** The outermost one around what is being written. */
+  #instance?: Instance;
   /** They are no part of a key. */
   signals?: AbortSignal[];
   hasProjectPath = false;
@@ -99,10 +105,7 @@ export class KeyWriter {
     try {
       return this.#write(value, mask);
     } catch (error) {
-      if (error !== CYCLE) throw error;
-      this.#path = [];
-      this.#ancestors = [];
-      this.#hashed = undefined;
+      this.#startAgainAfter(error);
       this.#numbered = new Map();
       return this.#write(value, mask);
     } finally {
@@ -110,7 +113,29 @@ export class KeyWriter {
     }
   }
 
+  /** With only these fields of `this`, unless something in the captures may lead back to the others. */
+  writeCaptures(captures: object, fieldsOfThis: ReadonlySet<string> | undefined): string {
+    this.#root = "captures";
+    this.#isByFields = fieldsOfThis !== undefined;
+    try {
+      if (fieldsOfThis) return this.#write(captures, { this: new OnlyFields(fieldsOfThis) });
+    } catch (error) {
+      this.#startAgainAfter(error);
+    } finally {
+      this.#isByFields = false;
+    }
+    return this.write("captures", captures);
+  }
+
+  #startAgainAfter(error: unknown): void {
+    if (error !== CYCLE) throw error;
+    this.#path = [];
+    this.#ancestors = [];
+    this.#hashed = undefined;
+  }
+
   #write(value: unknown, mask: unknown): string {
+    if (mask === IGNORE && typeof value === "object" && value !== null) this.hidden.push(value);
     if (mask === IGNORE || value === IGNORE) return IGNORED;
     switch (typeof value) {
       case "string":
@@ -128,6 +153,7 @@ export class KeyWriter {
         if (Symbol.keyFor(value) === undefined) this.#refuse("a symbol that Symbol.for() did not make");
         return `{"$type":"symbol","value":${quote(Symbol.keyFor(value))}}`;
       case "function":
+        if (this.#isByFields && /\bthis\b/.test(String(value)) && !(mask instanceof OnlyFields)) throw CYCLE;
         return `{"$type":"function","value":${quote(this.#nameOf(value as Callable))}}`;
     }
     if (value instanceof AbortSignal) {
@@ -181,14 +207,17 @@ export class KeyWriter {
     }
     this.#ancestors.push(object);
     const type = typeFor(object, this.custom);
-    const text = type && !isFrameType(type) ? this.#custom(object, type) : this.#object(object, mask);
+    const identifier = type ? undefined : identifierOf(object);
+    let text: string;
+    if (identifier) text = this.#identified(object, identifier);
+    else text = type && !isFrameType(type) ? this.#custom(object, type) : this.#object(object, mask);
     this.#ancestors.pop();
     if (reusable && text.startsWith(HASHED)) this.#hashed = (this.#hashed ?? new Map()).set(object, text);
     return text;
   }
 
   #child(step: PropertyKey, value: unknown, parentMask?: unknown): string {
-    const masked = isObject(parentMask) && Object.hasOwn(parentMask, step);
+    const masked = isObject(parentMask) && !(parentMask instanceof OnlyFields) && Object.hasOwn(parentMask, step);
     this.#path.push(step);
     const text = this.#write(value, masked ? Reflect.get(parentMask, step) : undefined);
     this.#path.pop();
@@ -204,26 +233,48 @@ export class KeyWriter {
     return shortened(`{"$type":"custom","type":${quote(type.name)},"code":${code},"value":${value}}`, type.name);
   }
 
+  #identified(object: object, identifier: Identifier): string {
+    const name = identifier.name ?? shapeOf(object).classes[0]?.name ?? "Object";
+    // What goes wrong in the method's answer is its own fault, and not that of an instance around it.
+    if (identifier === BY_METHOD || !this.#enclosingInstance()) {
+      this.#instance = { object, name, depth: this.#path.length };
+    }
+    this.hidden.push(object);
+    let identity: unknown;
+    try {
+      identity = identifier.identify(object as Record<string, unknown>, this.#code, (what) => this.#noteDoubt(what));
+    } catch (cause) {
+      if (identifier !== BY_METHOD) throw cause;
+      this.#refuse(`a ${name} whose CACHE_KEY method threw (${messageOf(cause)})`, { cause });
+    }
+    if (identity === undefined || identity === object) {
+      this.#refuse(`a ${name} whose CACHE_KEY method gave ${identity ? "the instance itself" : "nothing"}`);
+    }
+    const value = this.#child("identity", identity);
+    return shortened(`{"$type":"identified","class":${quote(name)},"value":${value}}`, name);
+  }
+
   #object(object: object, mask: unknown): string {
     const shape = shapeOf(object);
-    const { type: nearest, classes, opaque } = shape.inKey ?? shape;
+    const only = mask instanceof OnlyFields ? mask.names : undefined;
+    const { type: nearest, classes } = shape.inKey ?? shape;
+    const opaque = only ? undefined : (shape.inKey ?? shape).opaque;
     if (classes.length > 0 && !this.#enclosingInstance()) {
       this.#instance = { object, name: classes[0].name, depth: this.#path.length };
     }
-    if (shape.hidesState) {
-      const { name, depth } = this.#instance!;
-      this.doubt ??= `${formatPath(this.#root, this.#path.slice(0, depth))} is a ${name} with private state`;
-    }
+    if (shape.hidesState && !only) this.#noteDoubt(`a ${classes[0].name} with private state`);
     const { toJSON } = object as { toJSON?: unknown };
     if (opaque && typeof toJSON !== "function") this.#refuse(opaque);
     const type = nearest.variant?.(object) ?? nearest;
     const unreadable = type.hasBody && meetBody(object, type.name, this.custom);
     if (unreadable) this.#refuse(unreadable);
     const parts = type.inKey ?? type;
-    const keys = propertiesOf(object, parts);
+    const allKeys = propertiesOf(object, parts);
+    const keys = only ? allKeys.filter((key) => only.has(key)) : allKeys;
+    this.hasUnreadFields ||= keys.length < allKeys.length || (only !== undefined && shape.opaque !== undefined);
 
-    if (keys.length === 0 && !parts.content && builtin("node:util").types.isProxy(object)) {
-      this.doubt ??= `${formatPath(this.#root, this.#path)} is a proxy that lists none of its properties`;
+    if (allKeys.length === 0 && !parts.content && builtin("node:util").types.isProxy(object)) {
+      this.#noteDoubt("a proxy that lists none of its properties");
     }
 
     const isBare = classes.length === 0 && !opaque && Object.getPrototypeOf(object) !== null;
@@ -311,17 +362,35 @@ export class KeyWriter {
     return `[${this.#child(step, pair[0])},${this.#child(step, pair[1])}]`;
   }
 
-  #enclosingInstance(): { name: string; depth: number } | undefined {
+  #enclosingInstance(): Instance | undefined {
     return this.#instance && this.#ancestors.includes(this.#instance.object) ? this.#instance : undefined;
   }
 
-  /** The fields of an instance mean little to its user, so the message stops at the instance. */
-  #refuse(what: string): never {
+  get #code(): CodeFacts {
+    return this.rules.code ?? UNKNOWN_CODE;
+  }
+
+  /** The fields of an instance mean little to its user, so a message stops at the instance. */
+  #describe(what: string): { subject: string; what: string; fix?: string } {
     const instance = this.#enclosingInstance();
     const isInside = instance !== undefined && instance.depth < this.#path.length;
-    const path = isInside ? this.#path.slice(0, instance.depth) : this.#path;
-    if (isInside) what = `a ${instance.name} that holds ${what}`;
-    throw new Unkeyable(formatPath(this.#root, path), what);
+    const holds = instance && CACHE_KEY in instance.object ? "whose CACHE_KEY method gave" : "that holds";
+    return {
+      subject: formatPath(this.#root, this.#path.slice(0, instance?.depth)),
+      what: isInside ? `a ${instance.name} ${holds} ${what}` : what,
+      fix: instance && fixFor(instance.object, this.#code),
+    };
+  }
+
+  #noteDoubt(problem: string): void {
+    if (this.doubt) return;
+    const { subject, what, fix } = this.#describe(problem);
+    this.doubt = { problem: `${subject} is ${what}`, fix };
+  }
+
+  #refuse(problem: string, options?: ErrorOptions): never {
+    const { subject, what, fix } = this.#describe(problem);
+    throw new Unkeyable(subject, what, fix, options);
   }
 }
 

@@ -109,11 +109,18 @@ export interface Difference {
   path: string[];
   before: unknown;
   after: unknown;
+  /** The outermost class that it lies in. */
+  inClass?: string;
 }
 
 /** The places where two parsed keys differ. */
 export function differences(before: unknown, after: unknown, path: string[] = []): Difference[] {
   if (JSON.stringify(before) === JSON.stringify(after)) return [];
+  const type = Object(before).class;
+  if (typeof type === "string" && type === Object(after).class && Object(before).$type === "Object") {
+    const [old, now] = [before, after].map((node) => Object.fromEntries(fieldsOf(node)!));
+    return differences(old, now, path).map((each) => ({ ...each, inClass: type }));
+  }
   const isRecord = (tree: unknown) => isPlainObject(tree) && !("$type" in tree);
   const areAlike = [before, after].every(Array.isArray) || [before, after].every(isRecord);
   if (!areAlike) return [{ path, before, after }];
@@ -141,12 +148,13 @@ export function showKey(tree: unknown): string {
 }
 
 /** `argument 2 differs: window 7 -> 14`, or `captured scale differs: 2 -> 3`. */
-export function describeDifference(kind: "args" | "captures", { path, before, after }: Difference): string {
+export function describeDifference(kind: "args" | "captures", { path, before, after, inClass }: Difference): string {
   const [first, ...rest] = path;
   const whole = kind === "args" ? "the argument list" : "`captures`";
   const part = kind === "args" ? `argument ${Number(first) + 1}` : `captured ${first}`;
   const subject = first === undefined ? whole : part;
   const show = (tree: unknown) => showKey(tree).replace(/^(.{60}).+/su, "$1...");
   const place = rest.map((step) => /^\d+$/.test(step) ? `[${step}]` : `.${step}`).join("").replace(/^\./, "");
-  return `${subject} differs: ${place && `${place} `}${show(before)} -> ${show(after)}`;
+  const hint = inClass ? `. If that does not affect the result, give ${inClass} a CACHE_KEY method` : "";
+  return `${subject} differs: ${place && `${place} `}${show(before)} -> ${show(after)}${hint}`;
 }

@@ -84,6 +84,9 @@ export class SecretRemover {
 
   #node(node: Record<string, unknown>, mask: unknown): unknown {
     if (["function", "number", "bigint", "symbol"].includes(node.$type as string)) return node;
+    const text = textOfBytes(node);
+    if (text !== undefined && mask === NAMED) this.found.push(text);
+    if (this.known.some((secret) => text?.includes(secret))) return secretNode(this.#standIn(text!), node);
     const result = { ...node };
     for (const field of CONTENT_FIELDS.filter((field) => field in node)) {
       result[field] = this.fromTree(node[field], mask);
@@ -97,6 +100,12 @@ export class SecretRemover {
     }
     return result;
   }
+}
+
+function textOfBytes({ $type, numbers }: Record<string, unknown>): string | undefined {
+  return /^(Uint8Array|Buffer)$/.test(String($type)) && Array.isArray(numbers)
+    ? String.fromCharCode(...numbers)
+    : undefined;
 }
 
 function stringsIn(tree: unknown): string[] {

@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 28;
+export const ANALYSIS_VERSION = 29;
 
 export interface Query {
   site: CallSite;
@@ -16,6 +16,17 @@ export interface Query {
   notes: Notes;
   canWait: boolean;
   countsOwnWrites?: boolean;
+  hidden?: Hidden;
+  /** It is the class of a value that is keyed, so what its constructor has read is in the key already. */
+  isOfInstance?: boolean;
+}
+
+/** The values that an option stands in for. Their code still counts. */
+export interface Hidden {
+  /** Those of the names in `captures` that are given another value than the variable has. */
+  variables: string[];
+  /** The classes in them, and the properties that hold functions. `*` stands for whatever was not looked at. */
+  names: string[];
 }
 
 export interface Analysis {
@@ -96,6 +107,8 @@ export type Global = [name: string, member?: string];
 
 export interface Reach {
   hash: string;
+  /** The same without loggers and the settings that it does not read. Absent if it has none of those. */
+  readHash?: string;
   items: Item[];
   variables: NamedInput[];
   /**
@@ -117,6 +130,12 @@ export interface Reach {
   doubts: DoubtedVariable[];
   /** Fixed as far as the source shows. Where values are shown, an entry keeps their digests. */
   witnessed: Unseen[];
+  /** The variables that were made from files at load. Their routes end at the members that are read. */
+  parsed: Unseen[];
+  /** What each method of a class reads of `this`, where `*` is all. A function goes under the empty name. */
+  fieldsOfThis: [method: string, field: string][];
+  /** The properties that it reads and that a logger has too, such as `level`. */
+  loggerAnswers: string[];
   /** The variables that count the function's runs, and reach its result. */
   counters: string[];
   /** Captured variables that the program assigns again, and whether the call that captures them is awaited. */
@@ -127,7 +146,7 @@ export interface Reach {
   fileFacts?: FileFacts;
 }
 
-export type Findings = Omit<Reach, "hash" | "items" | "fileFacts">;
+export type Findings = Omit<Reach, "hash" | "readHash" | "items" | "fileFacts">;
 
 const LISTS: (keyof Findings)[] = [
   "variables",
@@ -140,6 +159,9 @@ const LISTS: (keyof Findings)[] = [
   "unseen",
   "doubts",
   "witnessed",
+  "parsed",
+  "fieldsOfThis",
+  "loggerAnswers",
   "counters",
   "unsteady",
   "files",
@@ -156,6 +178,8 @@ export interface Anchor {
   own: string;
   entries: string[];
   captured: readonly string[];
+  hidden?: Hidden;
+  isOfInstance?: boolean;
 }
 
 export interface Code extends Reach {
@@ -180,7 +204,7 @@ export function opaqueCode(what: string, identity: string): Code {
 }
 
 export function forThisProcessOnly(located: Code, why: string): Code {
-  return { ...located, hash: digest(randomToken()), anchor: undefined, whyProcessOnly: why };
+  return { ...located, hash: digest(randomToken()), readHash: undefined, anchor: undefined, whyProcessOnly: why };
 }
 
 // What the source of a function says of its files. It is the same data on every runtime.
@@ -237,3 +261,6 @@ export interface FileFacts {
   /** It reads a property that a `stat` has, such as `size`. */
   readsStats: boolean;
 }
+
+/** Takes the name of a file function. */
+export const readsContent = (name: string): boolean => /\.read(Text)?File|^Bun\.file$/.test(name);

@@ -197,8 +197,8 @@ export function callPrefix({ name, key, captures }: Omit<Address, "file">): stri
   return `${ENTRIES}${functionFolder(name)}${digest(JSON.stringify([name, key, captures]))}/`;
 }
 
-export function codePrefix(address: Omit<Address, "file">, { code, version }: Dependencies): string {
-  return `${callPrefix(address)}${short(version === undefined ? code : { version })}.`;
+export function codePrefix(address: Omit<Address, "file">, { code, readCode, version }: Dependencies): string {
+  return `${callPrefix(address)}${short(version === undefined ? readCode ?? code : { version })}.`;
 }
 
 /** The format is no part of it, so that a new result replaces the old one in any format. */

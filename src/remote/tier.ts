@@ -154,8 +154,10 @@ class VersionSearch {
   constructor(private readonly remote: Remote, private readonly wanted: Wanted) {}
 
   async run(): Promise<Entry | undefined> {
-    const { hash: code, version } = this.wanted.present;
-    const keys = await this.remote.keys(codePrefix(this.wanted.address, { code, version }));
+    const { address, present: { hash: code, readHash: readCode, version } } = this.wanted;
+    // Release 2 knew no `readCode`.
+    const prefixes = new Set([{ code, readCode, version }, { code, version }].map((each) => codePrefix(address, each)));
+    const keys = (await Promise.all([...prefixes].map((prefix) => this.remote.keys(prefix)))).flat();
     if (keys.length === 1 && !this.wanted.isDryRun) return await this.#download(keys[0]);
     const heads = await this.#readHeads(keys);
     for (const opened of heads.sort((a, b) => b.entry.header.createdAt - a.entry.header.createdAt)) {

@@ -5,9 +5,9 @@ import { Project, ROOT } from "./project.ts";
 const [LIBRARY, PLAIN] = [`${ROOT}/mod.ts`, `${ROOT}/tests/support/oracle/plain.ts`];
 
 /** It shares the first line of main.ts, so that a row's own lines keep their numbers. */
-const HEAD = 'import { createCache } from "$library"; ' +
+const HEAD = 'import { CACHE_KEY, createCache, IGNORE } from "$library"; ' +
   'const SETTINGS = { cachePath: "$row/cache", onEvent: (event) => console.log("@event " + JSON.stringify(event)) }; ' +
-  "const { loadOrRun: L, cached } = createCache(SETTINGS); " +
+  "const { loadOrRun: L, cached, cachedSync } = createCache(SETTINGS); " +
   'const show = (value) => console.log("@result " + (JSON.stringify(value) ?? null)); ';
 
 /** The rows' names come from a file, so that the library takes no row for a part of another's program. */
@@ -91,6 +91,7 @@ export class Rows {
 
   async #run(library, versions) {
     const project = new Project({ "package.json": '{ "type": "module" }', "start.ts": LOADER });
+    project.linkPackages();
     project.write({ "rows.json": JSON.stringify(this.#rows.map((_, index) => `./r${index}/main.ts`)) });
     const runs = [];
     for (const n of versions) {

@@ -4,7 +4,7 @@ import { getOrMake } from "../../base/collections.ts";
 import type { Phase, Reach } from "../../modules/findings.ts";
 import { isStandardName, withoutGlobalObject } from "../../modules/globals.ts";
 import { type Formula, gapFor, UNKNOWN } from "../../modules/paths.ts";
-import { functionAt, type Module, type Piece, type Variable } from "../link/module.ts";
+import { asUse, functionAt, type Module, type Piece, type Variable } from "../link/module.ts";
 import { dottedNameOf } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import type { NameTerm, SourceTerm, Span, Use } from "../syntax/summary.ts";
@@ -17,11 +17,6 @@ type Frames = Map<Span, Formula[]>;
 const MAX_STEPS = 2000;
 const MAX_DEPTH = 60;
 const ADDS_OR_REMOVES = /^(push|unshift|splice|fill|add|set)$/;
-
-export const asUse = ({ at, name, binding, path }: NameTerm): Use => ({
-  ...{ at, name, binding, path },
-  ...{ host: -1, line: 0, effects: [] },
-});
 
 export class Formulas {
   #steps = 0;

@@ -2,10 +2,10 @@
 import { withoutGlobalObject } from "../../modules/globals.ts";
 import { fileFunctionNames } from "../../watch/install.ts";
 import type { Link } from "../link/graph.ts";
-import type { Module } from "../link/module.ts";
+import { asUse, type Module } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
 import type { NameTerm, SourceTerm, Use } from "../syntax/summary.ts";
-import { asUse, type Formulas } from "./formulas.ts";
+import type { Formulas } from "./formulas.ts";
 import type { TimedUses } from "./timed_uses.ts";
 
 export interface Reference {

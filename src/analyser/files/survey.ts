@@ -4,7 +4,7 @@ import type { FileFacts, FileUse, PackageUse } from "../../modules/findings.ts";
 import { isStandardName } from "../../modules/globals.ts";
 import { type Formula, isBesideModule } from "../../modules/paths.ts";
 import type { Module, Piece } from "../link/module.ts";
-import { mayChangeFolderAfter } from "../link/platform.ts";
+import { isLoggerPackage, mayChangeFolderAfter } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { type Span, type Use, within } from "../syntax/summary.ts";
 import { Formulas } from "./formulas.ts";
@@ -60,7 +60,7 @@ export class Survey {
     const words = [...hosts].flatMap((host) => host?.fn?.words ?? []);
     return {
       uses: unique(uses),
-      packages: unique(packages),
+      packages: unique(packages.filter(({ id }) => !isLoggerPackage(id))),
       mayHideReads: found.some(({ dotted }) => TAKES_BLOBS.test(dotted)) ||
         uses.some(({ name, isKept }) => isKept || name === "Worker"),
       asksForCache: words.some((word) => /^cache$/i.test(word)),

@@ -9,6 +9,7 @@ import {
   type Expressions,
   type FunctionFacts,
   type LoadTarget,
+  type NameTerm,
   type Range,
   type Span,
   type Summary,
@@ -165,6 +166,13 @@ export function piecesOf({ module, binding }: Variable): Piece[] {
   return binding.spans.map((index) => ({ module, span: module.spans[index] }));
 }
 
+/** The innermost member of an object of settings that holds what the path leads to. */
+export function memberReadBy({ module, binding, path }: Variable & { path: string[] }): Piece | undefined {
+  const isOnPath = (dotted: string) => dotted.split(".").every((key, i) => key === path[i]);
+  const index = binding.members?.findLast(([dotted]) => isOnPath(dotted))?.[1];
+  return index === undefined ? undefined : { module, span: module.spans[index] };
+}
+
 /** With those of the functions inside it. */
 export function wordsIn({ module, span }: Piece): string[] {
   return module.spans.flatMap((inner) => inner.fn && encloses(span, inner) ? inner.fn.words : []);
@@ -183,3 +191,8 @@ export function isLocalTo({ module, span }: Piece<Range>, { binding }: Use): boo
   const declared = module.bindings[binding!];
   return declared !== undefined && !declared.from && contains(span, declared.at);
 }
+
+export const asUse = ({ at, name, binding, path }: NameTerm): Use => ({
+  ...{ at, name, binding, path },
+  ...{ host: -1, line: 0, effects: [] },
+});

@@ -7,7 +7,12 @@ import type { Link } from "./graph.ts";
 import { isRepeated, type Mention, type Module, type Variable } from "./module.ts";
 import type { Program } from "./program.ts";
 
-const COMMAND_LINE_PACKAGES = /^(commander|yargs|meow|cac|arg|sade|citty|command-line-args)@/;
+/** What packages read for themselves, where that decides what they give. */
+const READ_BY_PACKAGES: [RegExp, string[]][] = [
+  [/^(commander|yargs|meow|cac|arg|sade|citty|command-line-args)@/, [COMMAND_LINE]],
+  [/^(npm:)?openai@/, ["OPENAI_BASE_URL"]],
+  [/^(npm:)?@anthropic-ai\/sdk@/, ["ANTHROPIC_BASE_URL"]],
+];
 
 /** What lists a folder or runs another program. */
 const LISTS_OR_RUNS =
@@ -29,9 +34,10 @@ function setsVariable({ name, path, effects, argument }: Use, variable: string):
   return effects[0]?.kind === "mutate" && /^(process|Bun)$/.test(name) && path.join(".") === `env.${variable}`;
 }
 
-export function readsCommandLine(packageId: string): boolean {
-  return COMMAND_LINE_PACKAGES.test(packageId);
-}
+export const isLoggerPackage = (packageId: string): boolean => /^(npm:)?(pino|winston|consola|debug)@/.test(packageId);
+
+export const variablesReadBy = (packageId: string): string[] =>
+  READ_BY_PACKAGES.flatMap(([pattern, names]) => pattern.test(packageId) ? names : []);
 
 /** Empty for what is neither a global nor of a built-in module. */
 export function dottedNameOf(link: Link): string {

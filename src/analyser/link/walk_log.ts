@@ -20,6 +20,8 @@ export class WalkLog {
   readonly words = new Set<string>();
   /** The statements that give a variable its value before the first call. */
   readonly setup = new Set<Span>();
+  /** Code that the function relies on and does not name, so that no route leads to it. */
+  readonly unrouted = new Set<Stop>();
   /** Pieces, modules and packages by the order they were met in. */
   readonly #order = new Map<Span | string, number>();
   readonly #spansByModule = new Map<Module, Span[]>();

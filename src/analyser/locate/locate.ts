@@ -16,6 +16,7 @@ import { isUnderVite, noticeVite } from "../../modules/loaded.ts";
 import { withoutVersion } from "../../modules/packages.ts";
 import { isUnsure } from "../../modules/resolve.ts";
 import { refreshSnapshots, snapshotOf } from "../../modules/snapshots.ts";
+import { isNative } from "../../value/shape.ts";
 import { firstArgument, passedFunction, type SourceCall } from "../link/library.ts";
 import type { Module, Piece } from "../link/module.ts";
 import { Program } from "../link/program.ts";
@@ -76,10 +77,11 @@ class Locator {
     const bundled = program.modules.some(isBundleModule) && this.#inBundle();
     if (bundled) return { located: bundled, holdsFor: "stack", isRepeatable: true };
 
-    const running = parseFunctionText(beforeRewriting(String(fn)));
-    if (!running) return {};
     const frames = withSurePositions(request.site.frames);
     const top = request.isRoot && frames[0] ? callAt(program, frames[0]) : undefined;
+    if (isNative(fn)) return top ? this.#boundAt(top) : {};
+    const running = parseFunctionText(beforeRewriting(String(fn)));
+    if (!running) return {};
     const passed = top && passedFunction(program, top);
     if (passed && couldBe(running, passed)) {
       return { located: this.#function(passed), holdsFor: "caller", isRepeatable: true };
@@ -150,6 +152,15 @@ class Locator {
     return { ...made, unseen: [], doubts: made.unseen.map((each) => ({ name: "eval", ...each, fix })) };
   }
 
+  /** A bound function shows nothing of itself, so all rests on the expression that makes it. */
+  #boundAt(top: SourceCall): Analysis {
+    const argument = firstArgument(top);
+    if (!argument || argument.span.fn) return {};
+    const made = this.#reach(argument, (reach) => ({ own: reach.hash, origin: argument.span.hash }));
+    const located = { ...made, name: this.fn.name.replace(/^(bound )+/, "") };
+    return made.unseen.length === 0 ? { located, holdsFor: "caller", isRepeatable: !this.#isOpen } : {};
+  }
+
   /** Where the source cannot tell several functions apart, all of them count, and so does the running text. */
   #choose(candidates: Piece[], running: Piece, { isVouchedFor }: { isVouchedFor: boolean }): Code | undefined {
     const exported = candidates.length > 1 ? candidates.filter((piece) => this.#isExportedAs(piece)) : [];
@@ -213,10 +224,17 @@ class Locator {
   }
 
   #reach(piece: Piece, identify: (reach: Reach) => Pick<Code, "own" | "origin">): Code {
-    const { captured, site, countsOwnWrites } = this.request;
-    const options = { captured, hasUnseenCallers: !this.#hasMain, countsOwnWrites };
+    const { captured, hidden, isOfInstance, site, countsOwnWrites } = this.request;
+    const options = { captured, hidden, isOfInstance, hasUnseenCallers: !this.#hasMain, countsOwnWrites };
     const reach = withoutPackageState(reachOf(this.program, piece, options));
-    const anchor = { file: piece.module.path, own: piece.span.hash, entries: this.entries, captured };
+    const anchor = {
+      file: piece.module.path,
+      own: piece.span.hash,
+      entries: this.entries,
+      captured,
+      hidden,
+      isOfInstance,
+    };
     const mocks = findMocks(this.program, reach);
     const doubts = [...reach.doubts, ...mocks.flatMap(doubtsAbout)];
     const located = { ...reach, ...identify(reach), doubts, file: anchor.file, anchor };

@@ -21,7 +21,8 @@ export function unionOf(reaches: Code[], own: string): Code {
   const lists = findingsFrom((list) => reaches.flatMap((reach): unknown[] => reach[list]));
   const items = reaches.flatMap(({ items }) => items);
   const hash = digest(`${reaches.map(({ hash }) => hash)} ${own}`);
-  const union = { ...reaches[0], ...lists, items, hash, own, origin: `${reaches[0].origin} ${own}`, anchor: undefined };
+  const unknown = { anchor: undefined, readHash: undefined, parsed: [] };
+  const union = { ...reaches[0], ...lists, ...unknown, items, hash, own, origin: `${reaches[0].origin} ${own}` };
   const twin = reaches.find((a) => reaches.some((b) => a.own === b.own && a.hash !== b.hash));
   if (!twin) return union;
   return forThisProcessOnly(
@@ -38,11 +39,11 @@ export function unlessEdited(located: Code, files: string[]): Code {
 }
 
 /** The fingerprints that the anchored function has on disk now: none if it is gone, several if it has twins. */
-export function reachesAt({ file, own, entries, captured }: Anchor, notes: Notes): Reach[] {
+export function reachesAt({ file, own, entries, ...options }: Anchor, notes: Notes): Reach[] {
   const program = new Program([...entries, file], notes);
   const module = program.find(file);
   if (!module) return [];
-  const reachOfSpan = (span: Span) => reachOf(program, { module, span }, { captured, hasUnseenCallers: false });
+  const reachOfSpan = (span: Span) => reachOf(program, { module, span }, { ...options, hasUnseenCallers: false });
   const reaches = orNoSource(() => module.spans.filter(({ hash }) => hash === own).map(reachOfSpan));
   return reaches instanceof NoSource ? [] : reaches;
 }

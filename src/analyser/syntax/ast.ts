@@ -212,6 +212,11 @@ export function keyName(node: Node): string | undefined {
   return nameOf(key) && !isComputed(node) ? nameOf(key) : literalText(key);
 }
 
+/** A spread or a computed key may replace any field before it. */
+export function settledFields({ properties }: NodeOf<"ObjectExpression">): Node[] {
+  return properties.slice(properties.findLastIndex((field) => keyName(field) === undefined) + 1);
+}
+
 /** `a.b.c` as text, for a chain of plain names. */
 export function dottedName(node: Node): string {
   if (is(node, "MetaProperty")) return `${node.meta.name}.${node.property.name}`;

@@ -11,6 +11,7 @@ interface LibraryCall {
   role: "runs" | "defines";
   /** The position of its options. */
   options: number;
+  isDecorator?: boolean;
 }
 
 const CALLS = new Map<string, Omit<LibraryCall, "name">>([
@@ -52,7 +53,9 @@ const SETTINGS = new Set([
 export function libraryCall(node: Node, scopes: Scopes): LibraryCall | undefined {
   const name = isCall(node) ? libraryName(node.callee, scopes, 0) : undefined;
   const known = CALLS.get(name!);
-  return known && { ...known, name: name! };
+  const takesNoFunction = known?.options === 1 &&
+    (is(node.parent, "Decorator") || is(node.children[1], "ObjectExpression"));
+  return known && { ...known, name: name!, ...takesNoFunction && { options: 0, isDecorator: true } };
 }
 
 /** The `a` and `b` of `loadOrRun(fn, [a, b])`, given its `fn`. */
@@ -83,8 +86,11 @@ function isOptionsOf(node: Node, scopes: Scopes): boolean {
 }
 
 export function isUnhashedOption(node: Node, scopes: Scopes): boolean {
-  return is(node.parent, "ObjectExpression") && UNHASHED_OPTIONS.has(keyName(node)!) &&
-    isOptionsOf(node.parent, scopes);
+  const options = node.parent;
+  if (!is(options, "ObjectExpression")) return false;
+  // A decorator stands in its class, all of whose code counts.
+  const isOfDecorator = is(options.parent.parent, "Decorator") && SETTINGS.has(keyName(node)!);
+  return (isOfDecorator || UNHASHED_OPTIONS.has(keyName(node)!)) && isOptionsOf(options, scopes);
 }
 
 /** It may be on its way to the library through a wrapper of the user's. */
@@ -102,6 +108,7 @@ export function captureBy(value: Node, scopes: Scopes): Use["capture"] {
 /** Whether what the node reads stays out of the result: it is a log message, or it reaches or sets up the cache. */
 export function isIncidental(node: Node, scopes: Scopes): boolean {
   const { parent } = node;
+  if (is(parent, "Decorator") && CALLS.has(libraryName(node, scopes, 0)!)) return true;
   if (isCall(parent) && parent.callee === node) return libraryCall(parent, scopes) !== undefined;
   if (isCall(parent) && /^console\./.test(dottedName(parent.callee))) return true;
   if (parent.type === "ObjectExpression") {

@@ -5,7 +5,7 @@ import { ITERATING_METHODS, PATH_FUNCTIONS } from "./builtin_methods.ts";
 import { bindingOfFunction, Flow } from "./flow.ts";
 import { isUnhashedOption, libraryCall } from "./library_calls.ts";
 import { keywordOf, patternTargets, type Scopes } from "./scopes.ts";
-import { ANY, type FunctionFacts, type Span } from "./summary.ts";
+import { ANY, type FunctionFacts, MAX_SETTINGS, type Span } from "./summary.ts";
 import { SyntaxHasher } from "./syntax_hash.ts";
 
 /** Code that runs when it is called, not where it stands. An instance field runs with the constructor. */
@@ -44,6 +44,22 @@ export class Spans {
     if (!isCallable(node) && this.#acts(node)) span.acts = true;
     this.#indices.set(node, this.all.length);
     return this.all.push(span) - 1;
+  }
+
+  /** For `Binding.members`. */
+  membersOf(value: Node, name: string, path: string[] = []): [string, number][] {
+    const object = isCall(value) && ast.dottedName(value.callee) === "Object.freeze" ? value.arguments[0] : value;
+    const isSmall = is(object, "ObjectExpression") && object.properties.length <= MAX_SETTINGS.members;
+    if (!isSmall || path.length === MAX_SETTINGS.depth) return [];
+    const fields = new Map(ast.settledFields(object).map((field) => [keyName(field)!, field]));
+    return [...fields].flatMap(([key, field]): [string, number][] => {
+      if (!is(field, "ObjectProperty") || key.includes(".") || key === "__proto__") return [];
+      const inner = this.membersOf(field.value, name, [...path, key]);
+      if (ast.findAll(field, isFunction).length > 0) return inner;
+      const [dotted, index] = [[...path, key].join("."), this.indexOf(field)];
+      Object.assign(this.all[index], { noun: "setting", label: `${name}.${dotted}` });
+      return [[dotted, index], ...inner];
+    });
   }
 
   hostOf(node: Node): number {
@@ -92,8 +108,13 @@ export class Spans {
       effects: flow.ofFunction(node),
       self: this.scopes.declaredIn(node, "this")?.index,
       isAccessor: ast.isMethod(node) && (node.kind === "get" || node.kind === "set") || undefined,
+      throws: hasOwnThrow(node) || undefined,
     };
   }
+}
+
+function hasOwnThrow({ children }: Node): boolean {
+  return children.some((child) => is(child, "ThrowStatement") || (!isCallable(child) && hasOwnThrow(child)));
 }
 
 function functionKind(node: Node): FunctionFacts["kind"] {

@@ -1,7 +1,9 @@
 /** Turns a module's text into its summary. */
-import { getOrMake, once } from "../../base/collections.ts";
+import { getOrMake, once, unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
+import { ifPossible } from "../../base/io.ts";
 import { UNKNOWN } from "../../modules/paths.ts";
+import { isPlainObject } from "../../value/properties.ts";
 import * as ast from "./ast.ts";
 import { hasRole, importsData, is, nameOf, type Node } from "./ast.ts";
 import { Flow, isWriteOnly } from "./flow.ts";
@@ -24,6 +26,7 @@ import {
   type Binding,
   type Expressions,
   isWrite,
+  MAX_SETTINGS,
   type NameTerm,
   type SourceTerm,
   type Summary,
@@ -90,19 +93,38 @@ function expressionsOf(program: Node): Expressions {
 export function summarizeData(content: Uint8Array | string, label: string): Summary {
   const range = { start: 0, end: 1 };
   const names = typeof content === "string" ? content.match(/(?<=")[^"\s\\]{1,200}\.[A-Za-z]\w{0,7}(?=")/g) : [];
+  const isSettings = typeof content === "string" && content.length <= MAX_SETTINGS_BYTES;
+  const members = isSettings ? membersOfJson(ifPossible(() => JSON.parse(content)), []) : [];
+  const spanOf = (hash: string, noun: string, label: string) => ({ ...range, line: 1, hash, noun, label, host: -1 });
+  const binding = { index: 0, name: label, line: 1, at: 0, scope: 0, host: -1, spans: [0] };
   return {
     ...emptySummary(),
-    paths: [...new Set(names)].slice(0, 200).map((text) => ({
-      at: 0,
-      host: -1,
-      term: { kind: "literal", value: text },
-    })),
-    spans: [{ ...range, line: 1, hash: digest(content), noun: "imported file", label, host: -1 }],
-    bindings: [{ index: 0, name: label, line: 1, at: 0, kind: "declared", scope: 0, host: -1, spans: [0] }],
+    paths: [...new Set(names)].slice(0, 200).map((value) => ({ at: 0, host: -1, term: { kind: "literal", value } })),
+    spans: [
+      spanOf(digest(content), "imported file", label),
+      ...members.map(([path, hash]) => spanOf(hash, "setting", path)),
+    ],
+    bindings: [{ ...binding, kind: "declared", members: members.map(([path], i) => [path, i + 1]) }],
     scopes: [{ ...range, statements: [0], repeated: false }],
     exports: [["default", 0]],
     commonJs: true,
   };
+}
+
+const MAX_SETTINGS_BYTES = 100_000;
+
+/** Each has its dotted path and its digest. */
+function membersOfJson(value: unknown, path: string[]): [string, string][] {
+  const fields = isPlainObject(value) && path.length < MAX_SETTINGS.depth ? Object.entries(value) : [];
+  // JSON has no text for -0, nor for a number that is too large.
+  const exactly = (_: string, part: unknown) =>
+    typeof part === "object" ? part : `${typeof part} ${Object.is(part, -0) ? "-0" : part}`;
+  return (fields.length <= MAX_SETTINGS.members ? fields : []).filter(([key]) => !key.includes(".")).flatMap(
+    ([key, member]) => [
+      [[...path, key].join("."), digest(JSON.stringify(member, exactly))],
+      ...membersOfJson(member, [...path, key]),
+    ],
+  );
 }
 
 class Summarizer {
@@ -235,7 +257,7 @@ class Summarizer {
       libraryName: named?.name,
       optionsHash: hasUnhashed ? new SyntaxHasher(() => false).hash(options!) : undefined,
       isAwaited: is(call.parent, "AwaitExpression") || undefined,
-      first: library && first && this.#spans.indexOf(first),
+      first: library && first && !named.isDecorator ? this.#spans.indexOf(first) : undefined,
       named: library && first && /^[\p{L}\d_$]+(\.[\p{L}\d_$]+)*$/u.test(ast.dottedName(first)) || undefined,
     });
   }
@@ -302,6 +324,7 @@ class Summarizer {
       hasStaticData: ast.isClass(value) && value.body.body.some(isStaticData) || undefined,
       host: this.#spans.hostWithin(scope),
       literal: value && literalOf(value),
+      members: value && !scope.parent ? unlessEmpty(this.#spans.membersOf(value, name)) : undefined,
       primitive: isPrimitive(value) || undefined,
       from,
     };

@@ -46,6 +46,7 @@ export interface FunctionFacts {
   /** The binding of its `this`. */
   self?: number;
   isAccessor?: boolean;
+  throws?: boolean;
 }
 
 export interface Binding {
@@ -66,10 +67,15 @@ export interface Binding {
   hasGetters?: boolean;
   hasStaticData?: boolean;
   literal?: Literal;
+  /** For an object of settings: the span of each member that holds no function, by its dotted path. */
+  members?: [path: string, span: number][];
   /** The function whose run declares it, or -1. */
   host: number;
   from?: Reexport;
 }
+
+/** A larger or deeper object is data, and counts whole. */
+export const MAX_SETTINGS = { members: 200, depth: 4 };
 
 /** A value that the source spells out: how many levels of objects it has, and their keys. */
 export interface Literal {

@@ -81,9 +81,7 @@ export class TermReader {
       case "ArrayExpression":
         return node.elements.length > MAX_PARTS ? UNKNOWN_TERM : { kind: "list", parts: all(node.elements) };
       case "ObjectExpression": {
-        // A spread or a computed key may replace any field before it.
-        const first = node.properties.findLastIndex((field) => keyName(field) === undefined) + 1;
-        const fields = node.properties.slice(first, first + MAX_PARTS);
+        const fields = ast.settledFields(node).slice(0, MAX_PARTS);
         const parts = all(fields.map((field) => is(field, "ObjectProperty") ? field.value : null));
         const isPartial = fields.length < node.properties.length || undefined;
         return { kind: "record", keys: fields.map((field) => keyName(field)!), isPartial, parts };

@@ -68,8 +68,8 @@ function laterWrites(variable: Variable, { module, use, path }: Mention, context
 
 /** The options of `createCache` serve every function, and those of another call its first argument. */
 function servesRoot(module: Module, call: CallFact, { program, root }: Context): boolean {
-  if (call.libraryName === "createCache") return true;
-  const first = { module, span: module.spans[call.first!] };
+  if (call.libraryName === "createCache" || call.first === undefined) return true;
+  const first = { module, span: module.spans[call.first] };
   const code = first.span.fn ? [first] : withMentioned(program, first);
   return code.some((each) => each.module === root.module && encloses(each.span, root.span));
 }

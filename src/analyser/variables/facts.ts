@@ -1,5 +1,6 @@
 /** Gathers what the rule needs to know of one variable. */
 import { once } from "../../base/collections.ts";
+import type { Hidden } from "../../modules/findings.ts";
 import { roleOf } from "../link/library.ts";
 import {
   functionAt,
@@ -42,6 +43,7 @@ export interface Context {
   captured: readonly string[];
   /** Other code calls the function too, so its runs are nothing to count. */
   countsOwnWrites?: boolean;
+  hidden?: Hidden;
 }
 
 export interface Subject {
@@ -178,7 +180,7 @@ function readsAmong(
   );
   const place = mentionAt({ module, span: { start: binding.at, line: binding.line, host: -1 } });
   const whole: ValueAccess = { ...place, origin: place, kind: "read", effect: { kind: "read" }, layers: [], depth: 0 };
-  if (binding.name === "this") return [...reads, ...owner!.reads];
+  if (binding.name === "this") return [...reads, ...owner?.reads ?? []];
   if (binding.fn === undefined) return subject.isReadWhole ? [...reads, whole] : reads;
   // A call of a function reads none of its properties, but `new` reads its prototype.
   const others = reads.filter(({ member, effect }) => member !== undefined || effect.kind !== "call");

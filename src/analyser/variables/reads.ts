@@ -1,6 +1,6 @@
 /** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
 import { getOrMake } from "../../base/collections.ts";
-import type { Explanation, Findings } from "../../modules/findings.ts";
+import type { Explanation, FileUse, Findings, Unseen } from "../../modules/findings.ts";
 import { findingAbout, isRepeated, type Piece, type Variable } from "../link/module.ts";
 import { type Binding, encloses } from "../syntax/summary.ts";
 import type { ValueAccess } from "./accesses.ts";
@@ -104,6 +104,16 @@ export class Reads {
       }
       this.#judgeOne(read, found);
     }
+  }
+
+  /** The fixed variables that these reads of files have made. None unless they account for every read. */
+  madeFrom(fileReads: FileUse[]): Unseen[] {
+    const isMadeBy = ({ inquiries }: Read, { file, line }: FileUse) =>
+      inquiries[0].making.steps.some(({ module, use }) => module.path === file && use.line === line);
+    const made = this.#counted.filter((read) => fileReads.some((each) => isMadeBy(read, each)));
+    const isComplete = fileReads.every((each) => made.some((read) => isMadeBy(read, each))) &&
+      made.every(({ inquiries }) => kindOf(inquiries[0]).kind === "fixed");
+    return isComplete ? made.map(({ variable }) => findingAbout(variable, { why: "was read from a file" })) : [];
   }
 
   #judgeOne(read: Read, found: Findings): void {

@@ -8,29 +8,32 @@ import { roleOf } from "../link/library.ts";
 import { isLocalTo, type Module, type Piece, type Variable } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
 import { Walk } from "../link/walk.ts";
-import { encloses, type Use, within } from "../syntax/summary.ts";
+import { ANY, encloses, type Use, within } from "../syntax/summary.ts";
 import { captureOf } from "./captures.ts";
 import type { Context } from "./facts.ts";
 
-export function withRoutes(finding: Unseen, context: Context): Unseen {
+/** With `byMembers`, a route goes on to the member that is read. There is none if code reads it that no route leads to. */
+export function withRoutes(finding: Unseen, context: Context, { byMembers = false } = {}): Unseen {
   if (!finding.name) return finding;
   const { program, root, log } = context;
   const carriers = log.leadingTo(finding);
+  let isComplete = ![...log.unrouted].some((stop) => carriers.has(stop));
   const routes: Route[] = [];
   const walk = new Walk<string[][]>((piece, before) => {
     for (const use of outsideUses(piece, context)) {
       const link = program.tryLink(piece.module, use);
       if (link?.kind !== "variable" && link?.kind !== "module") continue;
       if (!carriers.has(link.kind === "variable" ? link.binding : link.module)) continue;
-      const members = link.kind === "variable"
-        ? use.path.slice(0, Math.max(0, use.path.length - link.path.length))
-        : [];
-      const steps = [...before, [use.name, ...members]];
       const helper = helperOf(program, link, finding);
+      const inside = link.kind === "variable" ? link.path.length : use.path.length;
+      const isMethodCall = use.effects[0]?.kind === "method" && use.effects[0].name !== ANY;
+      const unfollowed = byMembers && !helper ? Math.min(inside, Number(isMethodCall)) : inside;
+      const steps = [...before, [use.name, ...use.path.slice(0, Math.max(0, use.path.length - unfollowed))]];
       if (helper) walk.add(helper, steps);
       if (helper) continue;
       const isCapturable = link.kind === "variable" && isMeantBy(use.name, link, context);
       const isItself = link.kind === "variable" && link.module.path === finding.file && link.binding.at === finding.at;
+      isComplete ||= isItself && !byMembers;
       routes.push({
         isOnlyFilled: isItself && finding.isOnlyFilled,
         steps,
@@ -40,7 +43,8 @@ export function withRoutes(finding: Unseen, context: Context): Unseen {
   });
   walk.add(root, []);
   walk.finish();
-  return { ...finding, routes: [...new Map(routes.map((route) => [route.steps.join(" "), route])).values()] };
+  const distinct = new Map(routes.map((route) => [route.steps.join(" "), route]));
+  return { ...finding, routes: isComplete ? [...distinct.values()] : [] };
 }
 
 /** The outside names that count for the result. */

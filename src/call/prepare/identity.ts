@@ -7,11 +7,12 @@ import { ifPossible } from "../../base/io.ts";
 import { readOnly } from "../../base/notes.ts";
 import { Fingerprinter, type Policy } from "../../code/fingerprint.ts";
 import { wrapped } from "../../code/live_values.ts";
+import { loadAnalyser } from "../../code/load_analyser.ts";
 import { nativeCode, refuseBound } from "../../code/sourceless.ts";
 import { dependenciesOf } from "../../dependencies/dependencies.ts";
 import { projectOf } from "../../dependencies/place.ts";
 import type { Codec } from "../../format/codec.ts";
-import type { Callable, FunctionNamer } from "../../key/key_writer.ts";
+import type { Callable, FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
 import type { ProjectRoot } from "../../key/project_path.ts";
 import type { CallSite } from "../../modules/call_site.ts";
 import type { Code } from "../../modules/findings.ts";
@@ -24,6 +25,7 @@ import { type Call, type CallRequest, type Identity, isSameFunction } from "../c
 import { codecOf, customOfCall } from "../codecs.ts";
 import type { Location } from "../location.ts";
 import type { Settings } from "../options.ts";
+import { writeCaptures } from "./keys.ts";
 
 /** What a call is whatever its arguments: which function, kept where and in which format. */
 interface Plan {
@@ -136,23 +138,31 @@ function bySource(request: CallRequest, folder: CacheFolder, { canWait, custom }
   };
 }
 
-/** Calls `write` with a request whose `captures` also hold the variables that the runtime shows. */
+/** Writes the captures. `keyed` is the request with the variables that the runtime shows among those. */
 export function withLiveValues(
   { source }: Identity,
-  request: CallRequest,
-  write: (request: CallRequest) => string | undefined,
-): { captures?: string; keyed: CallRequest } {
-  if (source?.fingerprinter.isSourceOnly && !request.settings.captures && request.self === undefined) {
-    return { keyed: request };
-  }
+  given: CallRequest,
+  writer: KeyWriter,
+): { text?: string; keyed: CallRequest } {
+  const code = source?.fingerprinter;
+  const request = given.self === undefined || readsThis(given.fn, code?.codes[0])
+    ? given
+    : { ...given, self: undefined };
+  const hasNone = !request.settings.captures && request.self === undefined && writer.hidden.length === 0;
+  if (code?.isSourceOnly && hasNone) return { keyed: request };
   let keyed = request;
-  const writeWith = (live?: Settings["captures"]) => {
+  const write = (live?: Settings["captures"]) => {
     const { settings } = request;
     if (live) keyed = { ...request, settings: { ...settings, captures: { ...live, ...settings.captures } } };
-    return write(keyed);
+    return writeCaptures(keyed, writer, (object) => code?.fieldsOfThis(object));
   };
-  const captures = source ? source.fingerprinter.writeVariables(writeWith) : writeWith();
-  return { captures, keyed };
+  const text = code ? code.writeVariables(write, writer.hidden) : write();
+  return { text, keyed };
+}
+
+/** The word in its text may as well be in a string, or belong to an inner function. */
+function readsThis(fn: Callable, code: Code | undefined): boolean {
+  return code?.file ? code.fieldsOfThis.some(([method]) => method === "") : loadAnalyser().readsThis(fn);
 }
 
 function trustOf({ uid, version }: Settings): Policy["trusts"] {

@@ -1,7 +1,6 @@
 /** Works out which call this is: its name, key, file and dependencies. */
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { exists } from "../../base/io.ts";
-import { replaceSecrets, standInFor } from "../../base/secrets.ts";
 import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
 import { show } from "../../base/validate.ts";
 import { whileInspectorIsFree } from "../../code/closures/view.ts";
@@ -9,12 +8,12 @@ import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
 import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
 import type { Present } from "../../dependencies/kind.ts";
 import { Place } from "../../dependencies/place.ts";
+import { GENERAL_FIX } from "../../key/advice.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
-import { fileStem, labelOf } from "../../key/label.ts";
-import { maskOfArgument, SecretRemover } from "../../key/secrets.ts";
-import { IGNORE, shortened } from "../../key/stand_ins.ts";
+import { fileStem } from "../../key/label.ts";
+import { SecretRemover } from "../../key/secrets.ts";
+import { IGNORE } from "../../key/stand_ins.ts";
 import { listModules, ModuleListNeeded } from "../../modules/loaded.ts";
-import { keyOf } from "../../store/entry.ts";
 import { Bodies, UnreadBodies } from "../../value/bodies.ts";
 import { TypeFailure } from "../../value/custom.ts";
 import { isPlainObject } from "../../value/properties.ts";
@@ -23,8 +22,9 @@ import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, type Identity, idOfCall, type Uncached } from "../call.ts";
 import { toPath } from "../location.ts";
 import { isPath } from "../options.ts";
-import { knownSecrets } from "../redaction.ts";
+import { knownSecrets, spellingsOf } from "../redaction.ts";
 import { originWithArguments, planOf, withLiveValues } from "./identity.ts";
+import { keysOf, writeArguments, writeCaptures } from "./keys.ts";
 
 const NONE: readonly never[] = [];
 const NEW_BODIES = "its arguments give a new Blob or Response each time that they are read";
@@ -80,18 +80,28 @@ function* readArgumentBodies(request: CallRequest, bodies: Bodies): Task<string 
 function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolean; bodies: Bodies }): Call {
   const { settings } = request;
   const { location: { storage, folder, remote }, custom, codec, identity, project } = planOf(request, { canWait });
-  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, { project, hashesTables: true });
+  const code = identity.source?.fingerprinter;
+  const rules = { project, hashesTables: true, code };
+  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, rules);
+  const written = writeArguments(request, writer);
+  const { text, keyed } = withLiveValues(identity, request, writer);
+  bodies.requireAllRead();
+  if (code?.doubt) throw new Doubt(code.doubt);
+  if (writer.doubt) throw new Doubt(`${writer.doubt.problem}. ${writer.doubt.fix ?? GENERAL_FIX}`);
+
   const known = knownSecrets(request);
   const remover = new SecretRemover(known);
-  const { key, uid } = keyArguments(request, writer, remover);
-  const { captures, keyed } = withLiveValues(identity, request, (whole) => keyCaptures(whole, writer, remover));
+  const byNames = keysOf(request, written, text, remover);
   const secrets = known.length === 0 ? remover.found : [...known, ...remover.found];
-  bodies.requireAllRead();
-  const doubt = identity.source?.fingerprinter.doubt;
-  if (doubt) throw new Doubt(doubt);
-  if (writer.doubt) {
-    throw new Doubt(`${writer.doubt}. Pass its data, or identify it in \`captures\` or with \`key: (x) => x.id\``);
-  }
+  // A secret that one part names may stand in another under no name.
+  const { key, uid, captures } = remover.found.length === 0
+    ? byNames
+    : keysOf(request, written, text, new SecretRemover(spellingsOf(secrets)));
+  const hasNewKeys = writer.hasUnreadFields || key !== byNames.key || captures !== byNames.captures;
+  const keysOfRelease2 = () => {
+    const whole = writeCaptures(keyed, new KeyWriter((fn) => fn.name, writer.custom, rules));
+    return keysOf(request, written, writer.hasUnreadFields ? whole : text, new SecretRemover(known));
+  };
   const stem = fileStem(identity.name, uid);
   return {
     kind: "call",
@@ -112,6 +122,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     file: `${stem}.${codec.extension}`,
     key,
     captures,
+    keysOfRelease2: hasNewKeys ? keysOfRelease2 : undefined,
     hasProjectPath: writer.hasProjectPath,
     hasTable: writer.hasTable,
     hasSecret: remover.found.length > 0,
@@ -151,7 +162,7 @@ function presentOf(request: CallRequest, { source }: Identity, argumentStrings: 
       ? UNTRACKED
       : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, detects } };
   }
-  const { codes, hash, strings, witnesses } = source.fingerprinter;
+  const { codes, hash, readHash, strings, witnesses, readParsed } = source.fingerprinter;
   const isKeyed = settings.uid === undefined && settings.key === undefined;
   const inputs = {
     args,
@@ -161,7 +172,7 @@ function presentOf(request: CallRequest, { source }: Identity, argumentStrings: 
     detects,
   };
   const place = new Place(source.notes, source.folder, codes[0].file);
-  return { asker: "call", kinds: KINDS, place, codes, hash, witnesses, version, maxAge, inputs };
+  return { asker: "call", kinds: KINDS, place, codes, hash, readHash, witnesses, readParsed, version, maxAge, inputs };
 }
 
 /** Looks only a little way in, since `key` and `uid` are there to spare large arguments from being read. */
@@ -184,76 +195,4 @@ export function declaredFiles({ settings: { files }, args, caller }: CallRequest
     "INVALID_OPTION",
     `Cannot use what the \`files\` function gave (${show(list)}): it must be a list of paths.`,
   );
-}
-
-// What a call's arguments and captures come to in its entry: a key, and a readable label.
-
-interface Keys {
-  key: string;
-  uid: string;
-}
-
-function keysOfUid(uid: string, remover?: SecretRemover): Keys {
-  const plain = JSON.stringify(uid);
-  const value = remover?.fromText(plain) ?? plain;
-  const key = normalized(shortened(`{"$type":"uid","value":${value}}`, "uid"));
-  return { key, uid: value === plain ? uid : replaceSecrets(uid, standInFor) };
-}
-
-/** `masks` are `defaultArgs`, which may mark a value as a secret. */
-function redacted(
-  texts: string[],
-  values: readonly unknown[],
-  remover?: SecretRemover,
-  masks?: readonly unknown[],
-): string[] {
-  return remover ? texts.map((text, i) => remover.fromText(text, maskOfArgument(values, i, masks))) : texts;
-}
-
-/** Without a remover, secrets stay in. */
-export function keyArguments(
-  { settings, args, caller }: CallRequest,
-  writer: KeyWriter,
-  remover?: SecretRemover,
-): Keys {
-  if (settings.uid !== undefined) return keysOfUid(settings.uid, remover);
-  const { defaultArgs } = settings;
-  let texts: string[];
-  let defaults: readonly string[] = NONE;
-  let text: string;
-  if (settings.key) {
-    const standIn = withObserver(caller, () => settings.key!(...args));
-    const root = "key(...args)";
-    texts = Array.isArray(standIn) ? writer.writeList(root, standIn) : [writer.write(root, standIn)];
-    texts = redacted(texts, Array.isArray(standIn) ? standIn : NONE, remover);
-    text = `{"$type":"key","value":${Array.isArray(standIn) ? `[${texts}]` : texts[0]}}`;
-  } else {
-    texts = redacted(writer.writeList("args", args, defaultArgs), args, remover, defaultArgs);
-    if (defaultArgs) {
-      defaults = redacted(writer.forDefaults().writeList("defaultArgs", defaultArgs), defaultArgs, remover);
-    }
-    text = `[${texts.join()}]`;
-  }
-  const labelled = settings.fileBy === "firstArg" ? texts.slice(0, 1) : texts;
-  const { defaultString = "default", numPrecision = 4 } = settings;
-  return {
-    key: normalized(shortened(text, `${texts.length} arguments`)),
-    uid: labelOf(labelled, defaults, { defaultString, numPrecision }),
-  };
-}
-
-export function keyCaptures(
-  { settings, self }: CallRequest,
-  writer: KeyWriter,
-  remover?: SecretRemover,
-): string | undefined {
-  const { captures, uid } = settings;
-  if (uid !== undefined || (captures === undefined && self === undefined)) return;
-  const text = writer.write("captures", self === undefined ? captures : { this: self, ...captures });
-  return text === "{}" ? undefined : normalized(remover?.fromText(text) ?? text);
-}
-
-/** The text as a reader of the header would write it again, which puts integer-like keys first. */
-function normalized(key: string): string {
-  return /[{,]"\d+":/.test(key) ? keyOf(JSON.parse(key)) : key;
 }

@@ -30,6 +30,15 @@ export function readWitnesses(fn: Callable, { witnessed }: Code, notes: Notes, a
   return all.filter(({ value }) => typeof value !== "function");
 }
 
+/** Nothing unless all of it can be seen. */
+export function readParsed(fn: Callable, { parsed }: Code, notes: Notes): LiveValue[] | undefined {
+  const read = routeReader(fn, notes, { request: parsed, canWait: false });
+  const values = parsed.flatMap(({ routes = [] }) =>
+    routes.length > 0 ? routes.map(({ steps }) => read({ steps })) : [undefined]
+  );
+  return values.every((live) => live !== undefined) ? values : undefined;
+}
+
 export function followRoutes(fn: Callable, located: Code, request: Query, attempt: Attempt): Closure {
   const read = routeReader(fn, request.notes, attempt);
   const followed = new Map<string, { route: Route; live: LiveValue | undefined }>();
@@ -79,7 +88,7 @@ function routeReader(root: Callable, notes: Notes, attempt: Attempt): (route: Ro
   };
 }
 
-const memberOf = (owner: unknown, member: string) => Reflect.get(owner as object, member);
+const memberOf = (owner: unknown, member: string) => (owner as Record<string, unknown>)[member];
 
 /** Kept in a note, so that a warm start loads no parser. */
 function runningNames(fn: Callable, notes: Notes): string[] {

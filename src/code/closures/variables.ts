@@ -5,11 +5,14 @@ import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible, realPath } from "../../base/io.ts";
 import { bun } from "../../base/runtime.ts";
 import { shortPath } from "../../base/system.ts";
-import { type Callable, KeyWriter, Unkeyable } from "../../key/key_writer.ts";
+import { fixFor, Unkeyable } from "../../key/advice.ts";
+import type { CodeFacts } from "../../key/identities.ts";
+import { type Callable, KeyWriter } from "../../key/key_writer.ts";
 import type { CallSite, Frame } from "../../modules/call_site.ts";
 import type { DoubtedVariable, LineAndColumn, Route, Unseen } from "../../modules/findings.ts";
 import { readGlobal } from "../../modules/globals.ts";
 import type { Custom } from "../../value/custom.ts";
+import { isObject } from "../../value/properties.ts";
 import type { LiveValue } from "../live_values.ts";
 import { hasInspector, showsValues } from "./view.ts";
 
@@ -35,7 +38,8 @@ export class Variables {
   constructor(
     private readonly root: Callable,
     private readonly captured: readonly string[],
-    private readonly custom?: Custom,
+    private readonly custom: Custom | undefined,
+    private readonly code: CodeFacts,
   ) {}
 
   get isAnyKeyed(): boolean {
@@ -59,7 +63,7 @@ export class Variables {
       ? "the runtime does not show its scope"
       : "Deno shows its scope only with --allow-sys";
     for (const name of names) {
-      const unkeyable = this.#whyUnkeyable(name, readGlobal(name)?.value);
+      const unkeyable = this.#whyUnkeyable(name, readGlobal(name)?.value)?.why;
       const why = unkeyable ?? `cannot be seen (${cause}, and ${limit})`;
       const isUnkeyable = unkeyable !== undefined;
       this.missing.push({ name, why, captures: [name], isUnkeyable, wasAccepted: wasAccepted || this.isLenient });
@@ -85,21 +89,22 @@ export class Variables {
   noteUnkeyable({ wasAccepted }: Pick<Missing, "wasAccepted">, site: CallSite): boolean {
     const known = this.missing.length;
     for (const { label, name = label, value, route } of this.#keyed.values()) {
-      const why = this.#whyUnkeyable(label, value);
+      const cause = this.#whyUnkeyable(label, value);
       const isUsable = !route || isCapturable(route, site);
       const captures = isUsable ? [name] : undefined;
-      if (why) {
-        this.missing.push({ name, why, captures, isUnkeyable: true, wasAccepted: wasAccepted || this.isLenient });
+      if (cause) {
+        this.missing.push({ name, ...cause, captures, isUnkeyable: true, wasAccepted: wasAccepted || this.isLenient });
       }
     }
     return this.missing.length > known;
   }
 
-  #whyUnkeyable(label: string, value: unknown): string | undefined {
+  #whyUnkeyable(label: string, value: unknown): Pick<Missing, "why" | "fix"> | undefined {
     try {
       new KeyWriter(() => "", this.custom).write(label, value);
     } catch (error) {
-      return unkeyableReason(error, value);
+      if (!(error instanceof Unkeyable)) return;
+      return { why: unkeyableReason(error, value)!, fix: isObject(value) ? fixFor(value, this.code) : undefined };
     }
   }
 
@@ -122,7 +127,7 @@ export function unkeyableReason(error: unknown, value?: unknown): string | undef
   return `${isNamed ? "" : `is of the class ${type} and `}cannot be read whole (${detail})`;
 }
 
-export interface Missing extends Pick<Unseen, "why" | "mayChange" | "isOwnState"> {
+export interface Missing extends Pick<Unseen, "why" | "fix" | "mayChange" | "isOwnState"> {
   name: string;
   /** Such as `main.ts:3`. */
   place?: string;
@@ -153,6 +158,7 @@ const show = ({ name, place }: Missing) => place ? `\`${name}\` (${place})` : `\
 
 function adviceOn(variables: Missing[], firstStep: string[]): string[] {
   if (variables.some(({ isOwnState }) => isOwnState)) return [OWN_STATE_ADVICE];
+  if (variables.every(({ fix }) => fix)) return variables.map(({ fix }) => fix!);
   const names = [...new Set(variables.flatMap(({ captures }) => captures ?? []))];
   const isUnkeyable = (name: string) => variables.some((each) => each.isUnkeyable && each.captures?.includes(name));
   const fields = names.map((name) =>

@@ -1,10 +1,11 @@
 /** Records the files of one run: those that the watcher sees, and those that the options and the source name. */
 import { dirname, isAbsolute, relative } from "../../../deps.ts";
+import { unlessEmpty } from "../../base/collections.ts";
 import { modifiedAfter, statOf } from "../../base/file_state.ts";
 import { isBelow, shortPath } from "../../base/system.ts";
 import type { Access, ContentTakers } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
-import { type Dependencies, type NestedCall, type Present, type Recorder, unlessEmpty } from "../kind.ts";
+import type { Dependencies, NestedCall, Present, Recorder } from "../kind.ts";
 import { AccessLog, type PathRecord } from "./access_log.ts";
 import { answerTo, isSameAnswer } from "./answers.ts";
 import { ABSENT, contentDigest, EDITED, hasSignature, isUnreadable } from "./content.ts";

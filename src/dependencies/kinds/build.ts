@@ -1,11 +1,12 @@
 /** What code is put together with as it loads. */
 import process from "node:process";
 import { fs } from "../../../deps.ts";
+import { unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { bun } from "../../base/runtime.ts";
 import { reachedPackages, resolvedPackages, treeOf } from "../../modules/packages.ts";
-import { type DependencyKind, unlessEmpty } from "../kind.ts";
+import type { DependencyKind } from "../kind.ts";
 
 /** The versions of what the reached packages depend on. A reached package's own version is part of the fingerprint. */
 export const packages: DependencyKind = {

@@ -1,5 +1,5 @@
 /** The function's code, or the `version` that stands in for it. */
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import type { Code, Reach } from "../../modules/findings.ts";
@@ -9,11 +9,11 @@ import {
   type Change,
   type Dependencies,
   type DependencyKind,
+  hasSameCode,
   type NestedCode,
   type Present,
   type Recorded,
   type Recorder,
-  unlessEmpty,
 } from "../kind.ts";
 import { describeEdit, describeItem, itemsOf, mapPaths, nestedCodeOf, readManifest } from "../manifest.ts";
 import type { Place } from "../place.ts";
@@ -21,8 +21,8 @@ import type { Place } from "../place.ts";
 export const code: DependencyKind = {
   findChange: (entry, present) =>
     present.asker === "call" ? compareWithCall(entry, present) : compareWithSource(entry.dependencies, present.place),
-  startRecording: ({ hash, version }) => ({ finish: () => ({ code: hash, version }) }),
-  versionOf: ({ code, version }) => version ?? code,
+  startRecording: ({ hash, readHash, version }) => ({ finish: () => ({ code: hash, readCode: readHash, version }) }),
+  versionOf: ({ code, readCode, version }) => version ?? readCode ?? code,
   describe({ code, version }, place) {
     const items = readManifest(code, place)?.items.map((item) => describeItem(item, place)) ?? [];
     return version === undefined ? items : [`version ${version}`, ...items];
@@ -34,8 +34,8 @@ export const code: DependencyKind = {
 const NOT_TRACKED = 'it was stored with onDependencyChange: "ignore"';
 
 function compareWithCall({ dependencies: stored, isSameFunction }: Recorded, present: Present): Change | undefined {
-  const { hash, version } = present;
-  const isSameCode = stored.code === hash;
+  const { version } = present;
+  const isSameCode = hasSameCode(stored, present);
   if (version === undefined) {
     return isSameCode ? undefined : { reason: "code", detail: () => nameEdit(stored, present) };
   }
@@ -59,7 +59,7 @@ function compareWithSource({ code, version }: Dependencies, place: Place): Chang
   recognizeLibrary(manifest.library);
   for (const stored of manifest.anchors.filter((anchor) => anchor !== null)) {
     const reaches = reachesOnDisk(mapPaths(stored, (name) => place.pathOf(name)), place);
-    if (reaches.some(({ hash }) => hash === stored.hash)) continue;
+    if (reaches.some((reach) => isSameReach(stored, reach))) continue;
     const detail = reaches.length > 0
       ? describeEdit(manifest.items, itemsOf([reaches[0]], place), place)
       : `${describeItem({ what: stored.name, file: stored.file }, place)} changed`;
@@ -90,9 +90,12 @@ function reachesOnDisk(code: NestedCode, { notes }: Place): Reach[] {
   return getOrMake(reachesByAnchor, generation() + JSON.stringify(code), () => loadAnalyser().reachesAt(code, notes));
 }
 
+const isSameReach = ({ hash, readHash }: NestedCode, now: Reach) =>
+  hasSameCode({ code: hash, readCode: readHash }, now);
+
 function isUnchanged(stored: NestedCode, place: Place): boolean {
   const reaches = reachesOnDisk(mapPaths(stored, (name) => place.pathOf(name)), place);
-  const same = reaches.find(({ hash }) => hash === stored.hash);
+  const same = reaches.find((reach) => isSameReach(stored, reach));
   return same !== undefined && !same.files.some((path) => snapshotOf(path).late);
 }
 

@@ -1,7 +1,8 @@
 /** The environment variables and the command line, as far as reached code reads them. */
+import { unlessEmpty } from "../../base/collections.ts";
 import { isGranted } from "../../base/runtime.ts";
 import { describeVariable, isForbidden, isWholeProcess, variableDigest, variableKeys } from "../environment.ts";
-import { type DependencyKind, unlessEmpty } from "../kind.ts";
+import type { DependencyKind } from "../kind.ts";
 
 export const variable: DependencyKind = {
   findChange({ dependencies: { variables } }, { asker }) {

@@ -1,5 +1,6 @@
 /** What a function did with files: the content that it read, the answers that it got, and the files that it left. */
 import { isAbsolute, join, relative, resolve } from "../../../deps.ts";
+import { unlessEmpty } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
@@ -25,10 +26,11 @@ import {
   type Change,
   type Dependencies,
   type DependencyKind,
+  hasSameCode,
   type Present,
-  unlessEmpty,
 } from "../kind.ts";
 import type { Place } from "../place.ts";
+import { withoutSettings } from "./settings.ts";
 
 /** From this many files on, a note spares a new process from reading them. */
 const MANY_FILES = 16;
@@ -40,7 +42,7 @@ export const file: DependencyKind = {
       findEditedFile(dependencies.outputs, place, "output file") ?? findUnrecorded(dependencies, present);
     return detail === undefined ? undefined : { reason: "file", detail: () => detail } satisfies Change;
   },
-  startRecording: (present) => new FileRecorder(present),
+  startRecording: (present) => new FileRecorder(withoutSettings(present)),
   versionOf: ({ files, answers }) => [files?.toSorted(), answers?.toSorted()],
   describe({ files = [], answers = [], outputs = [] }, place) {
     const prefix = (state: string) => state === OLD_OUTPUT || state === ABSENT ? `${state} ` : "";
@@ -141,7 +143,7 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
     return "it was stored without watching the files that it uses";
   }
   // Under `version`, edited code may name other files than those that the result was made from.
-  const current = stored.code === present.hash ? present : { ...present, codes: [] };
+  const current = hasSameCode(stored, present) ? present : { ...present, codes: [] };
   const named = hints ? namedPaths(current, stored.watched ? hints : { mayHideReads: true }) : [];
   if (named.length === 0 && !inputs.declared) return;
   const paths = [...inputs.declared ?? [], ...existingFiles(named)];
@@ -155,8 +157,8 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
   return edited && `file ${place.show(edited)} changed`;
 }
 
-function recordedNames({ files = [], answers = [], outputs = [], logs = [] }: Dependencies): string[] {
-  return [...[...files, ...answers, ...outputs].map(([name]) => name), ...logs];
+function recordedNames({ files = [], answers = [], outputs = [], logs = [], settings }: Dependencies): string[] {
+  return [...[...files, ...answers, ...outputs, ...settings?.files ?? []].map(([name]) => name), ...logs];
 }
 
 /** Most small calls have no string in their arguments or their code. */

@@ -3,12 +3,12 @@
  * folder says so. A caller's hit then costs one `stat`, however many calls it made.
  */
 import { fs, join, relative, resolve } from "../../../deps.ts";
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { signatureOf, statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible, removeFile } from "../../base/io.ts";
 import { type Address, type Entry, keyOf } from "../../store/entry.ts";
-import { type DependencyKind, unlessEmpty, type UsedResult } from "../kind.ts";
+import type { DependencyKind, UsedResult } from "../kind.ts";
 import type { Place } from "../place.ts";
 
 const LOG_FILE = ".load-or-run-replaced";

@@ -1,19 +1,23 @@
 /** The time zone and the locale, for code that uses local time or local formats. */
 import { fs, join } from "../../../deps.ts";
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
 import { variableReader } from "../../base/runtime.ts";
-import type { Code, Item } from "../../modules/findings.ts";
+import { ANALYSIS_VERSION, type Code, type Item } from "../../modules/findings.ts";
 import { type Regional, regionalInText, type Setting, SETTINGS } from "../../modules/globals.ts";
 import { reachedPackages, treeOf } from "../../modules/packages.ts";
 import { wrapMember } from "../../watch/wrap.ts";
-import { type DependencyKind, type Present, unlessEmpty } from "../kind.ts";
+import type { DependencyKind, Present } from "../kind.ts";
 
 export const region: DependencyKind = {
   findChange({ dependencies: { region: stored } }, present) {
-    const changed = stored ? stored.find(([setting, value]) => valueOf(setting) !== value)?.[0] : unrecorded(present);
-    return changed && { reason: "code", detail: () => `the ${changed} ${stored ? "changed" : "was not recorded"}` };
+    if (!stored) {
+      const missing = unrecorded(present);
+      return missing && { reason: "code", detail: () => `the ${missing} was not recorded` };
+    }
+    const [setting, before] = stored.find(([setting, value]) => valueOf(setting) !== value) ?? [];
+    return setting && { reason: "code", detail: () => `the ${setting} changed from ${before} to ${valueOf(setting)}` };
   },
   startRecording(present) {
     const values = new Map(usedBy(present).map(settingOf).map((setting) => [setting, valueOf(setting)]));
@@ -75,13 +79,20 @@ const isRemote = ({ what }: Item) => /^package (jsr|https?):/.test(what);
 
 function usedByTree(root: string, notes: Notes): Regional[] {
   const { folders, hash } = treeOf(root);
-  const key = `region ${hash}`;
+  const key = `region ${ANALYSIS_VERSION} ${hash}`;
   const known = notes.read<Regional[]>(key);
   if (known) return known;
   const textOf = (path: string) => ifPossible(() => fs.readFileSync(path, "latin1")) ?? "";
-  const used = [...new Set(folders.flatMap(scriptsIn).flatMap((path) => regionalInText(textOf(path))))];
+  const used = [...new Set(folders.flatMap(scriptsThatRun).flatMap((path) => regionalInText(textOf(path))))];
   notes.write(key, used);
   return used;
+}
+
+/** TypeScript beside JavaScript is that code's source, or its tests. */
+function scriptsThatRun(folder: string): string[] {
+  const all = scriptsIn(folder);
+  const compiled = all.filter((path) => /jsx?$/.test(path));
+  return compiled.length > 0 ? compiled : all;
 }
 
 function scriptsIn(folder: string): string[] {

@@ -2,12 +2,12 @@
  * Objects that the source takes for fixed, though a package has made them or has had them in hand. Where their values
  * are shown, an entry keeps their digests. One without them still holds.
  */
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Witness } from "../../code/closures/follow.ts";
 import { type FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
-import { type DependencyKind, type Present, unlessEmpty } from "../kind.ts";
+import type { DependencyKind, Present } from "../kind.ts";
 import { projectOf } from "../place.ts";
 
 export const witnesses: DependencyKind = {

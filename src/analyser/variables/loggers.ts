@@ -1,0 +1,87 @@
+/** Finds the calls that only log. Neither a logger's code nor its settings are any part of a result. */
+import { getOrMake } from "../../base/collections.ts";
+import type { Link } from "../link/graph.ts";
+import { asUse, functionsIn, isRepeated, type Mention, type Piece, type Variable } from "../link/module.ts";
+import { dottedNameOf, isLoggerPackage } from "../link/platform.ts";
+import type { Program } from "../link/program.ts";
+import { type Binding, type Effect, encloses, isWrite, type Span, type Use, within } from "../syntax/summary.ts";
+import { isBuiltInMethod } from "./callees.ts";
+import { makingOf, type Step } from "./making.ts";
+
+const ANSWER = /^(level|levelVal|levels|enabled|silent|is\w+Enabled|bindings)$/;
+
+const OUTPUT = /^(console\b|(process|Deno|Bun)\.std(out|err)|fs(\/promises)?\.(appendFile|createWriteStream))/;
+const HARMLESS = new RegExp(
+  "^(Date|JSON|Math|String|Number|Boolean|Error|TextEncoder|undefined|performance|path|import\\.meta|Array\\.isArray|" +
+    "Object\\.(keys|values|entries|freeze)|process\\.(env|pid)|(Deno|Bun)\\.env|util\\.(format|inspect|styleText))\\b",
+);
+
+const MAX_HOPS = 8;
+
+export interface Logging {
+  /** The mentions of loggers that count for nothing. */
+  uses: Set<Use>;
+  /** What the code reads of an object that may be a logger. */
+  answers: string[];
+}
+
+export function loggingIn(program: Program, pieces: Piece[]): Logging {
+  const mentions = pieces.flatMap(({ module, span }) => within(module.uses, span).map((use) => ({ module, use })));
+  const answers = mentions.flatMap(({ module, use }) =>
+    program.tryLink(module, use)?.kind === "global" ? [] : use.path.filter((key) => ANSWER.test(key))
+  );
+  const verdicts = new Map<Binding, Map<string, boolean>>();
+  const logs = ({ module, use }: Pick<Mention, "module" | "use">) => {
+    const link = program.tryLink(module, use);
+    const isStatement = use.effects[0]?.discarded === true && /call|method/.test(use.effects[0].kind);
+    if (isOfLoggerPackage(program, link)) return isStatement || answers.length === 0;
+    if (link?.kind !== "variable" || !isStatement || use.host === -1) return false;
+    const byPath = getOrMake(verdicts, link.binding, () => new Map());
+    return getOrMake(byPath, link.path.join(), () => onlyLogs(program, link, { module, use }));
+  };
+  return { uses: new Set(mentions.filter(logs).map(({ use }) => use)), answers };
+}
+
+/** Whether it is such a package, a variable that was made from one, or a function that only gives such a value. */
+function isOfLoggerPackage(program: Program, link: Link | undefined, hops = 0): boolean {
+  if (link?.kind === "package") return isLoggerPackage(link.id);
+  if (link?.kind !== "variable" || link.binding.kind !== "declared" || hops > MAX_HOPS) return false;
+  const { module, binding } = link;
+  const { values, results } = module.expressions().terms;
+  const value = binding.fn === undefined ? values[binding.index] : results[module.spans[binding.fn].start];
+  const name = value?.kind === "call" ? value.callee : value;
+  return name?.kind === "name" && isOfLoggerPackage(program, program.tryLink(module, asUse(name)), hops + 1) &&
+    !program.isAssigned(link);
+}
+
+/** Whether all that a call of the user's own code can do is to show something. */
+function onlyLogs(program: Program, logger: Variable, { module, use }: Pick<Mention, "module" | "use">): boolean {
+  if (logger.binding.kind !== "declared" || isRepeated(logger) || program.isAssigned(logger)) return false;
+  const call = { module, span: { start: use.at, end: use.at + 1, host: use.host } as Span };
+  const { steps, code } = makingOf(program, [call]);
+  const functions = code.flatMap(({ module, span }) => functionsIn(module, (_, inner) => encloses(span, inner)));
+  const methods = new Set(functions.map(({ span }) => span.fn!.member));
+  const isReplaced = ({ use }: Mention) => use.effects[0]?.kind === "mutate" && methods.has(use.effects[0].name);
+  const shows = ({ link }: Step) => link && (OUTPUT.test(dottedNameOf(link)) || isOfLoggerPackage(program, link));
+  return steps.some(shows) && steps.every((step) => shows(step) || changesNothing(step, methods)) &&
+    !functions.some(({ span }) => span.fn!.throws) && !program.mentionsOf(logger).some(isReplaced);
+}
+
+/** `methods` are the logger's own, whose steps are looked at too. */
+function changesNothing({ module, use, link }: Step, methods: Set<string | undefined>): boolean {
+  if (link?.kind !== "variable") return link !== undefined && HARMLESS.test(dottedNameOf(link));
+  const { binding } = link;
+  const isInConstructor = use.name === "this" && module.spans[use.host]?.fn?.binding !== undefined;
+  const isMadeHere = binding.host === use.host && (binding.primitive || binding.literal?.isNew);
+  const isOutside = use.name === "this" || !isRepeated(link);
+  const isHarmless = ({ kind, name, steps, counts, result = [] }: Effect): boolean => {
+    if (isWrite({ kind, name })) {
+      const isTally = use.writeOnly && isOutside && (counts || kind === "method" && name === "push");
+      return isInConstructor || isTally || (isMadeHere === true && !steps);
+    }
+    if (kind === "call") return binding.fn !== undefined && result.every(isHarmless);
+    const isKnown = methods.has(name) || isBuiltInMethod(name ?? "") || (name === "write" && isOutside);
+    return (kind !== "method" || isKnown) && result.every(isHarmless);
+  };
+  return use.effects.every(isHarmless);
+}
