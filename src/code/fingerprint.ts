@@ -20,6 +20,7 @@ import { codeIn, fieldsRead, standInsAmong } from "./hidden.ts";
 import {
   areInPlace,
   attachedTo,
+  codeWithValues,
   exportedValuesOf,
   globalValuesOf,
   isUsers,
@@ -75,6 +76,7 @@ export class Fingerprinter implements CodeFacts {
   /** Whether a function that is met may have come from a variable that the program changes. */
   #countsOwnWrites?: boolean;
 
+  #isKeyingVariables = false;
   #hidden?: Hidden;
 
   constructor(private readonly policy: Policy) {
@@ -211,6 +213,7 @@ export class Fingerprinter implements CodeFacts {
   #writeAll(write: (live: Captures | undefined) => string | undefined): string | undefined {
     const count = this.#found?.keyedCount ?? 0;
     this.#countsOwnWrites = this.#found?.hasRoutes;
+    this.#isKeyingVariables = count > 0;
     let text: string | undefined;
     try {
       text = write(count === 0 ? undefined : this.#variables.keyed);
@@ -257,7 +260,8 @@ export class Fingerprinter implements CodeFacts {
         "Wrap it in an arrow function, such as `(x) => scale(2, x)`, or identify the call with `uid`";
     }
     if (native) return native;
-    const isValue = holders !== NO_HOLDERS && (place === "hash" || this.#countsOwnWrites === true);
+    const isValue = holders !== NO_HOLDERS &&
+      (place === "hash" || this.#isKeyingVariables);
     let outcome = analyse(fn, request);
     // The `this` of a listener is the instance that holds it, which is being keyed.
     const isHolder = ({ instanceOf }: Unseen) =>
@@ -408,21 +412,7 @@ export class Fingerprinter implements CodeFacts {
       }
       this.strings = this.strings?.concat(writer.strings) ?? writer.strings;
     }
-    const asHelper = (item: Item) => ({ ...item, what: item.what.replace(/^function/, "helper") });
-    const all = [code, ...parts];
-    const withValues = (own: string) => digest([own, ...[...values.values()].map(({ hash }) => hash)].join());
-    return {
-      ...code,
-      hash: withValues(code.hash),
-      readHash: code.readHash && withValues(code.readHash),
-      items: [...code.items, ...parts.flatMap(({ items }) => items.map(asHelper)), ...values.values()],
-      variables: all.flatMap(({ variables }) => variables),
-      paths: all.flatMap(({ paths }) => paths),
-      regional: all.flatMap(({ regional }) => regional),
-      whyProcessOnly: all.find(({ whyProcessOnly }) => whyProcessOnly)?.whyProcessOnly,
-      anchor: undefined,
-      parts,
-    };
+    return codeWithValues(code, parts, [...values.values()]);
   }
 
   #refuseCode(fn: Callable, unseen: Unseen[]): void {

@@ -4,7 +4,7 @@ import { ifPossible } from "../base/io.ts";
 import { builtin } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import type { CallSite } from "../modules/call_site.ts";
-import type { Code, Global, Query, Route } from "../modules/findings.ts";
+import type { Code, Global, Item, Query, Route } from "../modules/findings.ts";
 import { readGlobal } from "../modules/globals.ts";
 import { exportsOf } from "../modules/loaded.ts";
 import { isNamespace, isPrimitive } from "../value/properties.ts";
@@ -36,6 +36,25 @@ export function globalValuesOf({ globals }: Code): LiveValue[] {
 
 export function exportedValuesOf({ exposed }: Code): LiveValue[] {
   return exposed.map(({ file, name }) => ({ label: name, value: ifPossible(() => Object(exportsOf(file))[name]) }));
+}
+
+/** `parts` are the code of the functions in the values. */
+export function codeWithValues(code: Code, parts: Code[], values: Item[]): Code {
+  const asHelper = (item: Item) => ({ ...item, what: item.what.replace(/^function/, "helper") });
+  const all = [code, ...parts];
+  const withValues = (own: string) => digest([own, ...values.map(({ hash }) => hash)].join());
+  return {
+    ...code,
+    hash: withValues(code.hash),
+    readHash: code.readHash && withValues(code.readHash),
+    items: [...code.items, ...parts.flatMap(({ items }) => items.map(asHelper)), ...values],
+    variables: all.flatMap(({ variables }) => variables),
+    paths: all.flatMap(({ paths }) => paths),
+    regional: all.flatMap(({ regional }) => regional),
+    whyProcessOnly: all.find(({ whyProcessOnly }) => whyProcessOnly)?.whyProcessOnly,
+    anchor: undefined,
+    parts,
+  };
 }
 
 export const isUsers = ({ value }: LiveValue): boolean => !libraryValues.has(value as object);

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
+import { DatabaseSync } from "node:sqlite";
 import { binary, commandFor, Project, ROOT } from "../support/project.ts";
 
 const below = (folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((name) => `${folder}/${name}`);
@@ -45,6 +46,9 @@ function projectOf(file) {
   if (file === RECIPES) {
     project.write({ "package.json": '{ "type": "module" }' });
     project.linkPackages();
+    const shop = new DatabaseSync(project.file("shop.db"));
+    shop.exec("create table orders (year, price)");
+    shop.close();
   }
   return { project, files };
 }
@@ -54,11 +58,13 @@ async function withApi(use) {
   const tokens = [];
   const server = createServer((request, response) => {
     tokens.push(request.headers.authorization);
-    response.writeHead(200, { connection: "close" }).end("[0.5]");
+    const body = request.url.includes("chat") ? { choices: [{ message: { content: "Short" } }] } : [0.5];
+    response.writeHead(200, { connection: "close", "content-type": "application/json" }).end(JSON.stringify(body));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   try {
-    await use({ API_URL: `http://127.0.0.1:${server.address().port}`, API_TOKEN: "first-secret" }, tokens);
+    const url = `http://127.0.0.1:${server.address().port}`;
+    await use({ API_URL: url, API_TOKEN: "first-secret", OPENAI_BASE_URL: url, OPENAI_API_KEY: "made-up" }, tokens);
   } finally {
     server.close();
   }

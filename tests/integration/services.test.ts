@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { OWN_MODES } from "../support/modes.ts";
 import { expectCached, outcomeOf, projectWith } from "../support/outcomes.ts";
-import { Project, ROOT } from "../support/project.ts";
+import { binary, Project, ROOT } from "../support/project.ts";
 
 const EXPERIMENTAL = JSON.stringify({ compilerOptions: { experimentalDecorators: true } });
 const KINDS = { standard: {}, experimental: { "tsconfig.json": EXPERIMENTAL, "deno.json": EXPERIMENTAL } };
@@ -33,7 +33,9 @@ for (const mode of OWN_MODES) {
       await expectCached(project, mode, [["a,says,q,number", "bb,says,q,number!", 2, 3, 20]]);
       project.edit("main.ts", '"30d"', '"60d"');
       expect(await outcomeOf(project, mode)).toMatchObject({ misses: 0, messages: [] });
+      expect((await project.cli("status")).stdout).toContain("0 stale, 0 unknown");
       project.edit("main.ts", '"says"', '"asks"');
+      expect((await project.cli("status")).stdout).toContain("method Llm.word (main.ts) changed");
       project.edit("main.ts", "unit = 10", "unit = 11");
       expect((await outcomeOf(project, mode)).results).toEqual([["a,asks,q,number", "bb,asks,q,number!", 2, 3, 22]]);
     });
@@ -165,6 +167,27 @@ for (const [name, code] of Object.entries(LEAKS)) {
     }
   });
 }
+
+test("the decorators have types, in both kinds", async () => {
+  const code = `import { CACHE_KEY, cached, type CachedFunction, cachedSync, createCache } from "$root/mod.ts";
+    const cache = createCache();
+    export class Llm {
+      [CACHE_KEY]() { return 1; }
+      @cached async a(q: string) { return q; }
+      @cached({ maxAge: "1d", key: (q: string) => q, storeIf: (text: string) => text !== "" }) async b(q: string) { return q; }
+      @cachedSync() c(n: number) { return n; }
+      @cache.cached static async d() {}
+      // @ts-expect-error A method that gives no promise needs cachedSync.
+      @cached e() { return 1; }
+    }
+    const text: string = await new Llm().b("q");
+    await (new Llm().a as CachedFunction<[string], Promise<string>>).forget(text);`;
+  for (const files of Object.values(KINDS)) {
+    const project = new Project({ ...files, "main.ts": code });
+    const { code: status, stderr } = await project.spawn([binary("deno"), "check", "--quiet", "main.ts"]).ended;
+    expect({ status, stderr }).toMatchObject({ status: 0 });
+  }
+});
 
 test("a miss against a remote says why its entry does not hold", async () => {
   const project = new Project({

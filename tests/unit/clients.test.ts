@@ -215,7 +215,7 @@ for (const mode of OWN_MODES) {
   });
   const unstable = (source) => source.replace("crypto.randomUUID()", "1").replace("#own() { return this.other; }", "");
   rows.table(`${mode.name}: this counts whole`, followsChange, {
-    "for a computed key": unstable(method(`return this[["other"][0]];`)),
+    "for a computed key": unstable(method(`return this["other".trim()];`)),
     "if it is handed on": unstable(method("return ((self) => self.other)(this);")),
     "if a field leads back to it": unstable(method("return this.child.parent.other;", "child = { parent: this };")),
     "if a field holds a closure over it": unstable(
@@ -246,7 +246,7 @@ for (const mode of OWN_MODES) {
   rows.table(`${mode.name}: a setting counts`, ranAgain, {
     "that is read": read("config.fit.k", "{ fit: { k: $n }, b: 1 }"),
     "in an object that is used whole": read("[config.a, Object.values(config)]", "{ a: 1, b: $n }"),
-    "under a computed name": read(`[config.a, config[["b"][0]]]`, "{ a: 1, b: $n }"),
+    "under a computed name": read(`[config.a, config["b".trim()]]`, "{ a: 1, b: $n }"),
     "that a getter reads": read("config.a", "{ get a() { return this.b; }, b: $n }"),
     "that a spread replaces": read("config.a", "{ a: 1, ...{ a: $n } }"),
     "that setup reads": `const config = { a: 1, b: $n }; config.a += config.b; show(await L(() => config.a));`,

@@ -34,7 +34,7 @@ test("the oracle catches a cache that goes by the arguments alone", async () => 
       if (!results.has(cachePath + args)) results.set(cachePath + args, fn(...args));
       return results.get(cachePath + args);
     }
-    const wrap = (fn, options) => (...args) => call(fn, args, options);
+    const wrap = (fn, options) => typeof fn === "function" ? (...args) => call(fn, args, options) : () => {};
     export function createCache(options) {
       const [loadOrRun, cached] = [(fn, args) => call(fn, args, options), (fn) => wrap(fn, options)];
       return { loadOrRun, cached, loadOrRunSync: loadOrRun, cachedSync: cached };

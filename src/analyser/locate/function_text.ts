@@ -13,6 +13,9 @@ import { Scopes } from "../syntax/scopes.ts";
 import { summarize } from "../syntax/summarize.ts";
 import { contains, type FunctionFacts, within } from "../syntax/summary.ts";
 
+/** Bun works out the standard decorators of a method inside its key: `async [(_dec = [cached], "ask")](x) {}`. */
+const KEY_WITH_DECORATORS = /^((?:async\s*)?\*?\s*)\[\([^]*?, ("[^"\n]*")\)\](?=\()/;
+
 const parsedTexts = new Map<string, Piece | undefined>();
 
 /** The text as a module of its own in the working folder, and the function in it. */
@@ -21,7 +24,8 @@ export function parseFunctionText(text: string): Piece | undefined {
     // Outside the attempts below, so that a missing parser is not taken for text that cannot be parsed.
     loadParser();
     const summaryOf = (expression: string) => ifPossible(() => summarize(withoutAnnotations(expression), ".js"));
-    const summary = summaryOf(`(${text}\n)`) ?? summaryOf(`({${text}\n})`);
+    const asMethod = text.replace(KEY_WITH_DECORATORS, "$1$2");
+    const summary = summaryOf(`(${text}\n)`) ?? summaryOf(`({${asMethod}\n})`);
     const module = summary && Module.of(join(resolve(), "(no file)"), summary);
     const span = module?.spans.find(({ fn }) => fn);
     return module && span && { module, span };

@@ -2,7 +2,7 @@
 // In its text, `$library` stands for the library's module, and `$round` for 1 or 2.
 import { HANDOVERS, KEEPERS } from "./aliases.ts";
 import { ASYNC_TRIGGERS, IMPORT_TRIGGERS, READERS, TRIGGERS } from "./detours.ts";
-import { Draft } from "./draft.ts";
+import { bare, Draft } from "./draft.ts";
 import { DATA, OBJECTS, VARIABLES } from "./states.ts";
 
 export const folderOf = (seed) => `p${seed}`;
@@ -170,6 +170,52 @@ const CHANGING = {
     draft.add(printedCalls(draft, returning(value))(1));
     draft.add(`async function handle(request) {\n${draft.takeLines()}}`);
     draft.add("for (const level of [2, 3, 2]) await handle({ level });");
+  },
+  "read by a decorated method"(draft) {
+    const { value, change } = sharedState(draft);
+    const [field, helper, ask] = ["rate", "helper", "ask"].map((stem) => draft.unique(stem));
+    const place = `this.${draft.pick([field, `#${field}`])}`;
+    const identity = draft.chance(0.5) ? `[Symbol.for("load-or-run.key")]() { return ${place}; }` : "";
+    const read = draft.pick([place, `this.${helper}()`, `this.${helper}Got`, `((self) => self.${helper}())(this)`]);
+    const [entry, options] = fromLibrary(draft, "cached");
+    const body = `${place.slice("this.".length)} = ${varying(draft)}; ${identity}
+      ${helper}() { return ${place} + $round; } get ${helper}Got() { return ${place}; } tune(to) { ${place} = to; }
+      @${entry}(${options.slice(2)}) async ${ask}(x) { ${returning(`${read} + ":" + ${value}`)} }`;
+    const service = draft.constant(
+      "service",
+      `new ${draft.declare("Service", (name) => `class ${name} { ${body} }`)}()`,
+    );
+    const call = printed(draft, `await ${service}.${ask}(1)`);
+    draft.add(call, draft.pick([change("2"), `${service}.tune(7);`, ""]), call);
+  },
+  "read by a client that an option stands in for"(draft) {
+    const { value, change } = sharedState(draft);
+    const chat = draft.property("chat");
+    const method = `${chat}(x) { ${returning(`${draft.pick(["$round", "1"])} + ":" + ${value}`)} }`;
+    const made = draft.pick([
+      () =>
+        `new ${
+          draft.declare("Client", (name) => `class ${name} { #secret; ${method} peek() { return this.#secret; } }`)
+        }()`,
+      () => `${draft.declare("connect", (name) => `function ${name}() { return { ${method} }; }`)}()`,
+    ])();
+    const client = draft.constant("client", made);
+    const [entry, options] = fromLibrary(draft, "loadOrRun");
+    const [fn, args, standIn] = draft.pick([
+      [`(given, x) => given.${chat}(x)`, `${client}, 1`, "key: (_, x) => x"],
+      [`(given, x) => given.${chat}(x)`, `${client}, 1`, 'defaultArgs: [Symbol.for("load-or-run.IGNORE")]'],
+      [`(x) => ${client}.${chat}(x)`, "1", `captures: { ${bare(client)}: "label" }`],
+    ]);
+    const call = printed(
+      draft,
+      `await ${entry}(${fn}, [${args}]${(options || ", { }").replace("{", `{ ${standIn},`)})`,
+    );
+    draft.add(call, draft.pick([change("2"), ""]), call);
+  },
+  "changed by a helper that also logs"(draft) {
+    const { value, change } = sharedState(draft, { mayAwait: false });
+    const log = draft.declare("note", (name) => `function ${name}(x) { console.error(x); ${change("(x + $round)")} }`);
+    draft.add(...[2, 2].map(printedCalls(draft, `${log}(x); ${returning(value)}`)));
   },
   "closed over by a factory's function"(draft) {
     draft.canSplit = false;

@@ -41,6 +41,14 @@ export const DATA = {
       write: (target, amount) => fieldWrite(draft, `${target}.${outer}`, field, amount),
     };
   },
+  "an object of settings"(draft, first) {
+    const [outer, field] = [draft.property("fit"), draft.property("level")];
+    return {
+      ref: draft.constant("settings", `{ ${outer}: { ${field}: ${first}, unread: $round }, other: $round }`),
+      read: (target) => `${target}.${outer}.${field}`,
+      write: (target, amount) => fieldWrite(draft, `${target}.${outer}`, field, amount),
+    };
+  },
   "an array": (draft, first) => ({
     ref: draft.constant("list", `[${first}]`),
     read: (list) => draft.pick([`${list}.join()`, `${list}.reduce((sum, item) => sum + item, 0)`]),
