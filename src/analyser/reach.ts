@@ -221,7 +221,15 @@ class Reacher {
       if (optionsHash) this.#log.note(optionsHash);
     }
     for (const use of within(module.uses, span)) {
-      if (isLocalTo({ module, span: mode.owner ?? span }, use) || loggers?.has(use)) continue;
+      if (loggers?.has(use)) continue;
+      if (isLocalTo({ module, span: mode.owner ?? span }, use)) {
+        // Release 2 passed over the static data of a class that a value brings along.
+        const isOfValue = mode.owner !== undefined || (this.options.isOfInstance && span === this.root.span);
+        if (!isOfValue || isAside(use) || use.path.length === 0 || !module.bindings[use.binding!].hasStaticData) {
+          continue;
+        }
+        this.#reads.isLenient = true;
+      }
       const captured = captureOf(this.#context, module, use.name, module.bindings[use.binding!]);
       if (captured && this.options.hidden?.variables.includes(use.name)) this.#noteStandIn(module, use);
       const role = roleOf(this.program, module, use, span);

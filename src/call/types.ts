@@ -220,8 +220,14 @@ export interface MethodCaching<Returns> extends CachingDecorator<Returns> {
   ): CachingDecorator<Returns>;
 }
 
+/** A function that is a decorator too. `Parameters` and `ReturnType` take the last signature. */
+export type Decorating<Wrapping extends (...args: never) => unknown, Returns> =
+  & Wrapping
+  & MethodCaching<Returns>
+  & ((...args: Parameters<Wrapping>) => ReturnType<Wrapping>);
+
 /** The type of `cached`. */
-export type Cached = CachedWrapping & MethodCaching<PromiseLike<unknown>>;
+export type Cached = Decorating<CachedWrapping, PromiseLike<unknown>>;
 
 /** `cached` as a function. */
 export type CachedWrapping = <
@@ -235,7 +241,7 @@ export type CachedWrapping = <
 ) => CachedFunction<Args, Promise<Returned<Awaited<Result>, Select, Dry>>>;
 
 /** The type of `cachedSync`. */
-export type CachedSync = CachedSyncWrapping & MethodCaching<unknown>;
+export type CachedSync = Decorating<CachedSyncWrapping, unknown>;
 
 /** `cachedSync` as a function. */
 export type CachedSyncWrapping = <

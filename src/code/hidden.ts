@@ -37,8 +37,9 @@ export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names
   return { classes, names: [...names].sort() };
 }
 
+/** A revoked proxy throws at any question. */
 const isWorthOpening = (value: unknown): value is object =>
-  typeof value === "object" && value !== null && !ArrayBuffer.isView(value);
+  typeof value === "object" && value !== null && !ArrayBuffer.isView(value) && !!ifPossible(() => shapeOf(value));
 
 /** A long list is taken to go on as it begins. What a package's client or logger holds is the package's own. */
 function membersOf(object: object): [string, unknown][] {
@@ -63,7 +64,7 @@ export function fieldsRead(
   direct: string[],
   codeOf: (type: Class) => Code | undefined,
 ): Set<string> | undefined {
-  const codes = shapeOf(object).classes.map(codeOf);
+  const codes = (typeof object === "function" ? [object as Class] : shapeOf(object).classes).map(codeOf);
   if (codes.some((code) => !code?.file)) return;
   const reads = groupBy(codes.flatMap((code) => code!.fieldsOfThis), ([method]) => method);
   const names = new Set(direct);

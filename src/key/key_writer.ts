@@ -153,7 +153,7 @@ export class KeyWriter {
         if (Symbol.keyFor(value) === undefined) this.#refuse("a symbol that Symbol.for() did not make");
         return `{"$type":"symbol","value":${quote(Symbol.keyFor(value))}}`;
       case "function":
-        if (this.#isByFields && /\bthis\b/.test(String(value)) && !(mask instanceof OnlyFields)) throw CYCLE;
+        if (this.#isByFields && /\bthis\b/.test(String(value))) throw CYCLE;
         return `{"$type":"function","value":${quote(this.#nameOf(value as Callable))}}`;
     }
     if (value instanceof AbortSignal) {

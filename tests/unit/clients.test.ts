@@ -101,6 +101,8 @@ const NO_LOGGERS = {
     show(await L(() => { log.info("x"); return log.isLevelEnabled("debug"); }));`,
   "the answer of an argument is read": `${ENV} ${PINO}
     show(await L((log) => log.isLevelEnabled("debug"), [pino({ level: ${LEVEL} }, ${QUIET})]));`,
+  "a function of its package gives the result": `import debug from "debug"; const ms = 1000 * $n;
+    show(await L(() => debug.humanize(ms)));`,
   "it changes what it is given": `const log = { apply(rows) { console.error("cleaning"); rows.push($n); } };
     show(await L(() => { const rows = []; log.apply(rows); return rows; }));`,
   "it changes the parts of what it is given":
@@ -222,6 +224,20 @@ for (const mode of OWN_MODES) {
       method("return this.steps.last();", "steps = { last: () => this.other };"),
     ),
   });
+  rows.table(`${mode.name}: static data counts`, followsChange, {
+    "for a static method": `class Prices { static rate = 1; } Prices.of = cached(function of() { return this.rate; });
+      Prices.rate = $n; show(await Prices.of());`,
+    "for a method of an argument": `class Prices { static rate = 1; of() { return Prices.rate; } }
+      Prices.rate = $n; show(await L((prices) => prices.of(), [new Prices()]));`,
+    "for a method of a hidden value": `class Prices { static rate = 1; of() { return Prices.rate; } }
+      Prices.rate = $n; show(await L((prices) => prices.of(), [new Prices()], { key: () => 1 }));`,
+  });
+  row(
+    "this counts for a method that a factory has made",
+    `const times = (k) => function (x) { return k * this.rate; };
+    show(await { rate: $n, f: cached(times(2)) }.f());`,
+    followsChange,
+  );
   row(
     "a bound method is cached",
     `class Service { rate = $n; scale(x) { return this.rate * x; } } const service = new Service();

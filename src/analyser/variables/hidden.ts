@@ -77,6 +77,7 @@ export function fieldsOfThis(root: Piece, pieces: Piece[]): Reach["fieldsOfThis"
   const readsIn = (piece: Piece) => within(piece.module.uses, piece.span).filter(({ name }) => name === "this");
   // A field that is only written to leaves `this` in use, but is not read.
   const fieldOf = ({ path, writeOnly }: Use) => writeOnly && path.length > 0 ? "" : path[0] ?? ANY;
+  if (!root.span.fn) return [["", ANY]];
   if (root.span.noun !== "class") {
     const isOwn = (piece: Piece, use: Use) => piece === root && use.binding === root.span.fn?.self;
     const uses = pieces.flatMap((piece) => readsIn(piece).filter((use) => isOwn(piece, use) || !isLocalTo(piece, use)));

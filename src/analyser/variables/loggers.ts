@@ -10,6 +10,8 @@ import { makingOf, type Step } from "./making.ts";
 
 const ANSWER = /^(level|levelVal|levels|enabled|silent|is\w+Enabled|bindings)$/;
 
+const MAKES_LOGGER = /^(|default|pino|createLogger|createConsola|create|child|withTag|extend)$/;
+
 const OUTPUT = /^(console\b|(process|Deno|Bun)\.std(out|err)|fs(\/promises)?\.(appendFile|createWriteStream))/;
 const HARMLESS = new RegExp(
   "^(Date|JSON|Math|String|Number|Boolean|Error|TextEncoder|undefined|performance|path|import\\.meta|Array\\.isArray|" +
@@ -34,7 +36,8 @@ export function loggingIn(program: Program, pieces: Piece[]): Logging {
   const logs = ({ module, use }: Pick<Mention, "module" | "use">) => {
     const link = program.tryLink(module, use);
     const isStatement = use.effects[0]?.discarded === true && /call|method/.test(use.effects[0].kind);
-    if (isOfLoggerPackage(program, link)) return isStatement || answers.length === 0;
+    const isOnlyKept = answers.length === 0 && MAKES_LOGGER.test(use.path.at(-1) ?? "");
+    if (isOfLoggerPackage(program, link)) return isStatement || isOnlyKept;
     if (link?.kind !== "variable" || !isStatement || use.host === -1) return false;
     const byPath = getOrMake(verdicts, link.binding, () => new Map());
     return getOrMake(byPath, link.path.join(), () => onlyLogs(program, link, { module, use }));

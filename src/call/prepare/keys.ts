@@ -45,11 +45,25 @@ export function writeCaptures(
   const captures = self === undefined ? settings.captures! : { this: self, ...settings.captures };
   if (isObject(self) && captures.this !== self) writer.hidden.push(self);
   if (settings.uid !== undefined) return void writer.hidden.push(captures);
+  if (typeof self === "function" && captures.this === self) {
+    Object.assign(captures, staticDataOf(self, fieldsOf?.(self)));
+  }
   // A plain object under that name in `captures` is a stand-in.
   const { this: object } = captures;
-  const isThis = isObject(object) && (object === self || shapeOf(object).classes.length > 0);
+  const isThis = typeof object === "object" && object !== null &&
+    (object === self || shapeOf(object).classes.length > 0);
   const text = writer.writeCaptures(captures, isThis ? fieldsOf?.(object) : undefined);
   return text === "{}" ? undefined : text;
+}
+
+/** A class counts by its code, which does not show what the program has since put in its fields. */
+function staticDataOf(type: object, fields: Set<string> | undefined): object {
+  const data: Record<string, unknown> = {};
+  for (const name in type) {
+    const value = Reflect.get(type, name);
+    if (typeof value !== "function" && (fields?.has(name) ?? true)) data[`this.${name}`] = value;
+  }
+  return data;
 }
 
 /** Without a remover, secrets stay in. */
