@@ -178,7 +178,7 @@ function readsAmong(
   );
   const place = mentionAt({ module, span: { start: binding.at, line: binding.line, host: -1 } });
   const whole: ValueAccess = { ...place, origin: place, kind: "read", effect: { kind: "read" }, layers: [], depth: 0 };
-  if (binding.name === "this") return [...reads, ...owner!.reads];
+  if (binding.name === "this") return [...reads, ...owner?.reads ?? []];
   if (binding.fn === undefined) return subject.isReadWhole ? [...reads, whole] : reads;
   // A call of a function reads none of its properties, but `new` reads its prototype.
   const others = reads.filter(({ member, effect }) => member !== undefined || effect.kind !== "call");
