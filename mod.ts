@@ -21,6 +21,7 @@ export { batchRun, cached, cachedSync, createCache, loadOrRun, loadOrRunSync } f
 export { processes, slurm } from "./src/batch/executors.ts";
 export { IGNORE } from "./src/key/stand_ins.ts";
 export { SECRET } from "./src/key/secrets.ts";
+export { dependsOn, produces } from "./src/watch/declare.ts";
 export { LoadOrRunError } from "./src/base/errors.ts";
 
 export type { Format } from "./src/format/format.ts";

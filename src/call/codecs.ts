@@ -122,7 +122,7 @@ function refusingLateReads<Result>(walk: () => Result): Result {
   const listener: Omit<Recording, "finish"> = {
     observe({ action, path }) {
       hasWritten ||= CHANGES.has(action);
-      if (hasWritten || isSystemPath(path) || isLoadingCode(path)) return;
+      if (hasWritten || path === "" || isSystemPath(path) || isLoadingCode(path)) return;
       use ??= action === "program" ? "starts a program" : `reads ${shortPath(path)}`;
     },
     merge() {

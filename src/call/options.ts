@@ -101,6 +101,10 @@ export const OPTION_RULES: Rules<Options> = {
     "a list of paths, a function that gives one, or false",
     (value) => value === false || typeof value === "function" || (Array.isArray(value) && value.every(isPath)),
   ),
+  outputs: rule(
+    "a list of paths, or a function that gives one",
+    (value) => typeof value === "function" || Array.isArray(value),
+  ),
   recompute: alsoCalled(
     "force forcefresh forceupdate fresh refresh nocache overwrite",
     rule("true, false or a Date", (value) => typeof value === "boolean" || (value instanceof Date && !isNaN(+value))),

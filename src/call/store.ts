@@ -32,7 +32,7 @@ const ARGUMENT_CHANGED = "its caller changed an argument while it ran. Pass a co
 /** Closes a run's record, stores its result and tells the caller. Gives the entry, if one was stored. */
 export function* concludeRun(call: Call, execution: Execution, { overdue, cause }: Miss): Task<Entry | undefined> {
   const { value, thrown, stream, guard } = execution;
-  const { dependencies, whyUnstorable, isRejected } = execution.recording.finish();
+  const { dependencies, whyUnstorable, isRejected, warnings } = execution.recording.finish();
   dependencies.text = textChecksum(call.request.fn);
   logDependencies(call, dependencies);
   const createdAt = Math.max(Date.now(), cutoffOf(call.settings.recompute) + 1);
@@ -50,6 +50,7 @@ export function* concludeRun(call: Call, execution: Execution, { overdue, cause 
   if (isCandidate) problem ??= recordLife(call, result);
   if (problem) markUnstorable(call.request.caller, `it calls ${call.name}, whose result cannot be stored`);
   if (isCandidate) warnOfDoubt(call, problem);
+  for (const warning of warnings) warn(call, `${call.name} ${warning}.`);
 
   const entry = isCandidate && !problem ? yield* save(call, result) : undefined;
   if (entry && (overdue || call.settings.recompute)) reportReplacement(call, overdue, entry);

@@ -75,6 +75,8 @@ export interface Options<Args extends readonly unknown[] = never, Result = unkno
   captures?: Readonly<Record<string, unknown>>;
   /** More input files or folders, tracked by content. `false` turns detection off. */
   files?: readonly (string | URL)[] | ((...args: Args) => readonly (string | URL)[]) | false;
+  /** Files or folders that the function writes where the library cannot see it. If one is gone or differs, it runs again. */
+  outputs?: readonly (string | URL)[] | ((...args: Args) => readonly (string | URL)[]);
   /** `true` runs again. With a date, entries older than it run again, once. */
   recompute?: boolean | Date;
   /** How long an entry lasts. A function says so for each new result. */

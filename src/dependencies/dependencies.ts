@@ -1,7 +1,8 @@
 /** The list of the kinds of dependency, and what is done with all of them at once. A new kind goes in the list. */
 import type { Entry } from "../store/entry.ts";
-import { countRun, type Observer } from "../watch/access.ts";
-import type { Change, Dependencies, DependencyKind, NestedCall, Present, Recorded } from "./kind.ts";
+import { countRun, isNotice, type Observer } from "../watch/access.ts";
+import { seeDeclared } from "../watch/declare.ts";
+import type { Change, Dependencies, DependencyKind, Inputs, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages } from "./kinds/build.ts";
 import { code, nestedCode } from "./kinds/code.ts";
 import { expiry } from "./kinds/expiry.ts";
@@ -56,7 +57,7 @@ export function findChange(entry: Recorded, present: Present): Change | undefine
 /** The recorders of all kinds as one. */
 export interface Recording extends Observer {
   merge(nested: NestedCall): void;
-  finish(): { dependencies: Dependencies; whyUnstorable?: string; isRejected: boolean };
+  finish(): { dependencies: Dependencies; whyUnstorable?: string; isRejected: boolean; warnings: string[] };
 }
 
 /** The caller hears of each access too, since it has to look at a file before this run overwrites it. */
@@ -66,7 +67,9 @@ export function startRecording(present: Present, caller: Observer | undefined): 
   const observers = recorders.filter(({ observe }) => observe);
   let whyUnstorable: string | undefined;
   let isRejected = false;
-  return {
+  // A call that tracks nothing leaves it to its caller to answer for what cannot be seen.
+  const passesNotices = present.codes.length === 0 && !present.inputs.declared;
+  const recording: Recording = {
     merge(nested) {
       whyUnstorable ??= nested.whyUnstorable;
       isRejected ||= nested.isRejected === true;
@@ -74,16 +77,23 @@ export function startRecording(present: Present, caller: Observer | undefined): 
     },
     observe(access, takers) {
       for (const recorder of observers) recorder.observe!(access, takers);
-      // What a program uses is for this run to say, and reaches the caller with its record.
-      if (access.action !== "program") caller?.observe(access, takers);
+      if (access.action === "unstorable") whyUnstorable ??= access.problem;
+      if (passesNotices || !isNotice(access)) caller?.observe(access, takers);
     },
     finish() {
       stop();
       const dependencies = Object.assign({}, ...recorders.map((recorder) => recorder.finish()));
       for (const recorder of recorders) whyUnstorable ??= recorder.whyUnstorable;
-      return { dependencies, whyUnstorable, isRejected };
+      return { dependencies, whyUnstorable, isRejected, warnings: recorders.flatMap(({ warnings }) => warnings ?? []) };
     },
   };
+  seeOptions(recording, present.inputs);
+  return recording;
+}
+
+export function seeOptions(observer: Observer, { declared, outputs }: Pick<Inputs, "declared" | "outputs">): void {
+  for (const path of declared ?? []) observer.observe({ action: "readAll", path });
+  seeDeclared(observer, "output", outputs ?? []);
 }
 
 /** Whether two results of a call were made from the same things. */

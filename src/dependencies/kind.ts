@@ -25,6 +25,8 @@ export interface Recorder {
   observe?(access: Access, takers?: ContentTakers): void;
   /** After `finish`: why the result must not be stored, and what to do about it. */
   readonly whyUnstorable?: string;
+  /** After `finish`: what the user should know of a result that is stored. Each follows the name of the function. */
+  readonly warnings?: readonly string[];
   /** Called just after the run. Gives this kind's fields. */
   finish(): Dependencies;
 }
@@ -48,8 +50,8 @@ export interface Dependencies {
   region?: [setting: Setting, value: string][];
   /** The digest of Bun's `define` settings, if there are any. */
   defines?: string;
-  /** Whether its files were watched. Absent in entries of release 1. */
-  watched?: boolean;
+  /** Whether its files were watched. Absent in entries of release 1, and `true` in those of release 2, which saw less. */
+  watched?: boolean | "all";
   /** The files that it read, each with the digest of its content before the run. */
   files?: [name: string, state: string][];
   /** The listings, sizes and so on that it asked for. */
@@ -127,6 +129,8 @@ export interface Inputs {
   unkeyed: readonly string[];
   /** What the `files` option lists, if it is given. */
   declared?: readonly string[];
+  /** What the `outputs` option lists, which may not all be paths. */
+  outputs?: readonly unknown[];
   /** False with `files: false`. */
   detects: boolean;
 }

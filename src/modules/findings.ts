@@ -229,6 +229,10 @@ export interface PackageUse {
 export interface FileFacts {
   uses: FileUse[];
   packages: PackageUse[];
+  /** What is neither watched nor known to touch no file. A member of the runtime comes with its owner. */
+  unjudged: (Pick<FileUse, "phase" | "file" | "line"> & { what: string; builtIn?: [owner: string, member: string] })[];
+  /** It fills a memo by calling what it was handed, which may be a function among its arguments. */
+  fillsFromGivenCode?: boolean;
   /** It has a way to read a file with no call of a watched function. */
   mayHideReads: boolean;
   /** It has a property named `cache`, which is how a package is told to remember files. */

@@ -26,6 +26,8 @@ export const PACKAGE_PATH: RegExp = /node_modules|[/\\](npm|install[/\\]cache)[/
 /** Per process: the folder of each installed package that an import has led to, by its `name@version`. */
 export const resolvedPackages = new Map<string, string>();
 
+export const isOwnModule = (path: string): boolean => /\.[cm]?[jt]s$/.test(path) && !PACKAGE_PATH.test(path);
+
 export const withoutVersion = (packageId: string): string => packageId.replace(/(?<=.)@[^@]*$/, "");
 
 /** `name@version` for a file of an installed package. A linked workspace package is local source instead. */
@@ -76,6 +78,35 @@ function readTree(root: string): Tree {
     for (const name of Object.keys(needed)) found.add(dependencyFolder(name, folder) ?? root);
   }
   return { folders: [...ids.keys()], hash: digest([...new Set(ids.values())].sort().join()) };
+}
+
+/** For the whole process: the folders of what a package cannot do without, each with whether it is its own build. */
+const needs = new Map<string, Map<string, boolean>>();
+
+/**
+ * Whether a package has a build for this platform, or needs one of the addons that have loaded. An optional dependency
+ * does not count, nor do the packages that are named in `exempt`.
+ */
+export function hasNativeCode(root: string, addons: string[], exempt: string[]): boolean {
+  const needed = getOrMake(needs, `${root} ${exempt}`, () => readNeeds(root, exempt));
+  return [...needed.values()].includes(true) || addons.some((path) => needed.has(packageFolder(path) ?? ""));
+}
+
+function readNeeds(root: string, exempt: string[]): Map<string, boolean> {
+  const manifestIn = (folder: string) => readJson<PackageJson>(join(folder, "package.json")) ?? {};
+  const found = new Map([[root, false]]);
+  // The map grows while it is walked.
+  for (const folder of found.keys()) {
+    const { name = "", dependencies, optionalDependencies = {} } = manifestIn(folder);
+    for (const needed of exempt.includes(name) ? [] : Object.keys({ ...dependencies, ...optionalDependencies })) {
+      const other = dependencyFolder(needed, folder);
+      const isBuild = other !== undefined && manifestIn(other).cpu !== undefined;
+      if (other && !found.has(other) && (isBuild || !(needed in optionalDependencies))) {
+        found.set(other, isBuild && folder === root);
+      }
+    }
+  }
+  return found;
 }
 
 function dependencyFolder(name: string, dependent: string): string | undefined {

@@ -13,6 +13,7 @@ import { ProjectRoot } from "../key/project_path.ts";
 import { possiblePaths } from "../modules/paths.ts";
 import { type Entry, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
+import { pathOf } from "../watch/access.ts";
 import { type Checkout, marksAgainst, type Opened } from "./parcel.ts";
 
 /** An entry from the future would outlive its `maxAge`, and a `recompute` of what it used. */
@@ -83,7 +84,8 @@ function namesOtherCheckout({ id, isInResult }: Checkout, folder: CacheFolder): 
 export function stringsOfCall({ inputs, codes }: Present): string[] {
   const inCode = codes.flatMap(({ paths }) => paths.map(({ name }) => name));
   const values = variableKeys(codes).flatMap(variableValues).map((value) => String(value).replace(/^--?[\w-]+=/, ""));
-  return [...inputs.strings, ...inputs.unkeyed, ...inputs.declared ?? [], ...possiblePaths(inCode), ...values];
+  const declared = [...inputs.declared ?? [], ...inputs.outputs?.flatMap((given) => pathOf(given) ?? []) ?? []];
+  return [...inputs.strings, ...inputs.unkeyed, ...declared, ...possiblePaths(inCode), ...values];
 }
 
 function stringsOfArguments({ key }: Entry): string[] {

@@ -1,7 +1,8 @@
 /** What the watcher reports, and to whom. */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { fromFileUrl } from "../../deps.ts";
+import { fromFileUrl, resolve } from "../../deps.ts";
 import { asBuffer } from "../base/bytes.ts";
+import { realPath } from "../base/io.ts";
 
 /** What a function can ask of a path without reading its content. */
 export type Question =
@@ -14,6 +15,7 @@ export type Question =
   | "mtime"
   | "ctime"
   | "birthtime"
+  | "mode"
   /** What a database has yet to move into its main file. */
   | "journal";
 
@@ -37,7 +39,7 @@ export type Action =
   | "makeLike"
   | "remove";
 
-export const CHANGES: ReadonlySet<string> = new Set<Action>([
+export const CHANGES: ReadonlySet<string> = new Set<Access["action"]>([
   "write",
   "append",
   "touch",
@@ -45,10 +47,11 @@ export const CHANGES: ReadonlySet<string> = new Set<Action>([
   "made",
   "makeLike",
   "remove",
+  "output",
 ]);
 
 export interface Glob {
-  engine: "node" | "bun";
+  engine: "node" | "bun" | "own";
   pattern: string | string[];
   options?: object;
 }
@@ -57,8 +60,29 @@ export interface Glob {
 export type Access =
   | { action: Action; path: string }
   | { action: "glob"; path: string; glob: Glob }
-  | { action: "program"; path: string; words: string[] }
-  | { action: "unnamed"; path: string };
+  | { action: "unnamed"; path: string }
+  /** The user has declared it. An input may be a glob. */
+  | { action: "input"; path: string }
+  | { action: "output"; path: string }
+  | { action: "unstorable"; path: string; problem: string }
+  | Notice;
+
+/** What a run has to answer for by itself. The outcome reaches its caller with its record. */
+export type Notice =
+  | { action: "program"; path: string; words: string[]; unclear?: string }
+  | { action: "unseen"; path: string; problem: string; fix?: string }
+  /** The user has said what there is to see. */
+  | { action: "answered"; path: string }
+  /** By a `Bun.Glob` whose pattern is not known. */
+  | { action: "scan"; path: string; options: object }
+  /** A read of a file that is open already. */
+  | { action: "descriptor"; path: string; inode: number }
+  /** Of SQLite, prepared before the watching began. */
+  | { action: "statement"; path: string };
+
+const NOTICES = new Set(["program", "unseen", "answered", "scan", "descriptor", "statement"]);
+
+export const isNotice = (access: Access): access is Notice => NOTICES.has(access.action);
 
 /** Those who want what a read gives add themselves. If the read fails, they get nothing. */
 export type ContentTakers = ((content: string | Uint8Array | undefined) => void)[];
@@ -76,6 +100,8 @@ interface Shared {
   /** Set while a wrapper is at work, so that a file function made of others is reported once. */
   isBusy: boolean;
   isInstalled: boolean;
+  /** Named imports have been given the wrappers, where the runtime allows it. That waits while a mock is in place. */
+  areImportsUpdated?: boolean;
   /** The wrappers were in place before any package loaded. */
   isPreloaded: boolean;
   /** The files of the modules that had loaded before the wrappers, where the runtime lists them all. */
@@ -114,8 +140,29 @@ export function pathOf(argument: unknown): string | undefined {
   if (argument instanceof URL && argument.protocol === "file:") return fromFileUrl(argument);
 }
 
+/** For a use of files that cannot be followed. `fix` is one other than declaring them. */
+export function cannotSee(observer: Observer, problem: string, fix?: string): void {
+  observer.observe({ action: "unseen", path: "", problem, fix });
+}
+
+/** For SQLite and DuckDB, which keep their latest changes beside the file that a link leads to. */
+export function seeDatabase(observer: Observer, given: string): void {
+  if (given === "" || given.startsWith(":memory:")) return;
+  const path = given.replace(/^file:(\/\/)?([^?]*).*$/, "$2");
+  const real = realPath(resolve(path));
+  see(observer, "mayUse", path);
+  if (real !== resolve(path)) see(observer, "target", path);
+  for (const ending of ["-wal", ".wal"]) see(observer, "journal", (real === resolve(path) ? path : real) + ending);
+}
+
+/** What is to be done once no function is being watched. */
+export const afterRuns: (() => void)[] = [];
+
 /** Makes the wrappers report, until the function that this gives is called. */
 export function countRun(): () => void {
   shared.activeRuns++;
-  return () => shared.activeRuns--;
+  return () => {
+    shared.activeRuns--;
+    if (shared.activeRuns === 0) afterRuns.splice(0).forEach((action) => action());
+  };
 }

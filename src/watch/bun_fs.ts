@@ -1,6 +1,6 @@
 /** What Bun's own file functions do. */
 import { type Action, pathOf, see } from "./access.ts";
-import { seeUsualFields, watchFields } from "./stats.ts";
+import { seeDescriptor, seeUsualFields, watchFields } from "./stats.ts";
 import { does, type Meaning, type Meanings } from "./wrap.ts";
 
 /** `Bun.file` gives a Blob whose name is its path. A `File` has a name too, and an S3 file a bucket. */
@@ -15,7 +15,8 @@ function usesSelf(...actions: Action[]): Meaning {
 
 export const BUN_FS: Meanings = {
   file: {
-    after(observer, file) {
+    after(observer, file, [path]) {
+      seeDescriptor(observer, path);
       see(observer, "hold", fileOf(file));
       watchFields(observer, file, fileOf(file));
     },
@@ -66,8 +67,7 @@ const SCANS: Meaning = {
     const { cwd, absolute: _, ...options } = typeof given === "string" ? { cwd: given } : Object(given);
     const path = pathOf(cwd) ?? ".";
     const pattern = patterns.get(self as object);
-    // For a glob that was made before the watching began, every name below the folder counts.
-    if (pattern === undefined) see(observer, "tree", path);
+    if (pattern === undefined) observer.observe({ action: "scan", path, options });
     else observer.observe({ action: "glob", path, glob: { engine: "bun", pattern, options } });
   },
 };

@@ -1,7 +1,7 @@
 /** What Deno's own file functions do. Each also has a `Sync` form. */
 import { MAKES_FOLDER, MAKES_TEMPORARY, moves, seeOpen } from "./node_fs.ts";
 import { noteOpened, statMeaning } from "./stats.ts";
-import { does, type Meaning, type Meanings, readsWhole } from "./wrap.ts";
+import { does, inContext, type Meaning, type Meanings, readsWhole } from "./wrap.ts";
 
 const WRITES: Meaning = {
   before(observer, [path, _data, options]) {
@@ -53,4 +53,14 @@ export const DENO_FS: Meanings = {
   chmod: does("touch"),
   chown: does("touch"),
   utime: does("touch"),
+};
+
+/** Deno aborts the signal outside the context that made it, through methods under symbols. */
+export const DENO_TIMEOUT: Meaning = {
+  after(observer, signal) {
+    for (const key of Object.getOwnPropertySymbols(AbortSignal.prototype)) {
+      const method = Reflect.get(AbortSignal.prototype, key);
+      if (typeof method === "function") Object.defineProperty(signal, key, { value: inContext(observer, method) });
+    }
+  },
 };

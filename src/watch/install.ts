@@ -1,19 +1,27 @@
-/** Puts the wrappers in place. That happens at the first run that is watched, and they stay. */
+/** Puts the wrappers in place. That happens at the first run that is watched, and they stay. Later runs check them. */
 import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, resolve } from "../../deps.ts";
+import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
-import { type Observer, see, shared, unwatched } from "./access.ts";
+import { type Observer, pathOf, see, shared, unwatched } from "./access.ts";
 import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
-import { DENO_FS } from "./deno_fs.ts";
+import { seeInput } from "./declare.ts";
+import { DENO_FS, DENO_TIMEOUT } from "./deno_fs.ts";
+import { wrapDuckDb } from "./duckdb.ts";
 import { NODE_FS } from "./node_fs.ts";
-import { BUN_PROGRAMS, CHILD_PROCESS, DENO_PROGRAMS } from "./programs.ts";
-import { type Meaning, type Meanings, wrapMember } from "./wrap.ts";
+import { BUN_PROGRAMS, BUN_SHELL_COMMAND, CHILD_PROCESS, DENO_PROGRAMS } from "./programs.ts";
+import { wrapBunSqlite, wrapNodeSqlite } from "./sqlite.ts";
+import { does, isMock, type Meaning, type Meanings, wrapDuringRuns, wrapMember } from "./wrap.ts";
 
 const FETCHES: Meaning = {
   before(observer, [input]) {
     const url = String(input instanceof Request ? input.url : input);
     if (url.startsWith("file:")) see(observer, "read", new URL(url));
   },
+};
+
+const DECLARES: Meaning = {
+  before: (observer, paths) => paths.forEach((path) => seeInput(observer, String(pathOf(path)))),
 };
 
 /** The objects that hold file functions, by the names that source code has for them. */
@@ -24,6 +32,7 @@ const OWNERS: Record<string, { owner(): object | undefined; meanings: Meanings }
   "Deno": { owner: () => deno, meanings: { ...DENO_FS, ...DENO_PROGRAMS } },
   "Bun": { owner: () => bun, meanings: { ...BUN_FS, ...BUN_PROGRAMS } },
   "globalThis": { owner: () => globalThis, meanings: { fetch: FETCHES } },
+  "library": { owner: () => undefined, meanings: { dependsOn: DECLARES } },
 };
 
 /** For a name such as `fs.readFileSync`, `fs/promises.open` or `Deno.readDir`. Nothing for any other function. */
@@ -38,7 +47,9 @@ export function fileFunction(dotted: string): { fn: unknown; meaning: Meaning } 
 export function fileFunctionNames(dotted: string): string[] {
   const [owner, name] = dotted.split(".");
   if (name !== "*") return fileFunction(dotted) ? [dotted] : [];
-  const bases = Object.hasOwn(OWNERS, owner) && owner !== "globalThis" ? Object.keys(OWNERS[owner].meanings) : [];
+  const bases = Object.hasOwn(OWNERS, owner) && !/^(globalThis|library)$/.test(owner)
+    ? Object.keys(OWNERS[owner].meanings)
+    : [];
   return bases.flatMap((base) => [`${owner}.${base}`, `${owner}.${base}Sync`]);
 }
 
@@ -49,12 +60,35 @@ export function nameOfFileFunction(value: unknown): string | undefined {
   return names.find((name) => unwatched(fileFunction(name)!.fn) === unwatched(value));
 }
 
+function membersOf(owner: object | undefined, meanings: Meanings): [owner: object, name: string, meaning: Meaning][] {
+  if (!owner) return [];
+  return Object.entries(meanings).flatMap(([name, meaning]) => [
+    [owner, name, meaning],
+    [owner, `${name}Sync`, meaning.sync ?? meaning],
+  ]);
+}
+
 function wrapAll(owner: object | undefined, meanings: Meanings): void {
-  if (!owner) return;
-  for (const [name, meaning] of Object.entries(meanings)) {
-    wrapMember(owner, name, meaning);
-    wrapMember(owner, `${name}Sync`, meaning.sync ?? meaning);
+  for (const member of membersOf(owner, meanings)) wrapMember(...member);
+}
+
+const fileFunctions = once(() => Object.values(OWNERS).flatMap(({ owner, meanings }) => membersOf(owner(), meanings)));
+
+/** A test may have set a mock since the last run, or put back a function that never had a wrapper. */
+function wrapFileFunctions(): void {
+  let hasMock = false;
+  for (const [owner, name, meaning] of fileFunctions()) {
+    const fn = Reflect.get(owner, name);
+    hasMock ||= owner !== globalThis && isMock(unwatched(fn));
+    if (typeof fn !== "function" || shared.originals.has(fn)) continue;
+    if (shared.areImportsUpdated || isMock(fn)) wrapDuringRuns(owner, name, meaning);
+    else wrapMember(owner, name, meaning);
   }
+  // The imports would keep a mock after its test.
+  if (hasMock || shared.areImportsUpdated) return;
+  shared.areImportsUpdated = true;
+  // Older releases of Deno throw.
+  ifPossible(builtin("node:module").syncBuiltinESMExports);
 }
 
 export function preload(): void {
@@ -63,26 +97,56 @@ export function preload(): void {
 }
 
 export function installWrappers(): void {
+  wrapFileFunctions();
   if (shared.isInstalled) return;
   shared.isInstalled = true;
-  for (const { owner, meanings } of Object.values(OWNERS)) wrapAll(owner(), meanings);
+  if (deno) wrapMember(AbortSignal, "timeout", DENO_TIMEOUT);
   if (bun) {
     const Glob = Reflect.get(bun, "Glob");
-    if (!importsKeepOriginals) shared.earlyModules = new Set(Object.keys(loadedModules()));
+    if (!importsKeepOriginals) shared.earlyModules = new Set(Object.keys(requireCache()));
     wrapAll(Blob.prototype, BUN_FILE);
     wrapAll(Glob.prototype, BUN_GLOB);
+    wrapAll(Reflect.get(bun, "$").ShellPromise?.prototype, BUN_SHELL_COMMAND);
+    ifPossible(wrapBunSqlite);
     Reflect.set(bun, "Glob", notingPatterns(Glob));
   }
   ifPossible(wrapCopies);
-  // Older releases of Deno throw.
-  ifPossible(builtin("node:module").syncBuiltinESMExports);
+  wrapNativeCode();
 }
 
-const loadedModules = () => createRequire(join(resolve(), "_")).cache;
+/** Its readers are followed in the source, since a constant may hold what they gave. */
+function wrapPolars({ JsDataFrame, JsLazyFrame }: Record<string, { prototype: object }>): void {
+  for (const { prototype } of [JsDataFrame, JsLazyFrame]) {
+    const writers = Object.getOwnPropertyNames(prototype).filter((name) => /^(write|sink)/.test(name));
+    for (const name of writers) wrapMember(prototype, name, does("write"));
+  }
+}
+
+/** The native packages that can be watched, each with the module to wrap. */
+export const NATIVE_PACKAGES = new Map([
+  ["@duckdb/node-api", { module: /@duckdb[/\\]node-api\b.*lib[/\\]index\.js$/, wrap: wrapDuckDb }],
+  ["nodejs-polars", { module: /nodejs-polars[^/\\]*\.node$/, wrap: wrapPolars }],
+]);
+
+/** Wraps what has loaded by now, and gives the names of those packages. */
+export function wrapNativeCode(): string[] {
+  ifPossible(wrapNodeSqlite);
+  const cache = requireCache();
+  const paths = Object.keys(cache);
+  return [...NATIVE_PACKAGES].flatMap(([name, { module, wrap }]) =>
+    ifPossible(() => {
+      const copies = paths.filter((path) => module.test(path));
+      for (const path of copies) wrap(cache[path]!.exports);
+      return copies.map(() => name);
+    }) ?? []
+  );
+}
+
+export const requireCache = () => createRequire(join(resolve(), "_")).cache;
 
 /** Packages such as fs-extra copy the functions as they load, and a notebook keeps what it imports in globals. */
 function wrapCopies(): void {
-  const cache = loadedModules();
+  const cache = requireCache();
   // Older releases of Bun list their built-in modules too, and crash at a look into one.
   const paths = Object.keys(cache).filter((id) => isAbsolute(id));
   // Bun lists the library's own modules too, which are many and hold no copy to wrap.
@@ -96,7 +160,7 @@ function wrapCopies(): void {
     const isLikeFs = ["readdir", "readFileSync", "lstatSync"].some((name) => members.has(name)) && members.has("stat");
     if (isLikeFs) wrapAll(value as object, NODE_FS);
     for (const [key, member] of members) {
-      const wrapper = shared.wrappers.get(member as object);
+      const wrapper = isMock(member) ? undefined : shared.wrappers.get(member as object);
       if (wrapper) Reflect.set(value as object, key, wrapper);
       else if (depth > 0) visit(member, depth - 1);
     }

@@ -1,7 +1,7 @@
 /** What the functions of `node:fs` do. Each has a callback form, a `Sync` form and one in `fs.promises`. */
 import { fs } from "../../deps.ts";
-import { type Action, type Observer, pathOf, see } from "./access.ts";
-import { noteOpened, STAT_OF_DESCRIPTOR, statMeaning } from "./stats.ts";
+import { type Action, type Glob, type Observer, pathOf, see } from "./access.ts";
+import { noteOpened, READS_DESCRIPTOR, seeDescriptor, STAT_OF_DESCRIPTOR, statMeaning } from "./stats.ts";
 import { does, type Meaning, type Meanings, readsWhole } from "./wrap.ts";
 
 export interface OpenMode {
@@ -39,7 +39,8 @@ function opens(usualFlag: string, optionsAt: number): Meaning {
   const usual = modeOf(usualFlag);
   return {
     before(observer, args) {
-      const { flag, flags = flag } = Object(args[optionsAt]);
+      const { flag, flags = flag, fd = args[0] } = Object(args[optionsAt]);
+      if (usual.reads) seeDescriptor(observer, fd);
       seeOpen(observer, args[0], flags ? modeOf(flags) : usual);
     },
   };
@@ -88,15 +89,19 @@ export const NODE_FS: Meanings = {
   glob: {
     isComposite: true,
     before(observer, [pattern, options]) {
-      const path = pathOf(Object(options).cwd) ?? ".";
-      observer.observe({ action: "glob", path, glob: { engine: "node", pattern: pattern as string } });
+      const { cwd, followSymlinks } = Object(options);
+      const glob: Glob = { engine: "node", pattern: Array.isArray(pattern) ? pattern.map(String) : String(pattern) };
+      if (followSymlinks) glob.options = { followSymlinks };
+      observer.observe({ action: "glob", path: pathOf(cwd) ?? ".", glob });
     },
   },
   exists: does("kind"),
   access: does("kind"),
   stat: statMeaning("kind"),
   lstat: statMeaning("link"),
-  fstat: STAT_OF_DESCRIPTOR,
+  fstat: { ...STAT_OF_DESCRIPTOR, ...READS_DESCRIPTOR },
+  read: READS_DESCRIPTOR,
+  readv: READS_DESCRIPTOR,
   readlink: does("link"),
   realpath: does("target"),
   mkdir: MAKES_FOLDER,

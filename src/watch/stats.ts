@@ -1,4 +1,6 @@
 /** Sees which facts a function takes from a `stat`. One that only asks `isFile()` does not depend on a file's times. */
+import { fs } from "../../deps.ts";
+import { ifPossible } from "../base/io.ts";
 import { type Observer, type Question, see } from "./access.ts";
 import { type Meaning, report, wrapMember } from "./wrap.ts";
 
@@ -45,6 +47,15 @@ export function statMeaning(question: "kind" | "link"): Meaning {
 
 /** The paths behind the descriptors and handles that watched functions opened. A number is used again after a close. */
 const opened = { descriptors: new Map<unknown, [Observer, unknown]>(), handles: new WeakMap<object, unknown>() };
+
+/** A pipe or a terminal is no file. */
+export function seeDescriptor(observer: Observer, descriptor: unknown): void {
+  if (typeof descriptor !== "number" || opened.descriptors.get(descriptor)?.[0] === observer) return;
+  const stats = ifPossible(() => fs.fstatSync(descriptor));
+  if (stats?.isFile()) observer.observe({ action: "descriptor", path: "", inode: stats.ino });
+}
+
+export const READS_DESCRIPTOR: Meaning = { before: (observer, [descriptor]) => seeDescriptor(observer, descriptor) };
 
 export const STAT_OF_DESCRIPTOR: Meaning = {
   after(observer, stats, [descriptor]) {

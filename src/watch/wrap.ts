@@ -1,6 +1,7 @@
 /** Wraps a function so that its calls are reported, and nothing else about it changes. */
+import { fs } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
-import { type Action, type ContentTakers, type Observer, see, shared } from "./access.ts";
+import { type Action, afterRuns, type ContentTakers, type Observer, see, shared, unwatched } from "./access.ts";
 
 /** What the calls of one function mean. */
 export interface Meaning {
@@ -11,6 +12,8 @@ export interface Meaning {
   returnsContent?: boolean;
   /** It goes on to call other file functions, which are its own affair. */
   isComposite?: boolean;
+  /** The file functions that it calls at once are reported too. */
+  showsInnerCalls?: boolean;
   /** Gets what a successful call gave, whether by returning it, through a promise or through a callback. */
   after?(observer: Observer, result: unknown, args: unknown[], self: unknown): void;
   /** In place of `after`, where the result cannot be seen: reports whatever may be taken from it. */
@@ -56,6 +59,43 @@ export function wrapMember(owner: object, name: PropertyKey, meaning: Meaning): 
   ifPossible(() => Reflect.set(owner, name, wrapper) || Object.defineProperty(owner, name, { value: wrapper }));
 }
 
+/** Puts `around` in the place of a method, for all calls. It gets the function that makes the call itself. */
+export function replaceMethod(
+  owner: object,
+  name: string,
+  around: (proceed: () => unknown, self: object, args: unknown[]) => unknown,
+  meaning: Meaning = { showsInnerCalls: true },
+): void {
+  const original = Reflect.get(owner, name);
+  if (typeof original !== "function" || shared.originals.has(original)) return;
+  Reflect.set(owner, name, function (this: object, ...args: unknown[]) {
+    return around(() => Reflect.apply(original, this, args), this, args);
+  });
+  wrapMember(owner, name, meaning);
+}
+
+/** Of a test runner, or of Sinon or Deno's standard library. */
+export const isMock = (fn: unknown): boolean => typeof fn === "function" && ("mock" in fn || "restore" in fn);
+
+/** Wraps a mock or a patch only while functions are being watched, so that whoever put it there finds it again. */
+export function wrapDuringRuns(owner: object, name: string, meaning: Meaning): void {
+  const replacement = Reflect.get(owner, name);
+  const before: Meaning["before"] = (observer, args, self) => {
+    const problem = `it calls ${name}, which a test has mocked. Set LOAD_OR_RUN=off`;
+    const refuser: Observer = { observe: () => observer.observe({ action: "unstorable", path: "", problem }) };
+    meaning.before?.(isMock(replacement) && !callsThrough(replacement, name) ? refuser : observer, args, self);
+  };
+  wrapMember(owner, name, { ...meaning, before, returnsContent: false, showsInnerCalls: true });
+  afterRuns.push(() => unwatched(Reflect.get(owner, name)) === replacement && Reflect.set(owner, name, replacement));
+}
+
+/** A spy that only counts. */
+function callsThrough(mock: { getMockImplementation?(): unknown }, name: string): boolean {
+  const implementation = unwatched(mock.getMockImplementation?.());
+  return typeof implementation === "function" &&
+    (shared.wrappers.has(implementation) || implementation === Reflect.get(fs, name));
+}
+
 const VARIANTS = ["native", Symbol.for("nodejs.util.promisify.custom")];
 
 function wrap(original: AnyFunction, meaning: Meaning): AnyFunction {
@@ -75,7 +115,13 @@ function wrap(original: AnyFunction, meaning: Meaning): AnyFunction {
     const property = Object.getOwnPropertyDescriptor(original, key)!;
     const isVariant = VARIANTS.includes(key) && typeof property.value === "function";
     if (isVariant) property.value = shared.wrappers.get(property.value) ?? wrap(property.value, meaning);
-    Reflect.defineProperty(wrapper, key, property);
+    // `Bun.$` keeps its settings under symbols.
+    const isSetting = typeof key === "symbol" && property.writable && !isVariant;
+    const setting = {
+      get: () => Reflect.get(original, key),
+      set: (value: unknown) => Reflect.set(original, key, value),
+    };
+    Reflect.defineProperty(wrapper, key, isSetting ? { ...setting, configurable: true } : property);
   }
   return wrapper;
 }
@@ -98,7 +144,7 @@ function callReading(observer: Observer, meaning: Meaning, original: AnyFunction
 
 function callObserved(
   observer: Observer,
-  { before, after, isComposite }: Meaning,
+  { before, after, isComposite, showsInnerCalls }: Meaning,
   original: AnyFunction,
   self: unknown,
   args: unknown[],
@@ -111,7 +157,8 @@ function callObserved(
   const callback = args.at(-1);
   const hasCallback = typeof callback === "function";
   const passed = hasCallback ? [...args.slice(0, -1), inContext(observer, callback as AnyFunction, take)] : args;
-  const call = () => unobserved(() => Reflect.apply(original, self, passed));
+  const apply = () => Reflect.apply(original, self, passed);
+  const call = showsInnerCalls ? apply : () => unobserved(apply);
   const returned = isComposite ? withoutObserver(call) : call();
   if (!after || hasCallback) return returned;
   return returned instanceof Promise ? returned.then(take) : take(returned);
@@ -127,9 +174,9 @@ function withoutObserver(call: () => unknown): unknown {
 }
 
 /** What a callback does belongs to the caller, even where a queue or the function itself calls it. */
-function inContext(observer: Observer, callback: AnyFunction, take: (result: unknown) => void): AnyFunction {
+export function inContext(observer: Observer, callback: AnyFunction, take?: (result: unknown) => void): AnyFunction {
   return function (this: unknown, ...outcome: unknown[]) {
-    if (!outcome[0]) take(outcome[1]);
+    if (!outcome[0]) take?.(outcome[1]);
     const wasBusy = shared.isBusy;
     shared.isBusy = false;
     try {

@@ -64,7 +64,8 @@ export class Rows {
   #rows = [];
   #outcomes;
 
-  constructor({ options, change } = {}) {
+  constructor({ options, change, hasPackages } = {}) {
+    this.hasPackages = hasPackages;
     this.options = { permissions: ["-RWE"], ...options };
     this.change = change;
   }
@@ -92,6 +93,7 @@ export class Rows {
   async #run(library, versions) {
     const project = new Project({ "package.json": '{ "type": "module" }', "start.ts": LOADER });
     project.write({ "rows.json": JSON.stringify(this.#rows.map((_, index) => `./r${index}/main.ts`)) });
+    if (this.hasPackages) project.linkPackages();
     const runs = [];
     for (const n of versions) {
       writeRows(project, this.#rows.map((sources) => sources[n - 1]), { library, n });

@@ -125,6 +125,8 @@ export class Formulas {
   }
 
   #callersOf(owner: Span): TimedUse[] {
+    const member = owner.fn?.member;
+    if (member !== undefined && owner !== this.root?.span) return this.#callersOfMethod(member);
     if (!this.#callers) {
       this.#callers = new Map();
       for (const timedUse of this.timedUses.all) {
@@ -134,6 +136,13 @@ export class Formulas {
       }
     }
     return this.#callers.get(owner) ?? [];
+  }
+
+  /** Any call by its name may be one. There is none to go by if reached code gets at the name in another way. */
+  #callersOfMethod(name: string): TimedUse[] {
+    const places = new Set(this.program.usesOfMember(name).map(({ module, use }) => `${module.path} ${use.at}`));
+    const reached = this.timedUses.all.filter(({ module, use }) => places.has(`${module.path} ${use.at}`));
+    return reached.every(({ use }) => use.path.at(-1) === name) ? reached : [];
   }
 }
 

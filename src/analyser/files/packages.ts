@@ -1,5 +1,5 @@
 /** Finds the file functions that an export of a package imports by name or copies, through its dependencies too. */
-import { fs } from "../../../deps.ts";
+import { dirname, fs, resolve } from "../../../deps.ts";
 import { getOrMake, unique } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
@@ -11,6 +11,7 @@ import { isBesideModule } from "../../modules/paths.ts";
 import { codeFileOf, type Resolution } from "../../modules/resolve.ts";
 import { shared } from "../../watch/access.ts";
 import { fileFunctionNames } from "../../watch/install.ts";
+import { touchesNoFile } from "../../watch/members.ts";
 import type { Module } from "../link/module.ts";
 import { Program } from "../link/program.ts";
 import { LIKE_FS } from "./references.ts";
@@ -134,6 +135,10 @@ export interface PackageModule {
   bytes: number;
   /** The path of each specifier. */
   imports: Map<string, string>;
+  /** The files that it imports and that are no code. */
+  data: string[];
+  /** Its text names a part of the runtime that may touch files. */
+  mayUseFiles: boolean;
   /** The file functions that its text seems to import by name, and to copy. */
   imported: string[];
   copied: string[];
@@ -159,16 +164,23 @@ export function packageGraph(
     const source = (mayRead(path) && ifPossible(() => fs.readFileSync(path, "utf8"))) || "";
     const text = source.replace(COMMENT_LINE, "");
     const imports = new Map<string, string>();
+    const data: string[] = [];
     for (const [, keyword, specifier] of text.matchAll(IMPORT)) {
       if (LIKE_FS.test(specifier) || imports.has(specifier)) continue;
       const target = codeFileOf(specifier, path, { isRequire: keyword.startsWith("require") });
+      if (!target && specifier.startsWith(".")) data.push(resolve(dirname(path), specifier));
       if (!target || !follows(target)) continue;
       imports.set(specifier, target);
       paths.add(target);
     }
-    graph.set(path, { bytes: text.length, imports, ...suspectsIn(text) });
+    graph.set(path, { bytes: text.length, imports, data, mayUseFiles: mayUseFiles(text), ...suspectsIn(text) });
   }
   return graph;
+}
+
+function mayUseFiles(text: string): boolean {
+  const members = [...text.matchAll(/\b(Bun|Deno)\.([\w$]+)/g)];
+  return new RegExp(OWNER).test(text) || members.some(([, owner, member]) => !touchesNoFile(owner, member));
 }
 
 /** A file function's name that follows a dot and is neither called nor tested, stands in a pattern, or is quoted for `fs[name]`. */

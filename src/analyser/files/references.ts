@@ -1,6 +1,8 @@
 /** Works out which function of the runtime a name stands for, and by which route the code got it. */
+import type { FileFacts } from "../../modules/findings.ts";
 import { withoutGlobalObject } from "../../modules/globals.ts";
 import { fileFunctionNames } from "../../watch/install.ts";
+import { touchesNoFile } from "../../watch/members.ts";
 import type { Link } from "../link/graph.ts";
 import type { Module } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
@@ -15,6 +17,7 @@ export interface Reference {
   imported: number;
   copied: number;
   isGlobal?: boolean;
+  isPackage?: boolean;
 }
 
 /** They have the functions of `node:fs`, and the watcher wraps those on their default export. */
@@ -22,7 +25,7 @@ export const LIKE_FS = /^(fs-extra|graceful-fs)(@|\/|$)/;
 
 const DATABASE = new RegExp(
   "^(bun:sqlite(\\.Database)?(\\.open)?|sqlite\\.DatabaseSync|Deno\\.openKv|better-sqlite3|libsql|" +
-    "(sqlite3|duckdb|@db/sqlite)\\.Database|@duckdb/node-api\\.DuckDBInstance\\.create|lmdb\\.open)$",
+    "(sqlite3|duckdb|@db/sqlite)\\.Database|lmdb\\.open)$",
 );
 
 /** They open their path in native code. */
@@ -40,8 +43,24 @@ export function fileFunctionOf({ path }: Reference): { name: string; length: num
   const length = path[0] === "fs" && path[1] === "promises" ? 3 : 2;
   const owner = path.slice(0, length - 1).join("/");
   const name = `${owner}.${path[length - 1] ?? "*"}`;
-  const isKnown = name === "Bun.Glob" || fileFunctionNames(name).length > 0;
+  const isKnown = name === "Bun.Glob" || name === "Bun.SQL" || fileFunctionNames(name).length > 0;
   return isKnown ? { name, length } : undefined;
+}
+
+/** Their files are in memory, where any code may change them. */
+const VIRTUAL_FS = /^(memfs|unionfs)$/;
+
+/** For a member of the runtime that is neither a file function nor known to touch no file. */
+export function unjudgedMemberOf(reference: Reference): Pick<FileFacts["unjudged"][0], "what" | "builtIn"> | undefined {
+  const { path, isGlobal, isPackage } = reference;
+  if (isPackage) return VIRTUAL_FS.test(path[0]) ? { what: path[0] } : undefined;
+  // Its commands do not pass through `Bun.$`.
+  if (path.join(".") === "Bun.$.Shell") return { what: "Bun.$.Shell" };
+  if ((isGlobal && !/^(Bun|Deno|process)$/.test(path[0])) || path[0] === "library" || fileFunctionOf(reference)) return;
+  const [owner, member] = path[0] === "fs" && path[1] === "promises" ? ["fs/promises", path[2]] : path;
+  return member === undefined || touchesNoFile(owner, member)
+    ? undefined
+    : { what: `${owner}.${member}`, builtIn: [owner, member] };
 }
 
 const withoutDefault = (path: string[]) => path.filter((name) => name !== "default");
@@ -49,13 +68,16 @@ const withoutDefault = (path: string[]) => path.filter((name) => name !== "defau
 /** What compilers put around a `require`. */
 const INTEROP = /^_+(interop|import(Default|Star)|toESM)/;
 
-/** For `var fs = require("fs")` and its compiled forms, which are not linked as imports. */
-function requiredModule(value: SourceTerm | undefined): string | undefined {
+/** For `var fs = require("fs")`, its compiled forms and `process.getBuiltinModule`, which are not linked as imports. */
+function requiredPath(value: SourceTerm | undefined): string[] | undefined {
+  if (value?.kind === "member") return requiredPath(value.parts[0])?.concat(withoutDefault(value.path));
   if (value?.kind !== "call") return;
-  const [first] = value.parts;
-  if (INTEROP.test(value.callee.name)) return requiredModule(first);
-  if (!/^_*require$/.test(value.callee.name) || first?.kind !== "literal") return;
-  return /^(?:node:)?(fs|fs\/promises|child_process)$/.exec(String(first.value))?.[1];
+  const { callee, parts: [first] } = value;
+  if (INTEROP.test(callee.name)) return requiredPath(first);
+  if (first?.kind !== "literal") return;
+  const id = String(first.value).replace(/^node:/, "");
+  if ((callee.path.at(-1) ?? callee.name) === "getBuiltinModule") return [id === "bun" ? "Bun" : id];
+  return /^_*require$/.test(callee.name) && /^(fs|fs\/promises|child_process)$/.test(id) ? [id] : undefined;
 }
 
 export class References {
@@ -78,16 +100,23 @@ export class References {
       return { path: withoutGlobalObject(link.path), imported: 0, copied: 0, isGlobal: true };
     }
     if (link?.kind === "builtin" || link?.kind === "package") return this.#imported(module, use, link);
+    if (link?.kind === "library") return { path: ["library", ...link.path], imported: 0, copied: 0 };
     if (link?.kind !== "variable" || hops > MAX_HOPS) return;
     const value = this.formulas.fixedValue(link);
-    const required = requiredModule(value);
-    if (required) return { path: [required, ...withoutDefault(link.path)], imported: 0, copied: 0 };
+    const isFresh = () => this.timedUses.isInRun(link.module, link.binding.at);
+    const required = requiredPath(value);
+    if (required) {
+      return {
+        path: [...required, ...withoutDefault(link.path)],
+        imported: 0,
+        copied: isFresh() ? 0 : required.length,
+      };
+    }
     const name = this.#aliased(link.module, value);
     const original = name && this.of(link.module, asUse(name), hops + 1);
     if (!original) return;
     this.#aliases.add(`${link.module.path} ${name.at}`);
-    const isFresh = this.timedUses.isInRun(link.module, link.binding.at);
-    const copied = isFresh ? original.copied : original.path.length;
+    const copied = isFresh() ? original.copied : original.path.length;
     return { ...original, path: [...original.path, ...withoutDefault(link.path)], copied };
   }
 
@@ -114,6 +143,11 @@ export class References {
     // Only the exports of `node:` modules follow a change to the module's object.
     const isSnapshot = isNamed && (isLikeFs || link.id === "bun");
     const isCopied = isSnapshot || (isPicked && !isFresh && link.path[0] !== "default");
-    return { path, imported: isNamed && !isSnapshot ? 2 : 0, copied: isCopied ? 2 : 0 };
+    return {
+      path,
+      imported: isNamed && !isSnapshot ? 2 : 0,
+      copied: isCopied ? 2 : 0,
+      isPackage: link.kind === "package",
+    };
   }
 }

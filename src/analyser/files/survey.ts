@@ -7,8 +7,10 @@ import type { Module, Piece } from "../link/module.ts";
 import { mayChangeFolderAfter } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { type Span, type Use, within } from "../syntax/summary.ts";
+import { callsIn } from "../variables/making.ts";
 import { Formulas } from "./formulas.ts";
-import { fileFunctionOf, type Reference, References } from "./references.ts";
+import { markKept } from "./kept.ts";
+import { fileFunctionOf, type Reference, References, unjudgedMemberOf } from "./references.ts";
 import { type TimedUse, TimedUses, type When } from "./timed_uses.ts";
 
 /** Each can read from a `Bun.file` by itself. */
@@ -30,7 +32,8 @@ export function fileFactsOf(program: Program, root: Piece, pieces: Piece[], setu
     timedUses.withUnseenCallers.add(piece.span);
     timedUses.walk(piece, { phase: piece.span.fn ? "run" : "load" });
   }
-  return new Survey(program, timedUses, root).facts();
+  const fillsFromGivenCode = markKept(program, timedUses) || undefined;
+  return { ...new Survey(program, timedUses, root).facts(), fillsFromGivenCode };
 }
 
 export class Survey {
@@ -61,12 +64,22 @@ export class Survey {
     return {
       uses: unique(uses),
       packages: unique(packages),
+      unjudged: unique([
+        ...found.flatMap(({ timedUse, reference }) => this.#unjudged(timedUse, reference)),
+        ...packages.some(({ id }) => id.startsWith("@duckdb/node-api@")) ? all.flatMap(keptRowsOfDuckDb) : [],
+      ]),
       mayHideReads: found.some(({ dotted }) => TAKES_BLOBS.test(dotted)) ||
         uses.some(({ name, isKept }) => isKept || name === "Worker"),
       asksForCache: words.some((word) => /^cache$/i.test(word)),
       usesWorkingFolder: found.some(needsFolder),
       readsStats: words.some((word) => STAT_FIELD.test(word)),
     };
+  }
+
+  #unjudged({ module, use, phase }: TimedUse, reference: Reference): FileFacts["unjudged"] {
+    const isIdle = this.#references.isAlias(module, use) || use.typeOnly || use.effects[0]?.kind === "mutate";
+    const member = isIdle ? undefined : unjudgedMemberOf(reference);
+    return member ? [{ ...member, phase, file: module.path, line: use.line }] : [];
   }
 
   #args({ module, use, phase }: TimedUse): Formula[] | undefined {
@@ -142,6 +155,17 @@ export class Survey {
     const { kind, id } = this.program.resolve(specifier, module);
     return kind === "package" ? [{ id, specifier, from: module.path, name, phase, isKept: isKept || undefined }] : [];
   }
+}
+
+/** Its statements are watched as they run, and a later call that gets their rows from a memo runs none. */
+function keptRowsOfDuckDb({ module, use, phase, isKept }: TimedUse): FileFacts["unjudged"] {
+  const givesRows = callsIn(use.effects).some(({ name = "" }) =>
+    /(And|Then)Read|^get(Row|Column)|^fetch\w*Chunk/.test(name)
+  );
+  const isInMemo = isKept && phase === "run";
+  return isInMemo && givesRows
+    ? [{ what: "rows of DuckDB that a memo keeps", phase, file: module.path, line: use.line }]
+    : [];
 }
 
 /** As in `engine.load = fs.readFileSync; export default engine`. */

@@ -20,8 +20,6 @@ export interface TimedUse extends When {
 
 const idOfTiming = ({ phase, isKept }: When) => `${phase} ${!isKept}`;
 
-const MEMOIZER = /memo|^once|^lazy/i;
-
 export class TimedUses {
   readonly all: TimedUse[] = [];
   /** `import()` and `require()` whose value goes into no name. */
@@ -65,13 +63,12 @@ export class TimedUses {
   #visit({ module, span }: Piece, timing: When): void {
     const uses = within(module.uses, span);
     const libraryCalls = libraryCallsIn({ module, span });
-    const keepers = this.#keepersIn({ module, span }, timing);
     const phaseIn = (host: number): Phase => {
       const runsNow = isFunction(span) ? module.spans[host] === span : host === span.host;
       return timing.phase === "load" && !runsNow ? "run" : timing.phase;
     };
     const timingOf = ({ at, host }: Fact): When => {
-      const isKept = timing.isKept || keepers.some((keeper) => contains(keeper, at));
+      const { isKept } = timing;
       const call = libraryCalls.find(({ first }) => contains(module.spans[first!], at));
       if (!call) return { phase: phaseIn(host), isKept };
       const isAtLoad = phaseIn(module.spans[call.first!].host) === "load";
@@ -144,41 +141,9 @@ export class TimedUses {
     }
     for (const specifier of module.starExports) this.#followImport(specifier, module, timing);
   }
-
-  /** The code in a piece that fills a lasting variable once, and whatever is handed to a memoizer. */
-  #keepersIn({ module, span }: Piece, { phase }: When): Span[] {
-    const uses = within(module.uses, span);
-    const isLasting = (use: Use) => {
-      const at = module.bindings[use.binding!]?.at ?? -1;
-      return phase === "load" || !contains(span, at);
-    };
-    const fillers = uses.filter((use) => fillsOnce(module, use) && isLasting(use)).map(({ host }) =>
-      module.spans[host]
-    );
-    const isMemoized = phase === "load" && !isFunction(span) && uses.some((use) => this.#isMemoizer(module, use));
-    return isMemoized ? [span] : fillers;
-  }
-
-  #isMemoizer(module: Module, use: Use): boolean {
-    const link = use.at in module.expressions().terms.calls ? this.program.tryLink(module, use) : undefined;
-    if (link?.kind === "package") return MEMOIZER.test(use.path.at(-1) ?? use.name);
-    if (link?.kind !== "variable") return false;
-    const maker = link.module.spans[link.binding.fn!];
-    return maker !== undefined && isFunction(maker) &&
-      within(link.module.uses, maker).some((inner) =>
-        link.module.spans[inner.host] !== maker && fillsOnce(link.module, inner)
-      );
-  }
 }
 
 const libraryCallsIn = ({ module, span }: Piece) =>
   module.calls.filter((call) => call.first !== undefined && encloses(span, call));
 
 const isFunction = ({ fn }: Span): boolean => fn !== undefined && fn.kind !== "class";
-
-/** A write that only fills in what is missing, to a variable that the function does not declare itself. */
-function fillsOnce(module: Module, { effects, host, binding, name }: Use): boolean {
-  const at = module.bindings[binding!]?.at ?? -1;
-  const isOuter = host !== -1 && (name === "this" || !contains(module.spans[host], at));
-  return isOuter && effects.some(({ fills }) => fills);
-}

@@ -64,7 +64,7 @@ export class ModuleGraph {
   }
 
   /** The specifiers that a load may have. One that is built at run time may be any module of its folder. */
-  specifiersOf({ specifier, prefix }: LoadTarget, from: Module): string[] | undefined {
+  specifiersOf({ specifier, prefix, suffix = "", asData }: LoadTarget, from: Module): string[] | undefined {
     if (specifier !== undefined) return [specifier];
     if (!prefix?.startsWith(".") || !prefix.includes("/")) return;
     const head = prefix.replace(/\?.*/, "");
@@ -72,7 +72,9 @@ export class ModuleGraph {
     const folder = head.slice(0, head.lastIndexOf("/") + 1);
     const path = resolve(dirname(from.path), folder);
     if (!statOf(path)?.isDirectory()) return [];
-    const found = modulesBelow(path, head.slice(folder.length), this.files);
+    const mayBeData = (name: string) => suffix.includes(".") ? name.endsWith(suffix) : asData || DATA_FILE.test(name);
+    const mayBeMeant = (name: string) => isCodeExtension(extname(name)) || name.endsWith(".json") || mayBeData(name);
+    const found = filesBelow(path, head.slice(folder.length), this.files).filter(mayBeMeant);
     return found.length <= MAX_FOLDER_MODULES ? found.map((name) => folder + name) : undefined;
   }
 
@@ -172,14 +174,17 @@ export class ModuleGraph {
   }
 }
 
-function modulesBelow(folder: string, prefix: string, watched: Set<string>): string[] {
+/** What Bun imports with no attribute. */
+const DATA_FILE = /\.(ya?ml|toml|txt|json[c5])$/;
+
+function filesBelow(folder: string, prefix: string, watched: Set<string>): string[] {
   watched.add(folder);
   const items = fs.readdirSync(folder, { withFileTypes: true }).filter(({ name }) => name.startsWith(prefix));
   return items.flatMap((item) => {
     if (item.name.startsWith(".") || item.name === "node_modules") return [];
     if (item.isDirectory()) {
-      return modulesBelow(join(folder, item.name), "", watched).map((name) => `${item.name}/${name}`);
+      return filesBelow(join(folder, item.name), "", watched).map((name) => `${item.name}/${name}`);
     }
-    return isCodeExtension(extname(item.name)) || item.name.endsWith(".json") ? item.name : [];
+    return item.name;
   }).sort();
 }

@@ -246,7 +246,8 @@ class Summarizer {
     const { parent } = value;
     const bound = parent.type === "VariableDeclarator" &&
       patternTargets(parent.id).every(({ node }) => this.#scopes.resolve(nameOf(node), node)?.from);
-    const target = text.includes(UNKNOWN) ? { prefix: text.split(UNKNOWN)[0] } : { specifier: text };
+    const fixed = text.split(UNKNOWN);
+    const target = fixed.length > 1 ? { prefix: fixed[0], suffix: fixed.at(-1) } : { specifier: text };
     const use = bound ? undefined : { ...this.#valueAt(value), name: "import", path: namedChainFrom(value).path };
     const manner = { bound, use, isRequire: !is(call.callee, "Import"), asData: importsData(call) };
     this.summary.loads.push({ at: call.start, line: call.line, host: this.#spans.hostOf(call), ...target, ...manner });

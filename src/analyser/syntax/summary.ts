@@ -210,8 +210,9 @@ export interface PathFact extends Fact {
 /** What an `import()` or a `require()` asks for. */
 export interface LoadTarget {
   specifier?: string;
-  /** For a specifier that is built at run time: the fixed text that it begins with. */
+  /** For a specifier that is built at run time: the fixed text that it begins with, and that it ends with. */
   prefix?: string;
+  suffix?: string;
   isRequire?: boolean;
   asData?: boolean;
 }

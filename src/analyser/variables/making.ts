@@ -37,7 +37,7 @@ interface MakingOptions {
   packagesCall?: boolean;
 }
 
-function callsIn(effects: Effect[] = []): Effect[] {
+export function callsIn(effects: Effect[] = []): Effect[] {
   const isCall = ({ kind }: Effect) => kind === "call" || kind === "method";
   return effects.flatMap((effect) => [...isCall(effect) ? [effect] : [], ...callsIn(effect.result)]);
 }

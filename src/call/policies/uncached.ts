@@ -1,15 +1,15 @@
 /** Calls that go without the cache, as with `enabled: false`, and `cacheOnly`, which forbids a run. */
 import { LoadOrRunError } from "../../base/errors.ts";
 import type { Task } from "../../base/task.ts";
-import { UNTRACKED } from "../../dependencies/dependencies.ts";
+import { seeOptions, UNTRACKED } from "../../dependencies/dependencies.ts";
 import { withObserver } from "../../watch/install.ts";
 import type { CallRequest } from "../call.ts";
 import { dispatch, logOnce, type Why } from "../events.ts";
 import { markUnstorable } from "../nesting.ts";
 import { type Settings, switchVariable } from "../options.ts";
-import { declaredFiles } from "../prepare/prepare.ts";
+import { declaredFiles, declaredOutputs } from "../prepare/prepare.ts";
 import { hideSecrets } from "../redaction.ts";
-import { awaited } from "../run/run.ts";
+import { awaited, started } from "../run/run.ts";
 import type { DryRun } from "../types.ts";
 import { selected } from "./select.ts";
 
@@ -43,10 +43,10 @@ export function* runUncached(request: CallRequest, why: string): Task<unknown> {
   const { dryRun, select, uid = "" } = request.settings;
   if (dryRun) return { uid, cacheFile: "", needsCompute: true, reason: "forced", detail: why } satisfies DryRun;
   const { fn, self, args, caller } = request;
-  for (const path of caller && declaredFiles(request) || []) caller!.observe({ action: "readAll", path });
+  if (caller) seeOptions(caller, { declared: declaredFiles(request), outputs: declaredOutputs(request) });
   // Nothing else answers for the file functions that it holds.
   if (!request.settings.files) caller?.merge({ ...UNTRACKED, dependencies: {} });
-  return selected(yield* awaited(request, withObserver(caller, () => Reflect.apply(fn, self, args))), select);
+  return selected(yield* awaited(request, withObserver(caller, () => started(Reflect.apply(fn, self, args)))), select);
 }
 
 /** `cacheOnly` and `LOAD_OR_RUN=only`: a call that would have to run is an error. */

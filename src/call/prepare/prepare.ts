@@ -146,10 +146,12 @@ function presentOf(request: CallRequest, { source }: Identity, argumentStrings: 
   const { version } = settings;
   const maxAge = typeof settings.maxAge === "function" ? "by result" : settings.maxAge;
   const detects = settings.files !== false;
+  const outputs = declaredOutputs(request);
   if (!source) {
-    return maxAge === undefined && detects
-      ? UNTRACKED
-      : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, detects } };
+    // What it declares counts only for its caller.
+    const declared = request.caller && declaredFiles(request);
+    const isUsual = maxAge === undefined && detects && !declared && !outputs;
+    return isUsual ? UNTRACKED : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, declared, outputs, detects } };
   }
   const { codes, hash, strings, witnesses } = source.fingerprinter;
   const isKeyed = settings.uid === undefined && settings.key === undefined;
@@ -158,6 +160,7 @@ function presentOf(request: CallRequest, { source }: Identity, argumentStrings: 
     strings: strings ? argumentStrings.concat(strings) : argumentStrings,
     unkeyed: isKeyed ? NONE : pathsIn(args, settings.defaultArgs),
     declared: declaredFiles(request),
+    outputs,
     detects,
   };
   const place = new Place(source.notes, source.folder, codes[0].file);
@@ -184,6 +187,10 @@ export function declaredFiles({ settings: { files }, args, caller }: CallRequest
     "INVALID_OPTION",
     `Cannot use what the \`files\` function gave (${show(list)}): it must be a list of paths.`,
   );
+}
+
+export function declaredOutputs({ settings: { outputs }, args }: CallRequest): unknown[] | undefined {
+  return outputs && [typeof outputs === "function" ? outputs(...args) : outputs].flat();
 }
 
 // What a call's arguments and captures come to in its entry: a key, and a readable label.

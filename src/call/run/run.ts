@@ -65,7 +65,7 @@ export class Run {
     const { name, key, captures, request: { fn, self, args } } = this.call;
     passSecretsDown(this.call, recording);
     this.#lead.announce?.({ name, alias: aliasOf(this.call), key, captures });
-    const returned = withObserver(recording, () => executing.run(this, Reflect.apply, fn, self, args));
+    const returned = withObserver(recording, () => executing.run(this, () => started(Reflect.apply(fn, self, args))));
     if (returned instanceof Promise) this.#lead.keepAlive();
     return returned;
   }
@@ -157,6 +157,13 @@ export function* execute(call: Call, run: Run): Task<Execution> {
   } catch (error) {
     return { value: error, thrown: true, computeMs: elapsedMs() - began, recording, guard };
   }
+}
+
+/** A query builder does its work in its `then`, so that is called as a part of the run. */
+export function started(returned: unknown): unknown {
+  const then = (returned as PromiseLike<unknown> | undefined)?.then;
+  const isLazy = typeof then === "function" && then !== Promise.prototype.then;
+  return isLazy ? new Promise((resolve, reject) => then.call(returned, resolve, reject)) : returned;
 }
 
 /** The value of what a function returned, which may be a promise. */

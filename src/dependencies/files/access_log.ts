@@ -5,7 +5,16 @@ import { isSettled, statOf } from "../../base/file_state.ts";
 import { ifPossible } from "../../base/io.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { isBelow, isSystemPath, pathKey, plainPath, shortPath } from "../../base/system.ts";
-import { type Access, type Action, CHANGES, type ContentTakers, type Glob, type Question } from "../../watch/access.ts";
+import {
+  type Access,
+  type Action,
+  CHANGES,
+  type ContentTakers,
+  type Glob,
+  isNotice,
+  type Question,
+} from "../../watch/access.ts";
+import { seeInput } from "../../watch/declare.ts";
 import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
 import { answerTo } from "./answers.ts";
@@ -24,6 +33,7 @@ export interface PathRecord {
   existedBefore?: boolean;
   wasWritten?: boolean;
   wasRemoved?: boolean;
+  wasTouched?: boolean;
   /** The source, an argument or a command line names it. */
   isNamed?: boolean;
   /** Code that is not watched may change it at any moment of the run. */
@@ -35,7 +45,7 @@ const CHANGE_BY_ACTION = {
   remove: { change: "replaced", wasRemoved: true },
   made: { change: "replaced", wasWritten: true, existedBefore: false },
   append: { change: "appended", wasWritten: true },
-  touch: { change: "touched" },
+  touch: { change: "touched", wasTouched: true },
   makeFolder: { change: "made folder", wasWritten: true },
 } as const;
 
@@ -51,8 +61,6 @@ const RANDOM_LETTERS = 6;
 /** Links may lead in a circle. */
 const MAX_LINKS = 40;
 
-type PathAccess = Exclude<Access, { action: "program" }>;
-
 export class AccessLog {
   /** By `pathKey`. */
   readonly records = new Map<string, PathRecord>();
@@ -61,6 +69,8 @@ export class AccessLog {
   /** The process may have read a file before that changed, so the result holds for no other. */
   isProcessOnly = false;
   readonly cwd = process.cwd();
+  /** The paths that the user has declared as outputs. */
+  readonly #outputs = new Set<string>();
   #hasReplaced = false;
   #smallFilesInRow = 0;
   /** The beginnings of temporary folders whose names were not reported, each with the names that were there before. */
@@ -68,7 +78,10 @@ export class AccessLog {
 
   constructor(readonly place: Place) {}
 
-  observe(access: PathAccess, takers?: ContentTakers, linksFollowed = 0): void {
+  observe(access: Access, takers?: ContentTakers, linksFollowed = 0): void {
+    if (isNotice(access) || access.action === "unstorable") return;
+    if (access.action === "input") return seeInput(this, access.path);
+    if (access.action === "output") return this.#expectOutput(access.path);
     if (access.action === "unnamed") {
       this.problem ??= `it uses ${access.path}, whose name is not valid UTF-8. Rename the file`;
       return;
@@ -93,6 +106,19 @@ export class AccessLog {
     record.mayChange = true;
     record.existedBefore ??= statOf(record.path) !== undefined;
     if (record.input) this.settle(record);
+  }
+
+  #expectOutput(path: string): void {
+    this.expectChange(path);
+    this.#outputs.add(path);
+  }
+
+  /** After the run, since it may have read an output before it wrote it. */
+  takeOutputs(): void {
+    for (const path of this.#outputs) {
+      this.observe({ action: "write", path });
+      if (!statOf(path)) this.problem ??= `it did not write ${path}, which it declares as an output`;
+    }
   }
 
   #expectTemporary(given: string): void {

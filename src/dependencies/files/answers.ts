@@ -5,6 +5,7 @@ import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { bun, mayRead } from "../../base/runtime.ts";
 import type { Glob, Question } from "../../watch/access.ts";
+import { filesMatching } from "../../watch/declare.ts";
 import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
 import { ABSENT, contentDigest } from "./content.ts";
@@ -38,6 +39,7 @@ const ANSWERS: Record<Question, (path: string, place: Place) => Answer | undefin
   mtime: (path) => String(Math.floor(statOf(path)!.mtimeMs)),
   ctime: fact("ctimeMs"),
   birthtime: fact("birthtimeMs"),
+  mode: (path) => (statOf(path)!.mode & 0o777).toString(8),
   // Opening a database makes an empty one, and closing it removes that.
   journal: (path, place) => statOf(path)?.size ? contentDigest(path, place) : "empty",
 };
@@ -73,10 +75,14 @@ function namesBelow(folder: string, place: Place, above: string[]): string[] {
   });
 }
 
-function matches({ engine, pattern, options }: Glob, cwd: string, { cache }: Place): Answer {
-  const found: Iterable<string> = engine === "bun"
-    ? new (Reflect.get(bun!, "Glob"))(pattern).scanSync({ ...options, cwd })
-    : Reflect.get(fs, "globSync")(pattern, { cwd });
+const ENGINES: Record<Glob["engine"], (glob: Glob, cwd: string) => Iterable<string>> = {
+  bun: ({ pattern, options }, cwd) => new (Reflect.get(bun!, "Glob"))(pattern).scanSync({ ...options, cwd }),
+  node: ({ pattern, options }, cwd) => Reflect.get(fs, "globSync")(pattern, { ...options, cwd }),
+  own: ({ pattern }, cwd) => filesMatching(String(pattern), cwd),
+};
+
+function matches(glob: Glob, cwd: string, { cache }: Place): Answer {
+  const found = ENGINES[glob.engine](glob, cwd);
   return listing([...found].filter((name) => !isHiddenInListing(resolve(cwd, name), cache)).map(slashed));
 }
 

@@ -6,10 +6,20 @@ import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import type { FileFacts, FileUse, PackageFunction, PackageUse } from "../../modules/findings.ts";
 import { readGlobal } from "../../modules/globals.ts";
-import { withoutVersion } from "../../modules/packages.ts";
+import { isOwnModule, withoutVersion } from "../../modules/packages.ts";
 import { combinations, isBesideModule, UNKNOWN_VALUE } from "../../modules/paths.ts";
-import { type Access, type Observer, pathOf, see, shared, unwatched } from "../../watch/access.ts";
+import {
+  type Access,
+  cannotSee,
+  type Observer,
+  pathOf,
+  see,
+  seeDatabase,
+  shared,
+  unwatched,
+} from "../../watch/access.ts";
 import { fileFunction, fileFunctionNames, nameOfFileFunction } from "../../watch/install.ts";
+import { canAct } from "../../watch/members.ts";
 import type { Dependencies, Present } from "../kind.ts";
 import { factsOf, fileHintsOf, withParts } from "./named.ts";
 
@@ -42,6 +52,7 @@ const OPENERS: Record<string, string> = {
   "Deno.openKv": "opens a database",
   "Polars": "calls a reader of Polars",
   "Worker": "starts a worker",
+  "Bun.SQL": "opens a database",
 };
 
 /** What counts while a module loads. A constant that is made from a listing is refused as one that may differ. */
@@ -53,7 +64,42 @@ export function heldFunctions(present: Present): HeldFunction[] {
   const packages = factsOf(present.codes).flatMap(({ packages }) => packages).flatMap((use) =>
     heldByPackage(use, present)
   );
-  return [...sitesOf(present).flatMap(heldAt), ...packages];
+  return [...sitesOf(present).flatMap(heldAt), ...packages, ...doubtedMembers(present)];
+}
+
+const placeOf = ({ file, line }: Pick<FileUse, "file" | "line">) =>
+  file.endsWith("(no file)") ? "" : ` (${shortPath(file)}:${line})`;
+
+function doubtedMembers({ codes }: Present): HeldFunction[] {
+  const uses = factsOf(codes).flatMap(({ unjudged }) => unjudged);
+  return uses.filter(({ builtIn }) => !builtIn || canAct(...builtIn)).map((use) => ({
+    watchable: [],
+    problem: `it uses ${use.what}${placeOf(use)}, whose files cannot be watched`,
+    isNested: use.phase === "nested",
+  }));
+}
+
+/** The patterns that the source gives to Bun's `Glob`. Nothing if there is none, or one is not known. */
+export function globPatterns(present: Present): string[] | undefined {
+  const sites = sitesOf(present).filter(({ use }) => use.name === "Bun.Glob" && use.args);
+  const patterns = sites.flatMap(({ use, args }) => combinations(use.args!, args).map(([pattern]) => pattern));
+  return patterns.length > 0 && patterns.every((pattern) => typeof pattern === "string") ? patterns : undefined;
+}
+
+/** Whether the function can use a file in a way that release 2 neither saw nor doubted. */
+export function mayHaveUsedUnseenFiles(present: Present): boolean {
+  const isUnclear = ({ action, unclear }: Access & { unclear?: string }) =>
+    action === "program" && unclear !== undefined;
+  const mayUseShell = (site: Site) =>
+    /^(child_process\.|Bun\.(\$|spawn))/.test(site.use.name) && (accessesAt(site)?.some(isUnclear) ?? true);
+  const usesDatabase = (facts: FileFacts) =>
+    facts.uses.some(({ name }) => name === "Bun.SQL") ||
+    facts.packages.some(({ id }) => id.startsWith("@duckdb/node-api@"));
+  const writesFrame = present.codes.some(({ words }) =>
+    words.some((word) => /^(write|sink)(CSV|Parquet|IPC|Ipc|Avro)/.test(word))
+  );
+  return writesFrame || factsOf(present.codes).some(usesDatabase) || doubtedMembers(present).length > 0 ||
+    sitesOf(present).some(mayUseShell);
 }
 
 /** Release 1 recorded the files that a string names. This says that the function can only have read those. */
@@ -70,7 +116,9 @@ function sitesOf({ codes, inputs }: Present): Site[] {
   return codes.flatMap(withParts).flatMap((code) => {
     const facts = code.fileFacts;
     const args = code === codes[0] ? inputs.args : undefined;
-    return facts?.uses.flatMap(explained).map((use) => ({ use, facts, args })) ?? [];
+    const isGiven = code !== codes[0] && codes[0].fileFacts?.fillsFromGivenCode;
+    const uses = facts?.uses.flatMap(explained).map((use) => isGiven ? { ...use, isKept: true } : use) ?? [];
+    return uses.map((use) => ({ use, facts: facts!, args }));
   });
 }
 
@@ -88,13 +136,15 @@ function explained(use: FileUse): FileUse[] {
 function isHeld({ name, route, isImported }: PackageFunction): boolean {
   if (name === "Bun.Glob") return false;
   const isCopy = route === "copy" || (route === "exported" && !bun);
-  return route === "global" || (importsKeepOriginals && isImported === true) || (isCopy && !shared.isPreloaded);
+  const isOldImport = isImported === true &&
+    (importsKeepOriginals || (shared.isInstalled && !shared.areImportsUpdated));
+  return route === "global" || isOldImport || (isCopy && !shared.isPreloaded);
 }
 
 function heldAt(site: Site): HeldFunction[] {
   const { use } = site;
-  const { name, phase, file, line } = use;
-  const where = file.endsWith("(no file)") ? "" : ` (${shortPath(file)}:${line})`;
+  const { name, phase } = use;
+  const where = placeOf(use);
   const isNested = phase === "nested";
   const made = (problem: string) => ({ watchable: [], accesses: accessesAt(site), problem, isNested });
   const outlivesCall = phase === "load" || use.isKept;
@@ -149,8 +199,8 @@ function fixFor({ name, route, isImported }: PackageFunction, { isOwnCode }: { i
   return 'run `load-or-run init` once, or add `preload = ["load-or-run/watch"]` to bunfig.toml';
 }
 
-/** An append counts for nothing, `fstat` has no path, and `fetch` is nearly always given a URL of the network. */
-const isHarmless = (name: string) => /\.(appendFile|fstat|fetch)/.test(name);
+/** An append counts for nothing, a descriptor counts where it is opened, and the others nearly always use the network. */
+const isHarmless = (name: string) => /\.(appendFile|fstat|readv?(Sync)?$|fetch|SQL)/.test(name);
 
 function accessesAt({ use: { name, args: formulas }, facts, args }: Site): Access[] | undefined {
   const accesses: Access[] = [];
@@ -171,9 +221,10 @@ function accessesAt({ use: { name, args: formulas }, facts, args }: Site): Acces
 
 /** Reports what a call with these arguments would do. Throws if that depends on one that is not known. */
 function presume(observer: Observer, name: string, row: unknown[]): void {
-  if (name === "Worker") return see(observer, "mayUse", scriptOf(row[0]));
+  if (name === "Worker") return seeWorker(observer, row[0]);
+  if (name === "Bun.SQL") return seeSqlClient(observer, row[0]);
   if (name === "Polars" && /[*?[]/.test(pathOf(row[0]) ?? "")) throw new TypeError("It may be a glob.");
-  if (Object.hasOwn(OPENERS, name)) return seeDatabase(observer, name, row[0]);
+  if (Object.hasOwn(OPENERS, name)) return seeOpened(observer, name, row[0]);
   const { meaning } = fileFunction(name)!;
   const hasUnknownData = /write/i.test(name) && !name.endsWith("Stream") && row[1] === UNKNOWN_VALUE;
   const given = hasUnknownData ? [row[0], "", ...row.slice(2)] : row;
@@ -184,16 +235,29 @@ function presume(observer: Observer, name: string, row: unknown[]): void {
   meaning.withoutResult?.(observer, passed);
 }
 
-function scriptOf(given: unknown): unknown {
-  return typeof given === "string" && given.startsWith("file:") ? new URL(given) : given;
+function seeWorker(observer: Observer, given: unknown): void {
+  const script = pathOf(typeof given === "string" && given.startsWith("file:") ? new URL(given) : given);
+  if (!script) return;
+  see(observer, "mayUse", script);
+  for (const [path, { data, mayUseFiles }] of loadAnalyser().packageGraph(resolve(script), isOwnModule)!) {
+    for (const each of [path, ...data]) see(observer, "mayUse", each);
+    if (mayUseFiles) {
+      cannotSee(observer, `it starts a worker, in which the files of ${shortPath(path)} cannot be watched`);
+    }
+  }
 }
 
-function seeDatabase(observer: Observer, name: string, given: unknown): void {
+/** Its queries are watched, but a constant may hold what an earlier one gave. */
+function seeSqlClient(observer: Observer, given: unknown): void {
+  const path = typeof given === "string"
+    ? /^(?:sqlite|file):(?:\/\/)?([^?]*)/.exec(given)?.[1]
+    : Object(given).filename;
+  if (path) seeDatabase(observer, path);
+}
+
+function seeOpened(observer: Observer, name: string, given: unknown): void {
   const path = pathOf(given);
   const isDefaultStore = name === "Deno.openKv" && !path;
   if (isDefaultStore || (path === undefined && given?.constructor === Object)) throw new TypeError("It has no path.");
-  if (!path || path === ":memory:") return;
-  const file = path.replace(/^file:(\/\/)?([^?]*).*$/, "$2");
-  see(observer, "mayUse", file);
-  see(observer, "journal", `${file}-wal`);
+  if (path) seeDatabase(observer, path);
 }

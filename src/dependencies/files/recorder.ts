@@ -2,7 +2,7 @@
 import { dirname, isAbsolute, relative } from "../../../deps.ts";
 import { modifiedAfter, statOf } from "../../base/file_state.ts";
 import { isBelow, shortPath } from "../../base/system.ts";
-import type { Access, ContentTakers } from "../../watch/access.ts";
+import { type Access, type ContentTakers, isNotice } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
 import { type Dependencies, type NestedCall, type Present, type Recorder, unlessEmpty } from "../kind.ts";
 import { AccessLog, type PathRecord } from "./access_log.ts";
@@ -17,13 +17,13 @@ export class FileRecorder implements Recorder {
   readonly #hints?: FileHints;
   readonly #unwatched?: UnwatchedUses;
   readonly #packageReads?: PackageReads;
+  readonly warnings: string[] = [];
   #nestedNeedsCwd = false;
   #isFinished = false;
 
   constructor(private readonly present: Present) {
     const { inputs, place } = present;
     this.#log = new AccessLog(place);
-    for (const path of inputs.declared ?? []) this.#log.observe({ action: "readAll", path });
     if (!inputs.detects) return;
     installWrappers();
     this.#hints = fileHintsOf(present);
@@ -36,8 +36,9 @@ export class FileRecorder implements Recorder {
   }
 
   observe(access: Access, takers?: ContentTakers): void {
-    if (!this.#unwatched || this.#isFinished) return;
-    if (access.action === "program") return this.#unwatched.observe(access);
+    const isDeclared = access.action === "input" || access.action === "output";
+    if (this.#isFinished || !(this.#unwatched || isDeclared)) return;
+    if (isNotice(access)) return this.#unwatched!.observe(access);
     this.#log.observe(access, takers);
     this.#packageReads?.observe(access);
   }
@@ -70,7 +71,9 @@ export class FileRecorder implements Recorder {
     const { present } = this;
     const log = this.#log;
     this.#isFinished = true;
-    this.#unwatched?.finish();
+    log.takeOutputs();
+    this.warnings.push(...this.#unwatched?.finish() ?? []);
+    this.#checkDeclaredInputs();
     this.#packageReads?.finish();
     const mayHideReads = this.#hints?.mayHideReads ?? false;
     const { files, answers, outputs, logs } = conclude(log, {
@@ -78,7 +81,7 @@ export class FileRecorder implements Recorder {
       mayHideReads,
     });
     return {
-      watched: present.inputs.detects,
+      watched: present.inputs.detects && "all",
       files: unlessEmpty(files),
       answers: unlessEmpty(answers),
       outputs: unlessEmpty(outputs),
@@ -86,6 +89,17 @@ export class FileRecorder implements Recorder {
       process: log.isProcessOnly || editedSinceLoad(present).length > 0 ? thisProcess() : undefined,
       ...this.#workingFolder(),
     };
+  }
+
+  /** A file in `files` that the run has made is no input, and would make the next call run again. */
+  #checkDeclaredInputs(): void {
+    for (const path of this.present.inputs.declared ?? []) {
+      const record = this.#log.recordOf(path);
+      if (record?.input?.state !== ABSENT || !statOf(path)) continue;
+      const advice = `wrote ${path}, which \`files\` lists as an input. List it in \`outputs\` instead`;
+      if (record.change) this.warnings.push(advice);
+      else this.#log.problem ??= `it ${advice}`;
+    }
   }
 
   #workingFolder(): Pick<Dependencies, "cwd" | "needsCwd"> {
@@ -146,6 +160,7 @@ function conclude(log: AccessLog, { nameOf, mayHideReads }: ConclusionOptions): 
     else if (hasFailedToWrite(record, log)) result.answers.push(parentOf(record, log, nameOf));
     else if (record.change && statOf(record.path)) result.logs.push(name);
 
+    if (hasSetMode(record, output)) result.answers.push([name, "mode", answerTo("mode", record.path, log.place)]);
     for (const { question, answer } of questionsOf(record)) {
       const isOwnDoing = () => changed.some((path) => path === record.path || isRelated(path, record.path));
       const holds = isSameAnswer(answer, answerTo(question, record.path, log.place)) || isOwnDoing();
@@ -153,6 +168,12 @@ function conclude(log: AccessLog, { nameOf, mayHideReads }: ConclusionOptions): 
     }
   }
   return result;
+}
+
+/** A write with no mode gives a file that cannot be run. */
+function hasSetMode({ path, wasTouched }: PathRecord, output: string | undefined): boolean {
+  const stats = wasTouched || output !== undefined ? statOf(path) : undefined;
+  return stats?.isFile() === true && (wasTouched || (stats.mode & 0o100) !== 0);
 }
 
 const isRelated = (a: string, b: string) => isBelow(a, b) || isBelow(b, a);
@@ -173,7 +194,8 @@ function statesOfInput(record: PathRecord, log: AccessLog): { before?: string; a
   if (before === now && isUntouched) return { before };
   if (isUnseen) return { before: before === ABSENT ? undefined : before, after: now };
   // A folder in `files` may change by the run's own hand.
-  if (!statOf(path)?.isDirectory()) log.problem ??= `${shortPath(path)} changed while it ran. Call it again`;
+  const fix = "Call it again, or list it in `outputs` if the function writes it";
+  if (!statOf(path)?.isDirectory()) log.problem ??= `${shortPath(path)} changed while it ran. ${fix}`;
   return { before: EDITED };
 }
 

@@ -1,20 +1,25 @@
 /** Adds to a run's log what code that no wrapper sees may do: held functions, native code and other programs. */
-import { basename, isAbsolute, join, resolve } from "../../../deps.ts";
-import { getOrMake } from "../../base/collections.ts";
+import { basename, createRequire, isAbsolute, join, resolve } from "../../../deps.ts";
+import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
+import { ifPossible } from "../../base/io.ts";
+import { isGranted } from "../../base/runtime.ts";
 import { pathKey } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
-import { PACKAGE_PATH } from "../../modules/packages.ts";
+import { hasNativeCode, isOwnModule, reachedPackages, withoutVersion } from "../../modules/packages.ts";
 import { possiblePaths } from "../../modules/paths.ts";
-import { type Access, CHANGES } from "../../watch/access.ts";
+import { type Access, CHANGES, type Notice } from "../../watch/access.ts";
 import { setBreakpoints } from "../../watch/breakpoints.ts";
+import { NATIVE_PACKAGES, requireCache, wrapNativeCode } from "../../watch/install.ts";
 import type { Present } from "../kind.ts";
 import type { AccessLog } from "./access_log.ts";
-import { type HeldFunction, heldFunctions } from "./held.ts";
+import { globPatterns, type HeldFunction, heldFunctions } from "./held.ts";
 import { existingFiles, factsOf, type FileHints, isEditedSinceStart, looksLikePath, namedPaths } from "./named.ts";
 import { isCalledByPackage } from "./own_files.ts";
 
 const MAX_ABSENT = 32;
+
+const DECLARE = "List what it reads in `files` or with `dependsOn`, or add `files: []` if it reads none";
 
 export class UnwatchedUses {
   /** Strings that may be the names of files which such code reads or writes. */
@@ -22,18 +27,45 @@ export class UnwatchedUses {
   /** They are logged after the run, since their moment is not known. */
   readonly #changes: Access[] = [];
   readonly #heldByNested: HeldFunction[] = [];
+  readonly #held: HeldFunction[];
+  /** The native packages that are being watched. */
+  readonly #watchedPackages: string[];
+  /** Of the files that were read through a descriptor that the run may not have opened. */
+  readonly #inodes = new Set<number>();
   #removeBreakpoints?: () => void;
+  /** The first thing that cannot be seen. It counts unless the user says what there is to see, at any time of the run. */
+  #doubt?: string;
+  #isAnswered: boolean;
 
   constructor(private readonly present: Present, private readonly hints: FileHints, private readonly log: AccessLog) {
     this.#addNamed(namedPaths(present, hints));
     if (hints.mayHideReads) this.#addNamed(present.inputs.unkeyed);
-    this.#addHeld(heldFunctions(present));
+    this.#isAnswered = present.inputs.declared !== undefined || present.inputs.outputs !== undefined;
+    this.#held = heldFunctions(present);
+    this.#addHeld(this.#held);
+    loadWatchablePackages(present);
+    this.#watchedPackages = wrapNativeCode();
     this.#checkClosures();
   }
 
   observe(access: Access): void {
-    if (access.action === "program") this.#addProgram(access.path, access.words);
-    else this.log.observe(access);
+    switch (access.action) {
+      case "program":
+        return this.#addProgram(access);
+      case "unseen":
+        return this.#cannotSee(access.problem, access.fix);
+      case "answered":
+        return void (this.#isAnswered = true);
+      case "scan":
+        return this.#addScan(access);
+      case "descriptor":
+        return void this.#inodes.add(access.inode);
+      case "statement":
+        if (this.#held.some(({ accesses }) => accesses?.some(({ action }) => action === "journal"))) return;
+        return this.#cannotSee("it runs a statement that other code prepared", "prepare it in the function");
+      default:
+        return this.log.observe(access);
+    }
   }
 
   /** For a nested call that reads no source, and so cannot answer for the functions that it holds. */
@@ -41,8 +73,10 @@ export class UnwatchedUses {
     for (const held of this.#heldByNested.splice(0)) this.#presume(held);
   }
 
-  finish(): void {
+  /** Gives the warnings for a result that may be stored all the same. */
+  finish(): string[] {
     this.#removeBreakpoints?.();
+    this.#checkDescriptors();
     for (const access of this.#changes) this.observe(access);
     for (const path of existingFiles(this.#named)) {
       const record = this.log.recordOf(path);
@@ -53,6 +87,30 @@ export class UnwatchedUses {
     const strings = this.hints.mayHideReads ? this.present.inputs.strings : [];
     for (const path of strings.filter(looksLikePath).slice(0, MAX_ABSENT)) {
       if (!statOf(path)) this.log.observe({ action: "mayUse", path });
+    }
+    if (this.#isAnswered) return [];
+    this.log.problem ??= this.#doubt;
+    return newNativePackages(this.present, this.#watchedPackages).map((name) =>
+      `uses the native code of ${name}, whose files are not seen, so an edit to one may give an old result. ${DECLARE}`
+    );
+  }
+
+  #checkDescriptors(): void {
+    if (this.#inodes.size === 0) return;
+    for (const { path, input, change } of this.log.records.values()) {
+      if (input || change) this.#inodes.delete(statOf(path)?.ino ?? NaN);
+    }
+    if (this.#inodes.size > 0) this.#cannotSee("it reads a file descriptor that other code opened", "pass the path");
+  }
+
+  /** It may be any of the globs that the source makes. */
+  #addScan({ path, options }: Notice & { action: "scan" }): void {
+    const patterns = globPatterns(this.present);
+    if (!patterns) {
+      this.#cannotSee("it scans a Glob whose pattern is not known", "make it with `new Bun.Glob` in the function");
+    }
+    for (const pattern of patterns ?? []) {
+      this.log.observe({ action: "glob", path, glob: { engine: "bun", pattern, options } });
     }
   }
 
@@ -70,14 +128,17 @@ export class UnwatchedUses {
     for (const path of existingFiles(strings)) this.log.observe({ action: "mayUse", path });
   }
 
-  #addProgram(cwd: string, words: string[]): void {
+  #addProgram({ path: cwd, words, unclear }: Notice & { action: "program" }): void {
     const paths = words.map((word) => isAbsolute(word) || cwd === "." ? word : join(cwd, word));
     this.#addNamed(paths);
     const isFolder = (path: string) => path !== "" && statOf(path)?.isDirectory();
     // The first word is the program itself, whose own file says nothing of what it reads.
     const isKnown = existingFiles(paths.slice(1)).length > 0 && !paths.some(isFolder);
     const program = basename(words[0]?.trim().split(/\s/)[0] ?? "");
-    if (!isKnown) this.#cannotSee(`it starts the program ${program}, whose files cannot be watched`);
+    const syntax = unclear ? ` with ${JSON.stringify(unclear)} in a line for a shell` : "";
+    if (!isKnown || unclear) {
+      this.#cannotSee(`it starts the program ${program}${syntax}, whose files cannot be watched`);
+    }
   }
 
   #addHeld(all: HeldFunction[]): void {
@@ -109,12 +170,31 @@ export class UnwatchedUses {
     }
   }
 
-  /** With `files`, the user has said what there is to see. */
   #cannotSee(problem: string, otherFix?: string): void {
-    if (this.present.inputs.declared) return;
-    const fix = "List what it reads in `files`, or add `files: []` if it reads none";
-    this.log.problem ??= `${problem}. ${fix}${otherFix ? `. Or ${otherFix}` : ""}`;
+    this.#doubt ??= `${problem}. ${DECLARE}${otherFix ? `. Or ${otherFix}` : ""}`;
   }
+}
+
+/** A package that the function imports as it runs would be loaded too late to be wrapped. */
+function loadWatchablePackages({ codes }: Present): void {
+  for (const { id, folder } of reachedPackages(codes)) {
+    const isWatchable = NATIVE_PACKAGES.has(withoutVersion(id)) && isGranted({ name: "ffi" });
+    if (isWatchable) ifPossible(() => createRequire(join(folder, "_"))(folder));
+  }
+}
+
+/** For the whole process: each function with each package that it has been warned of. */
+const warned = new Set<string>();
+
+function newNativePackages({ codes }: Present, watched: string[]): string[] {
+  const ids = new Set(
+    factsOf(codes).flatMap(({ packages }) => packages.flatMap(({ id, phase }) => phase === "nested" ? [] : id)),
+  );
+  if (ids.size === 0) return [];
+  const addons = Object.keys(requireCache()).filter((path) => path.endsWith(".node"));
+  const reached = reachedPackages(codes).filter(({ id }) => ids.has(id));
+  const native = reached.filter(({ folder }) => hasNativeCode(folder, addons, watched));
+  return native.filter(({ id }) => isFirstVisit(warned, `${codes[0].hash} ${id}`)).map(({ id }) => withoutVersion(id));
 }
 
 // Adds the files that a package uses with no call of a file function: those it remembers, and modules it imports.
@@ -127,8 +207,6 @@ const rememberedBy = (keeper: string) => getOrMake(perProcess, keeper, () => new
 
 /** Asking who reads takes a stack trace. Where nothing says that a package remembers, the first reads are enough. */
 const FIRST_READS = 32;
-
-const isOwnModule = (path: string) => /\.[cm]?[jt]s$/.test(path) && !PACKAGE_PATH.test(path);
 
 export class PackageReads {
   /** One for each lasting object of a package, such as a template engine, that the function reaches. */

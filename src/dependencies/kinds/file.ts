@@ -4,12 +4,13 @@ import { statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { runtime } from "../../base/runtime.ts";
-import { isSystemPath, pathKey } from "../../base/system.ts";
-import { type Access, CHANGES, type Glob, type Question } from "../../watch/access.ts";
+import { isBelow, isSamePath, isSystemPath, pathKey } from "../../base/system.ts";
+import { show } from "../../base/validate.ts";
+import { type Access, CHANGES, type Glob, pathOf, type Question } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
 import { answerTo, isSameAnswer } from "../files/answers.ts";
 import { ABSENT, jointSignature, stateOf } from "../files/content.ts";
-import { touchesOnlyNamedFiles } from "../files/held.ts";
+import { mayHaveUsedUnseenFiles, touchesOnlyNamedFiles } from "../files/held.ts";
 import {
   editedSinceLoad,
   existingFiles,
@@ -119,6 +120,7 @@ const SUBJECTS: Record<Question, string> = {
   mtime: "the modification time",
   ctime: "the change time",
   birthtime: "the creation time",
+  mode: "the mode",
   journal: "the content",
 };
 
@@ -134,6 +136,10 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
     return "a file changed while the process that stored it was running";
   }
   if (asker === "status") return;
+  const isUnanswered = stored.watched === true && inputs.detects && !inputs.declared;
+  if (isUnanswered && mayHaveUsedUnseenFiles(present)) return "it was stored by a release that saw fewer of its files";
+  const output = inputs.outputs && findUnrecordedOutput(stored, present);
+  if (output) return `output file ${output} is new`;
   if (stored.watched && !stored.needsCwd && namesNoFile(present)) return;
   if (stored.needsCwd && stored.cwd !== relative(place.cache.path, resolve())) return "the working folder changed";
   const hints = inputs.detects ? fileHintsOf(present) : undefined;
@@ -153,6 +159,12 @@ function findUnrecorded(stored: Dependencies, present: Present): string | undefi
   if (added !== undefined) return `file ${place.show(recordedNameOf(added, present))} is new`;
   const [edited] = stored.process === undefined ? editedSinceLoad(present) : [];
   return edited && `file ${place.show(edited)} changed`;
+}
+
+function findUnrecordedOutput({ outputs = [] }: Dependencies, { inputs, place }: Present): string | undefined {
+  const recorded = outputs.map(([name]) => resolve(place.pathOf(name)));
+  const isRecorded = (path: string) => recorded.some((other) => isSamePath(path, other) || isBelow(path, other));
+  return inputs.outputs!.map((given) => pathOf(given) ?? show(given)).find((path) => !isRecorded(resolve(path)));
 }
 
 function recordedNames({ files = [], answers = [], outputs = [], logs = [] }: Dependencies): string[] {
