@@ -3,6 +3,7 @@ import process from "node:process";
 import * as frames from "./frames.ts";
 import * as analysis from "./analysis.ts";
 import * as closures from "./closures.ts";
+import { duckDbMiss } from "./duckdb.ts";
 import type { Scenario } from "./harness.ts";
 import * as large from "./large.ts";
 import * as preload from "./preload.ts";
@@ -26,6 +27,7 @@ const scenarios: Record<string, Scenario> = {
   ...preload,
   ...remote,
   ...TABLE_SCENARIOS,
+  duckDbMiss,
   tenfold,
   gigabyte,
 };

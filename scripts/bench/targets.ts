@@ -92,6 +92,7 @@ export const TARGETS: Target[] = [
   atMost("manyFiles", "Miss among 100,000 files", "missMany", "missFew", "1,000 files", 1.5),
   atMost("watchedRun", "A run that reads 10,000 files", "watched", "unwatched", "unwatched", 1.5),
   atMost("watchedRun", "A read outside a run", "wrapped", "unwrapped", "unwrapped", 1.05),
+  atMost("duckDbMiss", "A DuckDB query, first time", "miss", "plain", "the query alone", 1.05),
   atMost("watchedHit", "Its hit, in a new process", "hit", "stat", "10,000 stat calls", 2),
   atMost("longStream", "2 GB stream: memory to store", "storePeak", undefined, "1 MB", 300),
   atMost("longStream", "2 GB stream: memory to replay", "replayPeak", undefined, "1 MB", 300),

@@ -22,7 +22,6 @@ import type { ValueType } from "../value/custom.ts";
 import { type Class, isNative } from "../value/shape.ts";
 import { Unstorable } from "../value/to_tree.ts";
 import { isFrameType } from "../value/types/type_row.ts";
-import { pathOf } from "../watch/access.ts";
 import {
   encodeInput,
   type Envelope,
@@ -76,7 +75,7 @@ export class InputMaker {
         metaPath: folder.metaPath,
         format: this.#shared.format ? undefined : codec.name as "cbor",
         files: files && (typeof files === "function" ? files(...args) : files).map(toPath),
-        outputs: call.present.inputs.outputs?.map((given) => pathOf(given) ?? ""),
+        outputs: call.present.inputs.outputs as string[] | undefined,
       },
     };
     const expected = expectationOf(call);

@@ -129,7 +129,7 @@ export interface Inputs {
   unkeyed: readonly string[];
   /** What the `files` option lists, if it is given. */
   declared?: readonly string[];
-  /** What the `outputs` option lists, which may not all be paths. */
+  /** What the `outputs` option lists. One that is no path is left as it is, for the warning. */
   outputs?: readonly unknown[];
   /** False with `files: false`. */
   detects: boolean;

@@ -13,7 +13,6 @@ import { ProjectRoot } from "../key/project_path.ts";
 import { possiblePaths } from "../modules/paths.ts";
 import { type Entry, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
-import { pathOf } from "../watch/access.ts";
 import { type Checkout, marksAgainst, type Opened } from "./parcel.ts";
 
 /** An entry from the future would outlive its `maxAge`, and a `recompute` of what it used. */
@@ -84,7 +83,7 @@ function namesOtherCheckout({ id, isInResult }: Checkout, folder: CacheFolder): 
 export function stringsOfCall({ inputs, codes }: Present): string[] {
   const inCode = codes.flatMap(({ paths }) => paths.map(({ name }) => name));
   const values = variableKeys(codes).flatMap(variableValues).map((value) => String(value).replace(/^--?[\w-]+=/, ""));
-  const declared = [...inputs.declared ?? [], ...inputs.outputs?.flatMap((given) => pathOf(given) ?? []) ?? []];
+  const declared = [...inputs.declared ?? [], ...inputs.outputs?.filter((given) => typeof given === "string") ?? []];
   return [...inputs.strings, ...inputs.unkeyed, ...declared, ...possiblePaths(inCode), ...values];
 }
 

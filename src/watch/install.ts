@@ -3,9 +3,9 @@ import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, re
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
-import { type Observer, pathOf, see, shared, unwatched } from "./access.ts";
+import { type Observer, see, shared, unwatched } from "./access.ts";
 import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
-import { seeInput } from "./declare.ts";
+import { seeDeclared } from "./declare.ts";
 import { DENO_FS, DENO_TIMEOUT } from "./deno_fs.ts";
 import { wrapDuckDb } from "./duckdb.ts";
 import { NODE_FS } from "./node_fs.ts";
@@ -20,8 +20,12 @@ const FETCHES: Meaning = {
   },
 };
 
+/** For a call of `dependsOn` that filled a memo, and is not made again. */
 const DECLARES: Meaning = {
-  before: (observer, paths) => paths.forEach((path) => seeInput(observer, String(pathOf(path)))),
+  before(observer, paths) {
+    seeDeclared(observer, "input", paths);
+    observer.observe({ action: "answered", path: "" });
+  },
 };
 
 /** The objects that hold file functions, by the names that source code has for them. */

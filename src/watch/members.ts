@@ -39,7 +39,10 @@ const HARMLESS: Record<string, RegExp> = {
   ),
   "module": pattern("builtinModules createRequire isBuiltin stripTypeScriptTypes"),
   "v8": pattern("(de)?serialize (Default)?(Des|S)erializer getHeap\\w*Statistics"),
-  "worker_threads": pattern("[gs]etEnvironmentData (Broadcast|Message)Channel MessagePort parentPort workerData"),
+  "worker_threads": pattern(
+    "[gs]etEnvironmentData (Broadcast|Message)Channel MessagePort parentPort workerData markAs\\w+ receiveMessageOnPort",
+  ),
+  "bun:jsc": pattern("(de)?serialize (eden|full)GC heap(Size|Stats) memoryUsage"),
   "sqlite": pattern("constants StatementSync"),
   "bun:sqlite": pattern("constants Database deserialize Statement SQLiteError"),
 };

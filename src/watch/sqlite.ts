@@ -59,14 +59,16 @@ const FILLS_NEW: Meaning = {
   after: (observer, made, _args, self) => usedBy(observer).set((made ?? self) as Database, { hasAttached: false }),
 };
 
+function noteDatabase(prepare: () => unknown, database: object): unknown {
+  const statement = prepare() as { native?: object };
+  databases.set(statement.native ?? statement, database as Database);
+  return statement;
+}
+
 function wrapClasses(Database: { prototype: object }, statements: object | undefined): void {
   const { prototype } = Database;
-  replaceMethod(prototype, "prepare", (proceed, database) => {
-    const statement = proceed() as { native?: object };
-    databases.set(statement.native ?? statement, database as Database);
-    return statement;
-  }, TAKES_SQL);
-  for (const name of ["exec", "run", "query", "serialize", "createTagStore"]) wrapMember(prototype, name, TAKES_SQL);
+  for (const name of ["prepare", "query"]) replaceMethod(prototype, name, noteDatabase, TAKES_SQL);
+  for (const name of ["exec", "run", "serialize", "createTagStore"]) wrapMember(prototype, name, TAKES_SQL);
   for (const owner of [Database, prototype]) wrapMember(owner, "deserialize", FILLS_NEW);
   for (const name of statements ? ["run", "get", "all", "values", "raw", "iterate"] : []) {
     wrapMember(statements!, name, RUNS);

@@ -1,6 +1,8 @@
 import { expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import process from "node:process";
+import fc from "fast-check";
 import { OTHER_RUNTIME, Project, ROOT, until } from "../support/project.ts";
 
 function copyOf(example) {
@@ -32,6 +34,53 @@ test("the flights example names the row of a file that it cannot use", async () 
   });
   const { code, stderr } = await project.start("main.ts", { args: ["mine.json"] }).ended;
   expect([code, stderr]).toEqual([1, expect.stringContaining('row 2 of mine.json: "delay" is "late"')]);
+});
+
+function duckDbExample() {
+  const project = copyOf("duckdb");
+  const input = (name) => readFileSync(join(ROOT, "node_modules/vega-datasets/data", name), "utf8");
+  project.write({
+    "package.json": '{ "type": "module" }',
+    "data/airports.csv": input("airports.csv"),
+    "data/flights-20k.json": input("flights-2k.json"),
+  });
+  project.linkPackages();
+  return project;
+}
+
+test("in the DuckDB example, an edit runs only the stages after it, and a deleted file is made again", async () => {
+  const project = duckDbExample();
+  const computed = async (options) =>
+    (await project.run("main.ts", { args: ["data"], ...options })).misses.map((miss) => miss.split(":")[0]).join(" ");
+  expect(await computed()).toBe("cleanFlights cleanAirports delaysByState worstStates");
+  expect(await computed({ runtime: OTHER_RUNTIME })).toBe("");
+  project.edit("data/airports.csv", "Seattle-Tacoma Intl,Seattle,WA", "Seattle-Tacoma Intl,Seattle,OR");
+  expect(await computed()).toBe("cleanAirports delaysByState worstStates");
+  project.remove("examples/output/flights.parquet");
+  expect([await computed(), project.has("examples/output/flights.parquet")]).toEqual(["cleanFlights", true]);
+});
+
+test("after random edits, the DuckDB example gives what it gives with no cache", async () => {
+  const [project, plain] = [duckDbExample(), duckDbExample()];
+  const original = (name) => project.read(`data/${name}`);
+  const [flights, airports] = [original("flights-20k.json"), original("airports.csv")];
+  const EDITS = [
+    (each, n) => each.write({ "data/flights-20k.json": flights.replaceAll(`"delay":${n},`, '"delay":900,') }),
+    (each, n) => each.write({ "data/airports.csv": airports.replaceAll(`,${["CA", "TX", "IL"][n]},`, ",WY,") }),
+    (each, n) => each.remove(`examples/output/${["flights", "airports", "states"][n]}.parquet`),
+    (each, n) => each.write({ [`examples/output/${["flights", "airports", "states"][n]}.parquet`]: "damaged" }),
+  ];
+  const seed = Number(process.env.TEST_SEED ?? 1);
+  const step = fc.array(fc.tuple(fc.nat(EDITS.length - 1), fc.nat(2)), { minLength: 1, maxLength: 3 });
+  const tables = new Set();
+  for (const edits of [[], ...fc.sample(step, { seed, numRuns: 7 })]) {
+    for (const [kind, n] of edits) for (const each of [project, plain]) EDITS[kind](each, n);
+    const { stdout, stderr } = await project.run("main.ts", { args: ["data"] });
+    const uncached = await plain.run("main.ts", { args: ["data"], env: { LOAD_OR_RUN: "off" } });
+    expect([stdout, stderr]).toEqual([uncached.stdout, expect.not.stringContaining("Cannot")]);
+    tables.add(stdout);
+  }
+  expect(tables.size).toBeGreaterThan(1);
 });
 
 test("the spectrogram example keeps two window sizes in one file", async () => {

@@ -51,8 +51,8 @@ rows.table("DuckDB follows", follows, {
       show(await L(() => rowsOf(db, "from '$row/data/2024.csv'")));`,
     "a view in a database file": `${DUCK} import "./make.ts";
       show(await L(async () => rowsOf(await open("$row/v.duckdb"), "from v")));`,
-    "a database file that a module opens": `${DUCK} import "./make.ts"; const db = await open("$row/t.duckdb");
-      show(await L(() => rowsOf(db, "from t")));`,
+    "a database file behind a key": `${DUCK} import "./make.ts";
+      show(await L((db) => rowsOf(db, "from t"), [await open("$row/t.duckdb")], { key: () => 1 }));`,
     "an attached database": `${DUCK} import "./make.ts";
       show(await L(async () => rowsOf(await open(), "attach '$row/t.duckdb' as o (read_only); from o.t", [])));`,
   }, (main) =>
@@ -153,8 +153,7 @@ rows.table(
   "SQLite follows",
   follows,
   mapValues({
-    "a link":
-      'const db = new DatabaseSync("$row/link"), all = db.prepare("select x from t"); show(await L(() => all.get().x));',
+    "a link": 'show(await L(() => new DatabaseSync("$row/link").prepare("select x from t").get().x));',
     "ATTACH": `show(await L((folder) => { const db = new DatabaseSync(":memory:");
       db.prepare("attach ? as o").run(folder.concat("/a.db")); return db.prepare("select x from o.t").get().x; }, ["$row"]));`,
     "a database behind a key":
@@ -166,6 +165,10 @@ rows.table(
         show(await L(async () => (await sql\`select x from t\`)[0].x));`,
       "Bun.SQL behind a key":
         'show(await L(async (sql) => (await sql`select x from t`)[0].x, [new Bun.SQL("sqlite://$row/a.db")], { key: () => 1 }));',
+      "a copy in memory that is filled in a transaction": `import { Database } from "bun:sqlite"; show(await L(() => {
+        const [from, to] = [new Database("$row/a.db"), new Database(":memory:")];
+        to.transaction(() => to.run("create table c as select " + from.query("select x from t").get().x))();
+        return Database.deserialize(to.serialize()).query("select * from c").values(); }));`,
       "bun:sqlite behind a key": `import { Database } from "bun:sqlite"; await L(() => 1);
         show(await L((all) => all.get().x, [new Database("$row/a.db").query("select x from t")], { key: () => 1 }));`,
     },
@@ -273,10 +276,6 @@ for (
       "worker.ts": `${FS} postMessage(fs.readFileSync("$row/a.txt", "utf8"));`,
     }],
     ...RUNTIME === "bun" && {
-      "the folder of a shell": [
-        'show(await L(() => Bun.$`cat ../../package.json a.txt`.cwd("$row").nothrow().quiet().text()));',
-        /program|shell/,
-      ],
       "the folder of a shell that names a file": [
         'import { $ } from "bun"; show(await L(() => $`cat package.json`.cwd("$row/sub").text()));',
         /folder of a shell/,

@@ -64,7 +64,7 @@ test("a nested call answers only for itself, and outside a run nothing is declar
 
 test("an entry from before `outputs` was given runs again", async () => {
   const [project, cache] = [new Project(), freshCache({ files: [] })];
-  const write = (cwd) => void child.execSync("date > out", { cwd });
+  const write = (cwd) => void child.execSync("date > $(echo ou)t", { cwd });
   for (const outputs of [undefined, ["out"], ["out"]]) {
     await cache.loadOrRun(write, [project.path], { outputs: outputs?.map((name) => project.file(name)) });
   }
@@ -162,7 +162,21 @@ for (const [order, first] of [["before", ""], ["after", "await L(() => 1);"]]) {
 
 /** What has been judged to touch files in a way that is not watched. A function that uses one is not stored. */
 const DOUBTED = {
-  "Bun": "",
+  "Bun": "Archive FFI FetchSession FileSystemRouter Image ModuleGraph Terminal WebView build cron fetch " +
+    "generateHeapSnapshot jest openInEditor plugin registerMacro resolve resolveSync which",
+  "Deno": "ChildProcess Process UnsafeCallback UnsafeFnPointer UnsafePointer UnsafePointerView dlopen lint run watchFs",
+  "process": "assert binding dlopen execve finalization hasUncaughtExceptionCaptureCallback initgroups loadEnvFile " +
+    "moduleLoadList openStdin reallyExit report setSourceMapsEnabled setUncaughtExceptionCaptureCallback",
+  "fs": "BigIntStats CFISBIS FileReadStream FileWriteStream ReadStream SyncWriteStream Utf8Stream WriteStream " +
+    "convertFileInfoToBigIntStats convertFileInfoToStats lchown lchownSync lutimes lutimesSync readFilePromise " +
+    "readlinkPromise readvPromise statfs statfsSync unwatchFile watch watchFile watchPromise",
+  "fs/promises": "lchmod lchown lutimes statfs watch",
+  "child_process": "ChildProcess",
+  "sqlite": "Database Session Statement backup",
+  "bun:sqlite": "default",
+  "worker_threads": "isMarkedAsUntransferable locks moveMessagePortToContext postMessageToThread resourceLimits",
+  // All of these, but for the few members that are listed as harmless.
+  ...Object.fromEntries("bun:ffi bun:jsc cluster module repl trace_events v8 wasi".split(" ").map((id) => [id, "*"])),
 };
 
 test("each member of the runtime is watched, known to touch no file, or known to be doubted", () => {
@@ -180,5 +194,5 @@ test("each member of the runtime is watched, known to touch no file, or known to
       );
     },
   );
-  expect(unjudged.join(" ")).toBe("");
+  expect(unjudged).toEqual([]);
 });

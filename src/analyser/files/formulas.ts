@@ -28,6 +28,7 @@ export class Formulas {
   #depth = 0;
   #phase: Phase = "run";
   #callers?: Map<Span, TimedUse[]>;
+  readonly #methodCallers = new Map<string, TimedUse[]>();
   /** The functions whose callers are being asked for a parameter. */
   readonly #asking = new Set<Span>();
 
@@ -125,8 +126,8 @@ export class Formulas {
   }
 
   #callersOf(owner: Span): TimedUse[] {
-    const member = owner.fn?.member;
-    if (member !== undefined && owner !== this.root?.span) return this.#callersOfMethod(member);
+    const member = owner === this.root?.span ? undefined : owner.fn?.member;
+    if (member !== undefined) return getOrMake(this.#methodCallers, member, () => this.#callersOfMethod(member));
     if (!this.#callers) {
       this.#callers = new Map();
       for (const timedUse of this.timedUses.all) {

@@ -1,9 +1,9 @@
 /** Finds the code that fills a memo. What it reads from a file reaches later calls, which read nothing. */
-import { isFirstVisit } from "../../base/collections.ts";
+import { groupBy, isFirstVisit, once } from "../../base/collections.ts";
 import { functionsIn, type Module, type Piece } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
 import { withMentioned } from "../link/walk.ts";
-import { contains, type Range, type Span, type Use, within } from "../syntax/summary.ts";
+import { contains, type Effect, type Range, type Span, type Use, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "../variables/callees.ts";
 import { callsIn, makingOf, type Step } from "../variables/making.ts";
 import type { TimedUse, TimedUses } from "./timed_uses.ts";
@@ -16,39 +16,48 @@ const MEMOIZER = /memo|^once|^lazy/i;
 /** Marks the uses that may run to fill a memo. Gives whether that runs code which the filler was handed. */
 export function markKept(program: Program, timedUses: TimedUses): boolean {
   const { all } = timedUses;
-  const isAtLoad = usesReachedFrom(program, all.filter(({ phase }) => phase === "load").map(placeOf));
-  const fills = all.filter((each) => fillOf(each.use) && isLasting(each, timedUses, isAtLoad));
-  const fillers = fills.map(fillerOf);
-  const given = fillers.map((filler) => makingOf(program, [filler]).steps.filter(callsGivenCode));
-  const methods = given.flat().flatMap(({ use }) => callsIn(use.effects)).flatMap(({ name }) =>
-    program.functionsNamed(name)
+  const calls = groupBy(all, calleeOf);
+  const callsAround = (code: Code) =>
+    functionsIn(code.module, (_, fn) => contains(fn, code.span.start))
+      .flatMap(({ span }) => [span, span.fn!.member ?? []].flat()).flatMap((callee) => calls.get(callee) ?? []);
+  const atLoad = once(() => usesReachedFrom(program, all.filter(({ phase }) => phase === "load").map(placeOf)));
+
+  /** A field outlives the call, unless only the call itself makes instances of its class. */
+  function isLasting(fill: TimedUse): boolean {
+    const { module, use } = fill;
+    if (use.name === "this") return atLoad().has(use) || !callsAround(placeOf(fill)).some(namesFunction);
+    const binding = module.bindings[use.binding!];
+    return !binding || !timedUses.isInRun(module, binding.at);
+  }
+
+  const fillers = all.filter((each) => fillOf(each.use) && isLasting(each)).map(fillerOf);
+  const given = fillers.map((filler) =>
+    hasParameter(filler) ? makingOf(program, [filler]).steps.filter(callsGiven) : []
   );
-  const callbacks = argumentsLeadingTo(fillers.filter((_, i) => given[i].length > 0), all);
+  const methodNames = new Set(given.flat().flatMap(({ use }) => callsIn(use.effects).map(({ name }) => name)));
+  const methods = [...methodNames].flatMap((name) => program.functionsNamed(name));
+  const callbacks = argumentsLeadingTo(fillers.filter((_, i) => given[i].length > 0), callsAround);
   const memoized = all.filter(isMemoizerOfPackage).flatMap(argumentsOf);
-  const isKept = usesReachedFrom(program, [...fillers, ...methods, ...callbacks, ...memoized]);
-  for (const each of all) each.isKept ||= isKept(each.use);
-  return given.flat().length > 0;
+  const kept = usesReachedFrom(program, [...fillers, ...methods, ...callbacks, ...memoized]);
+  for (const each of all) each.isKept ||= kept.has(each.use);
+  return methodNames.size > 0;
 }
 
 const fillOf = ({ effects, host }: Use) => host === -1 ? undefined : effects.find(({ fills }) => fills)?.filledWith;
 const placeOf = ({ module, use: { at } }: TimedUse): Code => ({ module, span: { start: at, end: at + 1 } });
-const functionsAround = ({ module, span }: Code) => functionsIn(module, (_, fn) => contains(fn, span.start));
 const isParameter = (module: Module, { binding }: Use) => module.bindings[binding!]?.kind === "parameter";
 
-function usesReachedFrom(program: Program, start: Code[]): (use: Use) => boolean {
-  const seen = new Set<Use>();
-  const isNew = ({ module }: Code, at: number) =>
-    within(module.uses, { start: at, end: at + 1 }).filter((use) => isFirstVisit(seen, use)).length > 0;
-  for (const code of start) withMentioned(program, code, isNew);
-  return (use) => seen.has(use);
-}
+const hasParameter = ({ module, span }: Code) => within(module.uses, span).some((use) => isParameter(module, use));
 
-/** A field outlives the call, unless only the call itself makes instances of its class. */
-function isLasting(fill: TimedUse, timedUses: TimedUses, isAtLoad: (use: Use) => boolean): boolean {
-  const { module, use } = fill;
-  const binding = module.bindings[use.binding!];
-  if (use.name !== "this") return !binding || binding.from !== undefined || !timedUses.isInRun(module, binding.at);
-  return isAtLoad(use) || !timedUses.all.some((each) => isCallOf(each, functionsAround(placeOf(fill))));
+/** The function or the class that a use names, or else the name of the method that it may call. */
+const calleeOf = ({ link, use }: TimedUse) =>
+  (link.kind === "variable" && link.module.spans[link.binding.fn!]) || use.path.at(-1);
+const namesFunction = (use: TimedUse) => typeof calleeOf(use) === "object";
+
+function usesReachedFrom(program: Program, start: Code[]): Set<Use> {
+  const seen = new Set<Use>();
+  for (const code of start) withMentioned(program, code, ({ module }, at) => isFirstVisit(seen, useAt(module, at)!));
+  return seen;
 }
 
 /** The value alone if it is the function's only one and needs no local variable. Else all that leads up to it. */
@@ -63,15 +72,9 @@ function fillerOf({ module, use }: TimedUse): Piece {
   return { module, span: { start, end: value.end, host: use.host } as Span };
 }
 
-function callsGivenCode({ module, use }: Step): boolean {
-  const isOfUser = (name?: string) =>
-    name === undefined || name === "get" || /^(call|apply)$/.test(name) || !isBuiltInMethod(name);
-  return isParameter(module, use) && callsIn(use.effects).some(({ name }) => isOfUser(name));
-}
-
-function isCallOf({ link, use }: TimedUse, functions: Piece[]): boolean {
-  const callee = link.kind === "variable" ? link.module.spans[link.binding.fn!] : undefined;
-  return functions.some(({ span }) => span === callee || (span.fn!.member ?? "") === use.path.at(-1));
+function callsGiven({ module, use }: Step): boolean {
+  const mayBeOfUser = ({ name = "call" }: Effect) => /^(call|apply|get)$/.test(name) || !isBuiltInMethod(name);
+  return isParameter(module, use) && callsIn(use.effects).some(mayBeOfUser);
 }
 
 function argumentsOf({ module, use }: TimedUse): Code[] {
@@ -80,14 +83,13 @@ function argumentsOf({ module, use }: TimedUse): Code[] {
 }
 
 /** What the functions around the code are called with, and so on while that comes from a parameter. */
-function argumentsLeadingTo(start: Code[], all: TimedUse[]): Code[] {
+function argumentsLeadingTo(start: Code[], callsAround: (code: Code) => TimedUse[]): Code[] {
   const found = [...start];
-  const callers = new Set<Use>();
+  const seen = new Set<Use>();
   // The list grows while it is walked.
   for (const code of found) {
-    if (!within(code.module.uses, code.span).some((use) => isParameter(code.module, use))) continue;
-    const around = functionsAround(code);
-    found.push(...all.filter((each) => isCallOf(each, around) && isFirstVisit(callers, each.use)).flatMap(argumentsOf));
+    const calls = hasParameter(code) ? callsAround(code) : [];
+    found.push(...calls.filter(({ use }) => isFirstVisit(seen, use)).flatMap(argumentsOf));
   }
   return found;
 }

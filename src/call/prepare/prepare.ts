@@ -190,7 +190,10 @@ export function declaredFiles({ settings: { files }, args, caller }: CallRequest
 }
 
 export function declaredOutputs({ settings: { outputs }, args }: CallRequest): unknown[] | undefined {
-  return outputs && [typeof outputs === "function" ? outputs(...args) : outputs].flat();
+  return outputs &&
+    [typeof outputs === "function" ? outputs(...args) : outputs].flat().map((given) =>
+      isPath(given) ? toPath(given) : given
+    );
 }
 
 // What a call's arguments and captures come to in its entry: a key, and a readable label.
