@@ -89,7 +89,9 @@ function readStatement(tokens: Token[], facts: SqlFacts): void {
   const after = (keyword: RegExp) => tokens.slice(tokens.findLastIndex(({ word }) => keyword.test(word)) + 1);
   if (verb === "attach") addTarget(after(oneOf("attach replace database exists")), "database", facts);
   if (verb === "export") addTarget(after(oneOf("database to")), "output", facts);
-  if (verb === "copy" && tokens.some(({ word }) => word === "to")) addTarget(after(oneOf("to")), "output", facts);
+  if (verb !== "copy") return;
+  const writes = tokens.some(({ word }) => word === "to");
+  addTarget(after(oneOf("to from")), writes ? "output" : "input", facts);
 }
 
 function addTarget([target, next]: Token[], role: PathRole, facts: SqlFacts): void {

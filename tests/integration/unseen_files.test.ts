@@ -4,7 +4,7 @@ import { RUNTIME } from "../support/project.ts";
 import { followsChange, isCached, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
 
 const rows = new Rows({ options: { permissions: ["-A"] }, hasPackages: true });
-const narrow = new Rows({ options: { permissions: ["-RW"] } });
+const narrow = new Rows({ options: { permissions: ["-RWE"] }, hasPackages: true });
 
 const FS = 'import fs from "node:fs";';
 const DATA = { "data/2024.csv": "x\n$n\n", "a.txt": "$n" };
@@ -42,6 +42,13 @@ rows.table("DuckDB follows", follows, {
       const db = await open();
       await db.run("create table t (x int); copy t from '$row/data/2024.csv' (header)");
       return rowsOf(db, "from t"); }));`,
+    "COPY from a bound path": `${DUCK} show(await L(async () => {
+      const db = await open();
+      await db.run("create table t (x int); copy t from $1 (header)", ["$row/data/".concat("2024.csv")]);
+      return rowsOf(db, "from t"); }));`,
+    "a package that the function imports": `show(await L(async () => {
+      const db = await (await import("@duckdb/node-api")).DuckDBConnection.create();
+      return (await db.runAndReadAll("from '$row/data/2024.csv'")).getRowsJson(); }));`,
     "a connection in a memo": `${DUCK} let db;
       const f = async (n) => rowsOf(db ??= await open(), "from '$row/data/2024.csv'");
       await L(f, [1]); show(await L(f, [2]));`,
@@ -81,6 +88,14 @@ rows.test(
     "select '*', '$row/a.txt', extract(year from make_date(2024, 1, 1)), 1 is distinct from abs(1) from range(1) order by 1, abs(2)",
   )),
   stillHits,
+);
+
+rows.test(
+  "DuckDB's URLs are left to maxAge",
+  `${DUCK} show(await L(async () => {
+    const db = await (await DuckDBInstance.create(":memory:", { enable_external_access: "false" })).connect();
+    return db.run("from 'http://127.0.0.1:9/a.csv'").catch(() => "refused"); }));`,
+  isCached,
 );
 
 rows.test(
@@ -315,6 +330,12 @@ rows.test("a pipe between plain words is followed", withData(shellLine("cat $row
 narrow.test(
   "plain data of the runtime, and members that touch no file, are no doubt",
   'import os from "node:os"; show(await L(() => [process.platform, os.EOL, process.hrtime().length]));',
+  isCached,
+);
+
+narrow.test(
+  "cheerio parses a string",
+  'import { load } from "cheerio"; show(await L(() => load("<b>1</b>").text()));',
   isCached,
 );
 

@@ -91,7 +91,10 @@ function reachedFrom(entry: string, name: string, graph: PackageGraph): PackageF
   if (program.problems.length > 0) return;
   const module = program.find(entry)!;
   const timedUses = new TimedUses(program, () => true);
-  timedUses.walkExport(program.exported(module, [name]) ?? { kind: "module", module });
+  const exported = program.exported(module, [name]);
+  // It then comes by `export *` from a module that leads to no file function.
+  if (!exported && name !== "*" && listsAllExports(program, module)) return [];
+  timedUses.walkExport(exported ?? { kind: "module", module });
   const uses = new Survey(program, timedUses).facts().uses.filter(({ route }) => route !== "global");
   const held = uses.filter(({ phase, route, args }) =>
     phase !== "load" && route !== "member" && !isBesideModule(args?.[0])
@@ -105,6 +108,11 @@ function reachedFrom(entry: string, name: string, graph: PackageGraph): PackageF
     ...held.map(({ name, route, isImported }) => ({ name, route, isImported })),
     ...[...lost].flatMap((file) => byText(graph.get(file)!)),
   ];
+}
+
+function listsAllExports(program: Program, module: Module): boolean {
+  const sources = module.starExports.flatMap((specifier) => program.find(program.resolve(specifier, module).id) ?? []);
+  return !module.commonJs && sources.every(({ commonJs, starExports }) => !commonJs && starExports.length === 0);
 }
 
 /** A program in which the modules of the graph are the local files. */
