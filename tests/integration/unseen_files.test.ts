@@ -204,6 +204,8 @@ const PLAIN_ROWS = mapValues({
   "a memo that a callback fills": `${READ} const known = new Map();
     function once(key, make) { if (!known.has(key)) known.set(key, make()); return known.get(key); }
     const f = (name, n) => once(name, () => read(name)); ${TWICE}`,
+  "a memo that is filled after it is set": `${READ} let known; const add = (table) => table.text = read("a");
+    function f(name, n) { if (!known) { known = {}; add(known); } return known.text; } ${TWICE}`,
   "a memo that a helper with dependsOn fills":
     `import { dependsOn } from "$library"; import child from "node:child_process";
     const load = (name) => (dependsOn(\`$row/\${name}.txt\`), String(child.execSync("cat $row/*.txt")));

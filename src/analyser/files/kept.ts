@@ -3,7 +3,7 @@ import { groupBy, isFirstVisit, once } from "../../base/collections.ts";
 import { functionsIn, type Module, type Piece } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
 import { withMentioned } from "../link/walk.ts";
-import { contains, type Effect, type Range, type Span, type Use, useAt, within } from "../syntax/summary.ts";
+import { contains, type Effect, isWrite, type Range, type Span, type Use, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "../variables/callees.ts";
 import { callsIn, makingOf, type Step } from "../variables/making.ts";
 import type { TimedUse, TimedUses } from "./timed_uses.ts";
@@ -22,13 +22,9 @@ export function markKept(program: Program, timedUses: TimedUses): boolean {
       .flatMap(({ span }) => [span, span.fn!.member ?? []].flat()).flatMap((callee) => calls.get(callee) ?? []);
   const atLoad = once(() => usesReachedFrom(program, all.filter(({ phase }) => phase === "load").map(placeOf)));
 
-  /** A field outlives the call, unless only the call itself makes instances of its class. */
-  function isLasting(fill: TimedUse): boolean {
-    const { module, use } = fill;
-    if (use.name === "this") return atLoad().has(use) || !callsAround(placeOf(fill)).some(namesFunction);
-    const binding = module.bindings[use.binding!];
-    return !binding || !timedUses.isInRun(module, binding.at);
-  }
+  // The fields of an instance that the call makes, or is given, do not outlive it unseen.
+  const isLasting = ({ module, use }: TimedUse) =>
+    use.name === "this" ? atLoad().has(use) : !timedUses.isInRun(module, module.bindings[use.binding!]?.at ?? -1);
 
   const fillers = all.filter((each) => fillOf(each.use) && isLasting(each)).map(fillerOf);
   const given = fillers.map((filler) =>
@@ -52,7 +48,6 @@ const hasParameter = ({ module, span }: Code) => within(module.uses, span).some(
 /** The function or the class that a use names, or else the name of the method that it may call. */
 const calleeOf = ({ link, use }: TimedUse) =>
   (link.kind === "variable" && link.module.spans[link.binding.fn!]) || use.path.at(-1);
-const namesFunction = (use: TimedUse) => typeof calleeOf(use) === "object";
 
 function usesReachedFrom(program: Program, start: Code[]): Set<Use> {
   const seen = new Set<Use>();
@@ -60,16 +55,16 @@ function usesReachedFrom(program: Program, start: Code[]): Set<Use> {
   return seen;
 }
 
-/** The value alone if it is the function's only one and needs no local variable. Else all that leads up to it. */
+/** The value alone, if it needs no local variable and nothing else can add to it. Else the whole function. */
 function fillerOf({ module, use }: TimedUse): Piece {
   const [host, value] = [module.spans[use.host], fillOf(use)!];
   const isLocal = (each: Use) => !isParameter(module, each) && contains(host, module.bindings[each.binding!]?.at ?? -1);
-  const writes = within(module.uses, host).filter(({ binding, effects }) =>
-    binding === use.binding && effects.some(({ kind, fills }) => fills || kind === "assign")
-  );
-  if (writes.length > 1) return { module, span: host };
-  const start = within(module.uses, value).some(isLocal) ? host.start : value.start;
-  return { module, span: { start, end: value.end, host: use.host } as Span };
+  const mayAdd = (each: Use) =>
+    each.effects.some(({ kind }) => kind === "alias") ||
+    (each !== use && each.effects.some((effect) => isWrite(effect) || effect.kind === "argument"));
+  const mentions = within(module.uses, host).filter(({ binding }) => binding === use.binding);
+  const isAlone = !within(module.uses, value).some(isLocal) && !mentions.some(mayAdd);
+  return { module, span: isAlone ? { ...value, host: use.host } as Span : host };
 }
 
 function callsGiven({ module, use }: Step): boolean {
