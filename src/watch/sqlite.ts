@@ -40,7 +40,8 @@ function seeUse(observer: Observer, database: Database, sql: string): void {
       cannotSee(observer, problem, "open and fill it in the function, or keep it in a file");
     }
   }
-  if (!earlier && (database.inTransaction ?? database.isTransaction)) {
+  const isInTransaction = !earlier && (database.inTransaction ?? database.isTransaction);
+  if (isInTransaction && ask(database, "select 1 where total_changes() > 0").length > 0) {
     cannotSee(observer, "it runs in a transaction, whose changes no file shows yet", "call it after the commit");
   }
 }

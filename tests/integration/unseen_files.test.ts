@@ -190,6 +190,13 @@ rows.table(
   }, withDatabase),
 );
 
+rows.test(
+  "SQLite warns of changes that are not committed",
+  withDatabase(`const db = new DatabaseSync("$row/a.db"); db.exec("begin; insert into t values (7)");
+    show(await L((db) => db.prepare("select sum(x) x from t").get().x, [db], { key: () => 1 }));`),
+  followsAndWarns(/in a transaction/),
+);
+
 const READ = 'const read = (name) => fs.readFileSync(`$row/${name}.txt`, "utf8");';
 const TWICE = 'await L(f, ["a", 1]); show(await L(f, ["a", 2]));';
 
@@ -204,8 +211,8 @@ const PLAIN_ROWS = mapValues({
   "a memo that a callback fills": `${READ} const known = new Map();
     function once(key, make) { if (!known.has(key)) known.set(key, make()); return known.get(key); }
     const f = (name, n) => once(name, () => read(name)); ${TWICE}`,
-  "a memo that is filled after it is set": `${READ} let known; const add = (table) => table.text = read("a");
-    function f(name, n) { if (!known) { known = {}; add(known); } return known.text; } ${TWICE}`,
+  "a memo that a branch fills": `let known;
+    function f(name, n) { if (!known) { if (fs.readFileSync("$row/a.txt", "utf8") === "1") known = 1; else known = 2; } return known; } ${TWICE}`,
   "a memo that a helper with dependsOn fills":
     `import { dependsOn } from "$library"; import child from "node:child_process";
     const load = (name) => (dependsOn(\`$row/\${name}.txt\`), String(child.execSync("cat $row/*.txt")));

@@ -166,7 +166,7 @@ const DOUBTED = {
     "generateHeapSnapshot jest openInEditor plugin registerMacro resolve resolveSync which",
   "Deno": "ChildProcess Process UnsafeCallback UnsafeFnPointer UnsafePointer UnsafePointerView dlopen lint run watchFs",
   "process": "assert binding dlopen execve finalization hasUncaughtExceptionCaptureCallback initgroups loadEnvFile " +
-    "moduleLoadList openStdin reallyExit report setSourceMapsEnabled setUncaughtExceptionCaptureCallback",
+    "mainModule moduleLoadList openStdin reallyExit report setSourceMapsEnabled setUncaughtExceptionCaptureCallback",
   "fs": "BigIntStats CFISBIS FileReadStream FileWriteStream ReadStream SyncWriteStream Utf8Stream WriteStream " +
     "convertFileInfoToBigIntStats convertFileInfoToStats lchown lchownSync lutimes lutimesSync readFilePromise " +
     "readlinkPromise readvPromise statfs statfsSync unwatchFile watch watchFile watchPromise",

@@ -55,15 +55,12 @@ function usesReachedFrom(program: Program, start: Code[]): Set<Use> {
   return seen;
 }
 
-/** The value alone, if it needs no local variable and nothing else can add to it. Else the whole function. */
+/** The value alone, if it is the function's only one and needs no local variable. Else the whole function. */
 function fillerOf({ module, use }: TimedUse): Piece {
   const [host, value] = [module.spans[use.host], fillOf(use)!];
   const isLocal = (each: Use) => !isParameter(module, each) && contains(host, module.bindings[each.binding!]?.at ?? -1);
-  const mayAdd = (each: Use) =>
-    each.effects.some(({ kind }) => kind === "alias") ||
-    (each !== use && each.effects.some((effect) => isWrite(effect) || effect.kind === "argument"));
-  const mentions = within(module.uses, host).filter(({ binding }) => binding === use.binding);
-  const isAlone = !within(module.uses, value).some(isLocal) && !mentions.some(mayAdd);
+  const writes = within(module.uses, host).filter((each) => each.binding === use.binding && each.effects.some(isWrite));
+  const isAlone = writes.length === 1 && !within(module.uses, value).some(isLocal);
   return { module, span: isAlone ? { ...value, host: use.host } as Span : host };
 }
 
