@@ -148,10 +148,10 @@ test("the paid API recipe pays once, through an edit and a new token, and writes
     expect((await project.spawn(["grep", "-r", "secret", ".cache"]).ended).code).toBe(1);
   }));
 
-test("the recipes for pages, a frame and a type hit, and the frame follows its file", () =>
+test("the recipes for pages, a frame, DuckDB and a type hit, and the frame follows its file", () =>
   withApi(async (env, requests) => {
     const { project } = projectOf(RECIPES);
-    for (const name of ["orders.ts", "delays.ts", "interest.ts"]) {
+    for (const name of ["orders.ts", "delays.ts", "stages.ts", "interest.ts"]) {
       const { stdout } = await project.run(name, { env });
       expect((await project.run(name, { env: { ...env, LOAD_OR_RUN: "only" } })).stdout).toBe(stdout);
     }
