@@ -82,7 +82,7 @@ const fileFunctions = once(() => Object.values(OWNERS).flatMap(({ owner, meaning
 function wrapFileFunctions(): void {
   let hasMock = false;
   for (const [owner, name, meaning] of fileFunctions()) {
-    const fn = Reflect.get(owner, name);
+    const fn = ifPossible(() => Reflect.get(owner, name));
     hasMock ||= owner !== globalThis && isMock(unwatched(fn));
     if (typeof fn !== "function" || shared.originals.has(fn)) continue;
     if (shared.areImportsUpdated || isMock(fn)) wrapDuringRuns(owner, name, meaning);
@@ -135,15 +135,19 @@ export const NATIVE_PACKAGES = new Map([
 /** Wraps what has loaded by now, and gives the names of those packages. */
 export function wrapNativeCode(): string[] {
   ifPossible(wrapNodeSqlite);
-  const cache = requireCache();
+  const cache = ifPossible(requireCache) ?? {};
   const paths = Object.keys(cache);
-  return [...NATIVE_PACKAGES].flatMap(([name, { module, wrap }]) =>
-    ifPossible(() => {
-      const copies = paths.filter((path) => module.test(path));
-      for (const path of copies) wrap(cache[path]!.exports);
-      return copies.map(() => name);
-    }) ?? []
-  );
+  const wrapped: string[] = [];
+  for (const [name, { module, wrap }] of NATIVE_PACKAGES) {
+    for (const path of paths.filter((path) => module.test(path))) {
+      // A release of another shape counts as any native package.
+      ifPossible(() => {
+        wrap(cache[path]!.exports);
+        wrapped.push(name);
+      });
+    }
+  }
+  return wrapped;
 }
 
 export const requireCache = () => createRequire(join(resolve(), "_")).cache;

@@ -191,7 +191,7 @@ function newNativePackages({ codes }: Present, watched: string[]): string[] {
     factsOf(codes).flatMap(({ packages }) => packages.flatMap(({ id, phase }) => phase === "nested" ? [] : id)),
   );
   if (ids.size === 0) return [];
-  const addons = Object.keys(requireCache()).filter((path) => path.endsWith(".node"));
+  const addons = Object.keys(ifPossible(requireCache) ?? {}).filter((path) => path.endsWith(".node"));
   const reached = reachedPackages(codes).filter(({ id }) => ids.has(id));
   const native = reached.filter(({ folder }) => hasNativeCode(folder, addons, watched));
   return native.filter(({ id }) => isFirstVisit(warned, `${codes[0].hash} ${id}`)).map(({ id }) => withoutVersion(id));
