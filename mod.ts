@@ -22,6 +22,7 @@ export { processes, slurm } from "./src/batch/executors.ts";
 export { IGNORE } from "./src/key/stand_ins.ts";
 export { CACHE_KEY } from "./src/key/identities.ts";
 export { SECRET } from "./src/key/secrets.ts";
+export { dependsOn, produces } from "./src/watch/declare.ts";
 export { LoadOrRunError } from "./src/base/errors.ts";
 
 export type { Format } from "./src/format/format.ts";

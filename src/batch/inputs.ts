@@ -75,6 +75,7 @@ export class InputMaker {
         metaPath: folder.metaPath,
         format: this.#shared.format ? undefined : codec.name as "cbor",
         files: files && (typeof files === "function" ? files(...args) : files).map(toPath),
+        outputs: call.present.inputs.outputs as string[] | undefined,
       },
     };
     const expected = expectationOf(call);

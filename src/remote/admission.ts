@@ -83,7 +83,8 @@ function namesOtherCheckout({ id, isInResult }: Checkout, folder: CacheFolder): 
 export function stringsOfCall({ inputs, codes }: Present): string[] {
   const inCode = codes.flatMap(({ paths }) => paths.map(({ name }) => name));
   const values = variableKeys(codes).flatMap(variableValues).map((value) => String(value).replace(/^--?[\w-]+=/, ""));
-  return [...inputs.strings, ...inputs.unkeyed, ...inputs.declared ?? [], ...possiblePaths(inCode), ...values];
+  const declared = [...inputs.declared ?? [], ...inputs.outputs?.filter((given) => typeof given === "string") ?? []];
+  return [...inputs.strings, ...inputs.unkeyed, ...declared, ...possiblePaths(inCode), ...values];
 }
 
 function stringsOfArguments({ key }: Entry): string[] {

@@ -23,6 +23,7 @@ export class Formulas {
   #depth = 0;
   #phase: Phase = "run";
   #callers?: Map<Span, TimedUse[]>;
+  readonly #methodCallers = new Map<string, TimedUse[]>();
   /** The functions whose callers are being asked for a parameter. */
   readonly #asking = new Set<Span>();
 
@@ -120,6 +121,8 @@ export class Formulas {
   }
 
   #callersOf(owner: Span): TimedUse[] {
+    const member = owner === this.root?.span ? undefined : owner.fn?.member;
+    if (member !== undefined) return getOrMake(this.#methodCallers, member, () => this.#callersOfMethod(member));
     if (!this.#callers) {
       this.#callers = new Map();
       for (const timedUse of this.timedUses.all) {
@@ -129,6 +132,13 @@ export class Formulas {
       }
     }
     return this.#callers.get(owner) ?? [];
+  }
+
+  /** Any call by its name may be one. There is none to go by if reached code gets at the name in another way. */
+  #callersOfMethod(name: string): TimedUse[] {
+    const places = new Set(this.program.usesOfMember(name).map(({ module, use }) => `${module.path} ${use.at}`));
+    const reached = this.timedUses.all.filter(({ module, use }) => places.has(`${module.path} ${use.at}`));
+    return reached.every(({ use }) => use.path.at(-1) === name) ? reached : [];
   }
 }
 

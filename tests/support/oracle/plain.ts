@@ -12,3 +12,5 @@ export function cached(fn) {
   };
 }
 export const createCache = () => ({ loadOrRun, loadOrRunSync, cached, cachedSync });
+export const dependsOn = () => {};
+export const produces = () => {};
