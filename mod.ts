@@ -17,7 +17,7 @@
  *
  * @module
  */
-export { batchRun, cached, cachedSync, createCache, loadOrRun, loadOrRunSync } from "./src/cache.ts";
+export { batchRun, cached, cachedEach, cachedSync, createCache, loadOrRun, loadOrRunSync } from "./src/cache.ts";
 export { processes, slurm } from "./src/batch/executors.ts";
 export { IGNORE } from "./src/key/stand_ins.ts";
 export { SECRET } from "./src/key/secrets.ts";

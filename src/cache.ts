@@ -3,14 +3,23 @@ import { validated } from "./base/validate.ts";
 import type { BatchOptions, BatchRun } from "./batch/types.ts";
 import { type CacheContext, createCalls } from "./call/api.ts";
 import { createLocationResolver, flushUploads } from "./call/location.ts";
-import { OPTION_RULES, type Settings } from "./call/options.ts";
-import type { Cached, CachedSync, Calls, LoadOrRun, LoadOrRunSync, Options } from "./call/types.ts";
+import { EACH_RULES, type Settings } from "./call/options.ts";
+import type {
+  Cached,
+  CachedEach,
+  CachedSync,
+  Calls,
+  ChunkOptions,
+  LoadOrRun,
+  LoadOrRunSync,
+  Options,
+} from "./call/types.ts";
 import { libraryValues } from "./code/live_values.ts";
 import type { Inspection } from "./inspect/types.ts";
 import { CallSite } from "./modules/call_site.ts";
 
 /** Default options. Those that change the type of what a call returns are given at the call. */
-export type CacheOptions = Omit<Options, "select" | "dryRun">;
+export type CacheOptions = Omit<Options, "select" | "dryRun"> & ChunkOptions;
 
 /** The calls with shared default options, and the means to look into their cache. */
 export interface Cache extends Calls, Inspection {
@@ -33,7 +42,7 @@ export interface Cache extends Calls, Inspection {
  */
 export function createCache(defaults?: CacheOptions): Cache {
   const context: CacheContext = {
-    defaults: validated(defaults as Settings, OPTION_RULES, "createCache"),
+    defaults: validated(defaults as Settings, EACH_RULES, "createCache"),
     locate: createLocationResolver(),
     tallies: [{ hits: 0, misses: 0, savedMs: 0 }],
   };
@@ -49,6 +58,7 @@ export function createCache(defaults?: CacheOptions): Cache {
     batchRun: batchRun as BatchRun,
     list: async (filter) => (await inspect()).list(filter),
     status: async (filter) => (await inspect()).status(filter),
+    table: async (filter) => (await inspect()).table(filter),
     load: async (id) => (await inspect()).load(id),
     graph: async () => (await inspect()).graph(),
     stats: async () => (await inspect()).stats(),
@@ -57,7 +67,7 @@ export function createCache(defaults?: CacheOptions): Cache {
     push: async (filter) => (await inspect()).push(filter),
     pull: async (filter) => (await inspect()).pull(filter),
     flush: flushUploads,
-    async clear(target) {
+    async clear(target?: unknown) {
       const site = new CallSite().pinned();
       return (await inspect()).clear(target, site);
     },
@@ -101,6 +111,20 @@ export const cached: Cached = standard.cached;
 
 /** {@linkcode cached} with no promise. */
 export const cachedSync: CachedSync = standard.cachedSync;
+
+/**
+ * Wraps a function from a list to a list of the same length. Each item is an entry of its own, and the function gets
+ * only those that are missing.
+ *
+ * ```ts
+ * import { cachedEach } from "load-or-run";
+ *
+ * const lengths = cachedEach((texts: string[]) => texts.map((text) => text.length), { size: 100 });
+ * await lengths(["one", "three"]);
+ * console.log(await lengths(["zero", "one", "three"])); // Runs for "zero" alone.
+ * ```
+ */
+export const cachedEach: CachedEach = standard.cachedEach;
 
 /**
  * Computes the calls that are not cached yet, in parallel, so that later calls of {@linkcode loadOrRun} hit.

@@ -4,4 +4,4 @@ export { functionsOfPackage, packageGraph } from "./files/packages.ts";
 export { findExport } from "./locate/exports.ts";
 export { forwardingOf, mayDeclare, outsideNamesOf, readsThis } from "./locate/function_text.ts";
 export { locate } from "./locate/locate.ts";
-export { codeOfText, reachesAt } from "./locate/located.ts";
+export { codeOfText, reachAfterEdit, reachesAt } from "./locate/located.ts";

@@ -12,16 +12,25 @@ import { type CacheContext, requestsOfWrappers } from "../call/api.ts";
 import { type Call, type CallRequest, type Hit, idOfCall, type Miss, type Uncached } from "../call/call.ts";
 import { diskLocation, flushUploads } from "../call/location.ts";
 import { explain, lookUp } from "../call/lookup.ts";
-import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Settings } from "../call/options.ts";
+import {
+  checkArguments,
+  checkFunction,
+  checkStaleOptions,
+  isChecking,
+  OPTION_RULES,
+  type Settings,
+} from "../call/options.ts";
+import { addFindings } from "../call/policies/check.ts";
 import { isCacheOnly, isEnabled, notCached, warnUncached } from "../call/policies/uncached.ts";
 import { prepare } from "../call/prepare/prepare.ts";
 import { fetchShared, publish } from "../call/sharing.ts";
+import { addMissingTags } from "../call/store.ts";
 import { whyProcessOnly } from "../dependencies/dependencies.ts";
 import type { CallSite } from "../modules/call_site.ts";
 import { mapFewAtATime } from "../remote/transport.ts";
 import { processes } from "./executors.ts";
 import { ExportFinder, InputMaker, restartError } from "./inputs.ts";
-import { findReport } from "./messages.ts";
+import { findReport, type Report } from "./messages.ts";
 import { workerCommand } from "./pool.ts";
 import type { BatchOptions, BatchResult, Executor } from "./types.ts";
 
@@ -64,6 +73,10 @@ export async function runBatch(
       `Cannot use ${option} in a batch: its workers hand their results over on disk. Leave the option out.`,
     );
   }
+  if (base.isItem) {
+    const problem = "Cannot run a function of cachedEach in a batch: it takes many items at once by itself.";
+    throw new LoadOrRunError("INVALID_ARGUMENT", `${problem} Call it, and set its \`concurrency\`.`);
+  }
   checkStaleOptions(settings);
   settings.signal?.throwIfAborted();
   const result: BatchResult = { hits: 0, computed: 0, failed: [] };
@@ -105,9 +118,13 @@ async function findMissing(base: CallRequest, argsList: unknown[], result: Batch
     if (seen.has(id)) continue;
     seen.add(id);
     const found = await runAsync(lookUp(call, { skipsValue: true }));
-    // A stored error goes to a worker too, which loads it and reports it.
-    if (found.kind === "hit" && !found.entry.header.thrown) result.hits++;
-    else if (!isCacheOnly(call.settings)) missing.push({ call, index });
+    // A hit that is to be checked goes to a worker too. So does a stored error, which it loads and reports.
+    if (found.kind === "hit" && isChecking()) missing.push({ call, index });
+    else if (found.kind === "hit" && !found.entry.header.thrown) {
+      result.hits++;
+      call.storage.touch(found.entry, call.settings);
+      await runAsync(addMissingTags([{ call, entry: found.entry }]));
+    } else if (!isCacheOnly(call.settings)) missing.push({ call, index });
     else result.failed.push({ index, error: await errorOfUnrun(call, found) });
   }
   return missing;
@@ -154,8 +171,9 @@ async function runMissing(
   function finish(task: number, output: string, cause = "its worker gave no report"): void {
     if (stopper.signal.aborted || !open.has(task)) return;
     open.delete(task);
-    const report = findReport(marker, output) ??
+    const report: Report = findReport(marker, output) ??
       { outcome: "failed", error: new LoadOrRunError("BATCH_FAILED", `The call did not finish: ${cause}`) };
+    if (report.findings) addFindings(report.findings);
     if (report.outcome === "unusable") {
       stopper.abort(new LoadOrRunError("NOT_IMPORTABLE", messageOf(report.error), { cause: report.error }));
     } else if (report.outcome !== "failed") result[report.outcome === "hit" ? "hits" : "computed"]++;

@@ -70,6 +70,7 @@ export class InputMaker {
         ...{ staleIfError: undefined, staleWhileRevalidate: undefined, progress: false },
         ...Object.fromEntries(Object.keys(this.#shared.policies).map((name) => [name, undefined])),
         types: undefined,
+        tags: call.tags,
         remote: false,
         cachePath: folder.path,
         metaPath: folder.metaPath,

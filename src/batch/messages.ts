@@ -4,6 +4,7 @@ import { cbor } from "../../formats/cbor.ts";
 import { asBuffer, concat, decodeText, encodeText, totalLength } from "../base/bytes.ts";
 import { FALLBACK } from "../call/codecs.ts";
 import type { Settings } from "../call/options.ts";
+import type { CheckFindings } from "../call/policies/check.ts";
 import type { Custom } from "../value/custom.ts";
 
 /** An export of a module. */
@@ -35,7 +36,9 @@ export interface Payload {
   standIn?: [unknown];
 }
 
-export type Report = { outcome: "hit" | "computed" } | { outcome: "failed" | "unusable"; error: unknown };
+export type Report =
+  & ({ outcome: "hit" | "computed" } | { outcome: "failed" | "unusable"; error: unknown })
+  & { findings?: CheckFindings };
 
 const PREFIX_BYTES = 8;
 

@@ -12,6 +12,7 @@ import { logOnce } from "../call/events.ts";
 import { diskLocation, flushUploads } from "../call/location.ts";
 import type { Settings } from "../call/options.ts";
 import { perform } from "../call/perform.ts";
+import { isReportedDifference, takeFindings } from "../call/policies/check.ts";
 import { prepare } from "../call/prepare/prepare.ts";
 import { hideSecrets, quotesSecret } from "../call/redaction.ts";
 import { drain } from "../call/streams/cursor.ts";
@@ -177,7 +178,8 @@ async function work(envelope: Envelope, decode: (custom: Custom) => Payload): Pr
   const warnings = events.flatMap((event) => event.type === "warning" ? event.message : []);
   const ending = events.find(({ type }) => type === "hit" || type === "store");
   if (!ending) return { outcome: "failed", error: new Error(warnings.at(-1) ?? "The result was not stored") };
-  warnings.forEach(logOnce);
+  // The batch reports what a check has found.
+  warnings.filter((message) => !isReportedDifference(message)).forEach(logOnce);
   return { outcome: ending.type === "hit" ? "hit" : "computed" };
 }
 
@@ -198,7 +200,8 @@ function reportLine(marker: string, report: Report): string {
 // Bun 1.2 yields nothing when a loop reads standard input itself, and that is a file.
 const input = process.stdin.pipe(new PassThrough());
 for await (const { envelope, decode } of readInputs(input)) {
-  const line = reportLine(envelope.marker, await work(envelope, decode));
+  const report = await work(envelope, decode);
+  const line = reportLine(envelope.marker, { ...report, findings: takeFindings() });
   await new Promise((written) => process.stdout.write(line, written));
 }
 // The cached calls that the function makes may have a remote of their own.

@@ -1,17 +1,27 @@
 /** The functions that users call, bound to one set of default options. */
+import { LoadOrRunError } from "../base/errors.ts";
 import { ifPossible } from "../base/io.ts";
 import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
 import { libraryValues, wrapped } from "../code/live_values.ts";
 import { loadAnalyser } from "../code/load_analyser.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
+import { callDigest } from "../dependencies/kinds/nested_result.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { CallSite } from "../modules/call_site.ts";
 import type { Entry } from "../store/entry.ts";
 import type { CallRequest } from "./call.ts";
+import { performEach } from "./each/each.ts";
 import { otherAddresses } from "./lookup.ts";
 import { currentCaller, reportReplacement, runTask } from "./nesting.ts";
-import { checkArguments, checkFunction, checkStaleOptions, OPTION_RULES, type Settings } from "./options.ts";
+import {
+  checkArguments,
+  checkFunction,
+  checkStaleOptions,
+  EACH_RULES,
+  OPTION_RULES,
+  type Settings,
+} from "./options.ts";
 import { perform } from "./perform.ts";
 import { identify } from "./prepare/identity.ts";
 import { prepare } from "./prepare/prepare.ts";
@@ -31,16 +41,23 @@ export const requestsOfWrappers: WeakMap<object, CallRequest> = new WeakMap();
 function requestOf(
   { defaults, locate, tallies }: CacheContext,
   entry: Callable,
-  { fn, args, options, isSync }: { fn: unknown; args: unknown; options?: Settings; isSync: boolean },
+  { fn, args, options, isSync, isItem }: {
+    fn: unknown;
+    args: unknown;
+    options?: Settings;
+    isSync: boolean;
+    isItem?: true;
+  },
 ): CallRequest {
   checkFunction(fn, entry.name);
   checkArguments(args, "`args`");
-  const settings = options === undefined ? defaults : { ...defaults, ...validated(options, OPTION_RULES, entry.name) };
+  const rules = isItem ? EACH_RULES : OPTION_RULES;
+  const settings = options === undefined ? defaults : { ...defaults, ...validated(options, rules, entry.name) };
   checkStaleOptions(settings);
   if (isSync && Reflect.get(fn, Symbol.toStringTag) === "AsyncFunction") throw asyncFunctionError(fn.name);
   const site = new CallSite(entry);
   const caller = currentCaller();
-  return { fn, args: args.slice(), self: undefined, settings, site, locate, isSync, tallies, caller };
+  return { fn, args: args.slice(), self: undefined, settings, site, locate, isSync, isItem, tallies, caller };
 }
 
 export function createCalls(context: CacheContext): Calls {
@@ -68,6 +85,16 @@ export function createCalls(context: CacheContext): Calls {
     return wrapper;
   }
 
+  function cachedEach(fn: unknown, options?: Settings): Callable {
+    const request = requestOf(context, cachedEach, { fn, args: [], options, isSync: false, isItem: true });
+    if (request.settings.uid !== undefined) {
+      const problem = "Cannot use the option `uid` in cachedEach: every item would get the same result.";
+      throw new LoadOrRunError("INVALID_OPTION", `${problem} Use \`key\`, which gets one item.`);
+    }
+    const [wrapper] = [wrap(request)];
+    return wrapper;
+  }
+
   async function forget(fn: unknown, args: unknown = [], options?: Settings): Promise<boolean> {
     const request = requestOf(context, forget, { fn, args, options, isSync: false });
     const made = requestsOfWrappers.get(request.fn);
@@ -76,15 +103,15 @@ export function createCalls(context: CacheContext): Calls {
     return await runTask(forgetCall({ ...made, args: request.args, settings, isSync: false }), request);
   }
 
-  const calls = { loadOrRun, loadOrRunSync, cached, cachedSync, forget };
+  const calls = { loadOrRun, loadOrRunSync, cached, cachedSync, cachedEach, forget };
   for (const call of Object.values(calls)) libraryValues.add(call);
   return calls as unknown as Calls;
 }
 
-const start = (request: CallRequest) => runTask(perform(request), request);
+const start = (request: CallRequest) => runTask<unknown>((request.isItem ? performEach : perform)(request), request);
 
 function wrap(base: CallRequest): Callable {
-  const { fn, settings, site, locate, isSync } = base;
+  const { fn, settings, site, locate, isSync, isItem } = base;
   if (settings.storage !== "memory") site.pinned();
   const tally = { hits: 0, misses: 0, savedMs: 0 };
   const tallies = [...base.tallies, tally];
@@ -92,7 +119,7 @@ function wrap(base: CallRequest): Callable {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const self = usesThis && this !== globalThis ? this : undefined;
     const caller = currentCaller();
-    return start({ fn, args, self, settings, site, locate, isSync, isWrapped: true, tallies, caller });
+    return start({ fn, args, self, settings, site, locate, isSync, isItem, isWrapped: true, tallies, caller });
   }
   function* clear(): Task<void> {
     yield* clearFunction(base);
@@ -112,6 +139,7 @@ function wrap(base: CallRequest): Callable {
 function* forgetCall(request: CallRequest): Task<boolean> {
   const call = yield* prepare(request);
   if (call.kind === "uncached") return false;
+  call.storage.removals?.note([{ call: callDigest(call) }]);
   const removed = [];
   for (const address of [call, ...otherAddresses(call)]) {
     const { entries } = yield* call.storage.find(address);
@@ -135,6 +163,7 @@ export function* clearFunction(request: CallRequest): Task<Entry[]> {
     if (origin === undefined || entryOrigin === undefined || entryOrigin === origin) return true;
     return source !== undefined && dependenciesOf(entry).code === source.fingerprinter.hash;
   };
+  storage.removals?.note([{ name, origin }]);
   const entries = yield* storage.list();
   return yield* storage.remove(entries.filter((entry) => entry.header.name === name && isOwn(entry)));
 }

@@ -27,6 +27,8 @@ export interface CallRequest {
   isSync: boolean;
   /** It comes from a `cached` function. */
   isWrapped?: boolean;
+  /** The first argument is one item, and the function takes a list of them. */
+  isItem?: boolean;
   tallies: readonly FunctionStats[];
   /** The record of the cached function that is making this call. */
   caller?: Recording;
@@ -55,6 +57,7 @@ export interface Call extends Address, Location {
   /** Its key has a stand-in for a secret. */
   hasSecret: boolean;
   secrets: readonly string[];
+  tags?: string[];
   /** Kept by `legacyAddresses`. */
   legacyAddresses?: Address[];
   present: Present;
@@ -104,7 +107,7 @@ export interface Miss {
   previous?: Entry;
 }
 
-export interface RunResult extends Pick<Header, "createdAt" | "computeMs" | "thrown" | "why"> {
+export interface RunResult extends Pick<Header, "createdAt" | "computeMs" | "thrown" | "why" | "tags" | "sources"> {
   value: unknown;
   dependencies: Dependencies;
   /** In place of the value, for a stream whose items are encoded already. */

@@ -10,8 +10,9 @@ import { file } from "../dependencies/kinds/file.ts";
 import { region } from "../dependencies/kinds/region.ts";
 import { describeItem, itemsOf } from "../dependencies/manifest.ts";
 import type { Entry } from "../store/entry.ts";
-import type { Call, Miss } from "./call.ts";
+import type { Call } from "./call.ts";
 import type { Settings } from "./options.ts";
+import { aliasOf } from "./prepare/identity.ts";
 import { hideSecrets } from "./redaction.ts";
 import type { CacheEvent, Reason } from "./types.ts";
 
@@ -52,6 +53,11 @@ export function warn(call: Call, message: string): void {
 
 export function warnUnstored(call: Call, why: string): void {
   warn(call, `Cannot store the result of ${call.name}: ${why}`);
+}
+
+/** For what is no fault, and may still surprise. */
+export function explainUnstored({ name, settings }: Call, why: string): void {
+  if (settings.verbose) log(`skip  ${name}: not stored, since ${why}`);
 }
 
 export function warnOfCounter(call: Call): void {
@@ -132,7 +138,7 @@ export function logDependencies({ settings, key, captures, present }: Call, made
 
 interface ShownRun {
   name: string;
-  why: string;
+  why(): string;
   lastMs?: number;
   beganAt: number;
 }
@@ -141,17 +147,26 @@ interface ShownRun {
 const running = new Set<ShownRun>();
 const lastTimes = new Map<string, number>();
 
-/** Gives the function that ends it. */
-export function showProgress({ name, settings }: Call, { cause, previous }: Miss): (() => void) | undefined {
+/** `update` asks `why` again. `previous` is the call's latest entry. */
+export function showProgress(
+  call: Call,
+  why: () => string,
+  previous?: Entry,
+): { update(): void; end(): void } | undefined {
+  const { name, settings, request } = call;
   if (settings.progress === false || !hasTerminal()) return;
-  const lastMs = previous?.header.computeMs ?? lastTimes.get(name);
-  const run = { name, why: cause?.detail() ?? "not stored yet", lastMs, beganAt: Date.now() };
+  // Another list takes another time.
+  const lastMs = request.isItem ? undefined : previous?.header.computeMs ?? lastTimes.get(name);
+  const run = { name: aliasOf(call) ?? name, why, lastMs, beganAt: Date.now() };
   running.add(run);
   updateStatusLine(run);
-  return () => {
-    running.delete(run);
-    lastTimes.set(name, Date.now() - run.beganAt);
-    updateStatusLine(running.size < 100 ? [...running].at(-1) : undefined);
+  return {
+    update: () => updateStatusLine(run),
+    end() {
+      running.delete(run);
+      lastTimes.set(name, Date.now() - run.beganAt);
+      updateStatusLine(running.size < 100 ? [...running].at(-1) : undefined);
+    },
   };
 }
 
@@ -162,6 +177,6 @@ function updateStatusLine(newest: ShownRun | undefined): void {
   const nameOf = ({ name }: ShownRun) => truncated(printable(name), 24);
   const inner = newest && newest !== oldest ? ` > ${nameOf(newest)}` : "";
   const last = oldest.lastMs === undefined ? "" : `, last time ${formatDuration(oldest.lastMs)}`;
-  const after = `${last} (${truncated(printable(oldest.why), 200)})`;
+  const after = `${last} (${truncated(printable(oldest.why()), 200)})`;
   setStatusLine({ before: `${nameOf(oldest)}${inner}: `, beganAt: oldest.beganAt, after });
 }

@@ -15,8 +15,8 @@ import { keyArguments, keyCaptures } from "./prepare/prepare.ts";
 
 const HIDDEN = "(hidden, since it holds a secret)";
 
-function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, folder }: Call): boolean {
-  return hasProjectPath || hasSecret || (hasTable && folder !== undefined);
+function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, folder, request }: Call): boolean {
+  return (hasProjectPath || hasSecret || (hasTable && folder !== undefined)) && !request.isItem;
 }
 
 export function isUnderLegacyKey(call: Call, { key, header }: Entry): boolean {

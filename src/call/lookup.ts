@@ -169,7 +169,9 @@ export function* explain(call: Call, cause: Miss["cause"]): Task<Why> {
   if (cause) return { reason: cause.reason as Reason, detail: cause.detail() };
   const args = JSON.parse(call.key);
   const captures = JSON.parse(call.captures ?? "{}");
-  const compared = (yield* neighboursOf(call)).map((entry) => {
+  // Another item is no earlier state of this one.
+  const neighbours = call.request.isItem ? [] : yield* neighboursOf(call);
+  const compared = neighbours.map((entry) => {
     const stored = shownKeys(entry, call.settings.defaultArgs);
     return { args: differences(stored.args, args), captures: differences(stored.captures ?? {}, captures) };
   });

@@ -1,11 +1,13 @@
-/** What passes between a call and the cached function that makes it. */
+/** What passes between a call and the cached function that makes it, or the later call that is given its result. */
 import { getOrMake } from "../base/collections.ts";
+import { ifPossible } from "../base/io.ts";
 import { runAsync, runSync, type Task } from "../base/task.ts";
 import { dependenciesOf, type Recording, UNTRACKED } from "../dependencies/dependencies.ts";
-import type { Dependencies } from "../dependencies/kind.ts";
+import { type Dependencies, unlessEmpty } from "../dependencies/kind.ts";
 import { expiryOf } from "../dependencies/kinds/expiry.ts";
 import { callDigest, noteReplacement, valueDigest } from "../dependencies/kinds/nested_result.ts";
-import type { Entry } from "../store/entry.ts";
+import type { Entry, Header } from "../store/entry.ts";
+import { isObject, isPlainObject } from "../value/properties.ts";
 import { shared } from "../watch/access.ts";
 import { withObserver } from "../watch/install.ts";
 import { type Call, type CallRequest, isTracked, type RunResult } from "./call.ts";
@@ -78,4 +80,30 @@ export function noteStreamEnd(call: Call): void {
 export function whyUnfinished(caller: Recording): string | undefined {
   const [call] = unfinished.get(caller) ?? [];
   return call && `it leaves the stream of ${call.name} open. Read it to its end, or close it with return() or cancel()`;
+}
+
+type Maker = Pick<Call, "name"> & Partial<Pick<Call, "origin" | "key" | "captures">>;
+
+/** For the whole process. It holds no result alive, and none of a call's arguments. */
+const makers = new WeakMap<object, Maker>();
+
+export function noteMaker<Value>({ name, origin, key, captures }: Maker, result: Value): Value {
+  if (isObject(result)) makers.set(result, { name, origin, key, captures });
+  return result;
+}
+
+/** The calls that made one of the arguments, or a field of one. */
+export function sourcesOf(args: readonly unknown[]): Header["sources"] {
+  const parts = args.flatMap((arg) => [arg, ...ifPossible(() => fieldsOf(arg)) ?? []]);
+  const found = parts.flatMap((part) => makers.get(part as object) ?? []);
+  return unlessEmpty(found.map(({ name, key, ...rest }) => key ? [name, callDigest({ name, key, ...rest })] : [name]));
+}
+
+const MOST_FIELDS = 32;
+
+/** Getters are left alone, and a large object is data. */
+export function fieldsOf(arg: unknown): unknown[] {
+  const hasFields = isPlainObject(arg) || (Array.isArray(arg) && arg.length <= MOST_FIELDS);
+  const keys = hasFields ? Object.keys(arg).slice(0, MOST_FIELDS) : [];
+  return keys.map((key) => Object.getOwnPropertyDescriptor(arg, key)!.value);
 }

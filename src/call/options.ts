@@ -4,6 +4,7 @@ import { variableReader } from "../base/runtime.ts";
 import {
   BOOLEAN,
   byteCountOf,
+  COUNT,
   duration,
   FUNCTION,
   oneOf,
@@ -17,10 +18,10 @@ import {
 import type { Callable } from "../key/key_writer.ts";
 import { REMOTE_RULE, type RemoteOptions } from "../remote/config.ts";
 import { isPlainObject } from "../value/properties.ts";
-import type { Options } from "./types.ts";
+import type { ChunkOptions, Options } from "./types.ts";
 
 /** Options that have passed the rules. */
-export interface Settings extends Omit<Options<unknown[], never>, keyof Converted>, Converted {}
+export interface Settings extends Omit<Options<unknown[], never>, keyof Converted>, Converted, ChunkOptions {}
 
 interface Converted {
   maxAge?: number | ((result: never) => unknown);
@@ -35,6 +36,11 @@ interface Converted {
 const readSwitch = variableReader("LOAD_OR_RUN");
 
 export const switchVariable = (): string | undefined => readSwitch()?.toLowerCase();
+
+export const isChecking = (): boolean => switchVariable() === "check";
+
+export const areTags = (value: unknown): boolean =>
+  Array.from(Array.isArray(value) ? value : [value]).every(TEXT.accepts);
 
 export function isPath(value: unknown): value is string | URL {
   return value instanceof URL
@@ -83,6 +89,13 @@ export const OPTION_RULES: Rules<Options> = {
   types: rule("a list of { name, test, encode, decode }, each with a name of its own", areTypes),
   name: TEXT,
   uid: TEXT,
+  tags: alsoCalled(
+    "tag labels",
+    rule(
+      "strings that are not empty, or a function that gives them",
+      (value) => FUNCTION.accepts(value) || areTags(value),
+    ),
+  ),
   key: alsoCalled("cachekey getkey resolver hash", FUNCTION),
   defaultArgs: rule("an array", Array.isArray),
   defaultString: TEXT,
@@ -121,6 +134,7 @@ export const OPTION_RULES: Rules<Options> = {
     "max limit cachesize",
     rule("a whole number above 0", (value) => +value! > 0 && Math.floor(+value!) === value),
   ),
+  keepVersions: COUNT,
   select: rule(
     "an index, a key, or a list of them",
     (value) => isOutputKey(value) || (Array.isArray(value) && value.every(isOutputKey)),
@@ -129,6 +143,12 @@ export const OPTION_RULES: Rules<Options> = {
   verbose: alsoCalled("debug log", { ...oneOf(0, 1, 2, true, false), convert: Number }),
   onEvent: FUNCTION,
   signal: rule("an AbortSignal", (value) => value instanceof AbortSignal),
+};
+
+export const EACH_RULES: Rules<Options & ChunkOptions> = {
+  ...OPTION_RULES,
+  size: alsoCalled("chunksize batchsize", rule(COUNT.expected, (value) => COUNT.accepts(value) || value === Infinity)),
+  concurrency: rule(COUNT.expected, (value) => COUNT.accepts(value) || value === Infinity),
 };
 
 export function checkStaleOptions({ maxAge, staleIfError, staleWhileRevalidate }: Settings): void {

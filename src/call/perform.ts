@@ -5,7 +5,8 @@ import { keepManifest } from "../dependencies/manifest.ts";
 import { type Call, type CallRequest, hasWaited, type Hit, type Miss } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
 import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";
-import { markUnstorable, reportHitToCaller } from "./nesting.ts";
+import { markUnstorable, noteMaker, reportHitToCaller } from "./nesting.ts";
+import { isDueForCheck, runAndCompare } from "./policies/check.ts";
 import { selected } from "./policies/select.ts";
 import { refreshLater, staleAfterError, staleForNow } from "./policies/stale.ts";
 import { isCacheOnly, isEnabled, notCached, runUncacheable, runUncached } from "./policies/uncached.ts";
@@ -29,9 +30,17 @@ export function* perform(request: CallRequest): Task<unknown> {
   warnOfCounter(call);
   const found = yield* lookUp(call);
   if (settings.dryRun) return yield* dryRunOf(call, found);
-  if (found.kind === "miss") return selected(yield* afterMiss(call, found, began), settings.select);
-  if (needsMakingCurrent(call, found)) yield* makeCurrent(call, found);
-  return selected(deliver(call, found, began), settings.select);
+  const value = yield* found.kind === "miss" ? afterMiss(call, found, began) : afterHit(call, found, began);
+  return noteMaker(call, selected(value, settings.select));
+}
+
+function* afterHit(call: Call, hit: Hit, began: number): Task<unknown> {
+  if (isDueForCheck(call, hit.entry)) {
+    countHit(call, hit, began);
+    return yield* runAndCompare(call, hit);
+  }
+  if (needsMakingCurrent(call, hit)) yield* makeCurrent(call, hit);
+  return deliver(call, hit, began);
 }
 
 /** The function runs, unless the remote has its result, or an option lets an expired result stand in, or forbids the run. */
@@ -41,7 +50,7 @@ function* afterMiss(call: Call, miss: Miss, began: number): Task<unknown> {
   if (stale && mayRun) refreshLater(call, refresh);
   const mayFetch = !stale && (mayWaitBeforeRun(call) || !mayRun);
   const found = mayFetch ? yield* fetchShared(call, miss) : stale;
-  if (found) return deliver(call, found, began);
+  if (found) return stale ? deliver(call, found, began) : yield* afterHit(call, found, began);
   if (!mayRun) throw notCached(call.name, yield* explain(call, miss.cause));
   try {
     return yield* runOnce(call, miss, began);
@@ -89,9 +98,9 @@ async function refresh(call: Call): Promise<void> {
 }
 
 function* runAndStore(call: Call, run: Run, miss: Miss, whyUnstorable?: string): Task<unknown> {
-  const endProgress = showProgress(call, miss);
+  const progress = showProgress(call, () => miss.cause?.detail() ?? "not stored yet", miss.previous);
   const execution = yield* execute(call, run);
-  endProgress?.();
+  progress?.end();
   if (whyUnstorable) markUnstorable(execution.recording, whyUnstorable);
   const streamKind = execution.thrown ? undefined : streamKindOf(execution.value);
   const entry = streamKind ? undefined : yield* concludeRun(call, execution, miss);
@@ -100,18 +109,22 @@ function* runAndStore(call: Call, run: Run, miss: Miss, whyUnstorable?: string):
   return streamKind ? recordStream(call, streamKind, execution, miss) : execution.value;
 }
 
-function deliver(call: Call, { entry, value, change, isRemote }: Hit, began: number): unknown {
+export function deliver(call: Call, hit: Hit, began: number): unknown {
+  countHit(call, hit, began);
+  if (hit.entry.header.thrown) throw hit.value;
+  return hit.value;
+}
+
+export function countHit(call: Call, { entry, change, isRemote }: Hit, began: number): void {
   call.storage.touch(entry, call.settings);
   keepManifest(call.present);
   if (change) warn(call, `${call.name} returned its old result: ${change.detail()}`);
   reportHitToCaller(call, entry, change && `${call.name}, which it calls, returned an old result`);
   reportHit(call, { entry, isRemote }, began);
-  if (entry.header.thrown) throw value;
-  return value;
 }
 
 /** What the call would do. */
-function* dryRunOf(call: Call, local: Hit | Miss): Task<DryRun> {
+export function* dryRunOf(call: Call, local: Hit | Miss): Task<DryRun> {
   const { uid, storage, codec } = call;
   const shared = local.kind === "miss" ? yield* fetchShared(call, local) : undefined;
   const found = shared ?? local;

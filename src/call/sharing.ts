@@ -18,6 +18,7 @@ export function* fetchShared(call: Call, miss: Miss, how?: LookUpOptions): Task<
   let admitted: Entry;
 
   function fileFor(entry: Entry): string | undefined {
+    if (entry.header.isItem !== call.request.isItem) return;
     const found = choose(call, [entry]);
     if (found.kind === "miss" || found.change || findUnusableType(call.custom, entry.header)) return;
     admitted = entry;

@@ -6,12 +6,14 @@ import { elapsedMs } from "../base/runtime.ts";
 import { type Task, waitFor } from "../base/task.ts";
 import { formatBytes, truncated } from "../base/text.ts";
 import { dependenciesOf, isSameVersion, whyProcessOnly } from "../dependencies/dependencies.ts";
-import type { Dependencies } from "../dependencies/kind.ts";
+import { type Dependencies, unlessEmpty } from "../dependencies/kind.ts";
+import { callDigest } from "../dependencies/kinds/nested_result.ts";
 import { projectSearch, withPlaceOfProject } from "../dependencies/kinds/project_folder.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
 import { type Codec, type Packed, textBytesOf } from "../format/codec.ts";
 import { compress } from "../store/body.ts";
 import { type Address, type Draft, draftEntry, type Entry, type Header } from "../store/entry.ts";
+import type { RemovalScope } from "../store/storage.ts";
 import { Bodies, UnreadBodies } from "../value/bodies.ts";
 import { typeFor } from "../value/custom.ts";
 import { type Call, type CallRequest, type Hit, isAborted, isSameFunction, type Miss, type RunResult } from "./call.ts";
@@ -20,9 +22,11 @@ import { logDependencies, reportStore, warn, warnUnstored } from "./events.ts";
 import { isUnderLegacyKey } from "./legacy.ts";
 import { otherAddresses } from "./lookup.ts";
 import { markRejected, markUnstorable, reportReplacement, reportRunToCaller, whyUnfinished } from "./nesting.ts";
+import { isChecking } from "./options.ts";
 import { addOptionsOf, cutoffOf, keepsError, passesStoreIf, recordLife } from "./policies/retention.ts";
-import { aliasOf, textChecksum } from "./prepare/identity.ts";
+import { aliasOf, parametersOf, textChecksum } from "./prepare/identity.ts";
 import { quotesSecret } from "./redaction.ts";
+import { relabel } from "./relabel.ts";
 import { describeDrawnArgument } from "./run/guards.ts";
 import type { Execution } from "./run/run.ts";
 import { publish } from "./sharing.ts";
@@ -30,18 +34,41 @@ import { publish } from "./sharing.ts";
 const ARGUMENT_CHANGED = "its caller changed an argument while it ran. Pass a copy";
 
 /** Closes a run's record, stores its result and tells the caller. Gives the entry, if one was stored. */
-export function* concludeRun(call: Call, execution: Execution, { overdue, cause }: Miss): Task<Entry | undefined> {
-  const { value, thrown, stream, guard } = execution;
+export function* concludeRun(call: Call, execution: Execution, miss: Miss): Task<Entry | undefined> {
+  const judged = judgeRun(call, execution, miss);
+  const entry = judged.isStorable ? yield* save(call, judged.result) : undefined;
+  return yield* announceRun(call, judged, miss, entry);
+}
+
+interface JudgedRun {
+  result: RunResult;
+  isStorable: boolean;
+  wasRemoved(): boolean;
+}
+
+export function judgeRun(call: Call, execution: Execution, { overdue, cause }: Miss): JudgedRun {
+  const { value, thrown, stream, guard, sources } = execution;
   const { dependencies, whyUnstorable, isRejected } = execution.recording.finish();
   dependencies.text = textChecksum(call.request.fn);
   logDependencies(call, dependencies);
   const createdAt = Math.max(Date.now(), cutoffOf(call.settings.recompute) + 1);
   const computeMs = Math.round(execution.computeMs * 1000) / 1000;
   const why = cause && { reason: cause.reason, detail: cause.detail() };
-  const result: RunResult = { value, thrown, stream, createdAt, computeMs, why, dependencies };
+  const result: RunResult = {
+    value,
+    thrown,
+    stream,
+    createdAt,
+    computeMs,
+    why,
+    dependencies,
+    sources,
+    tags: call.tags,
+  };
+  const wasRemoved = () => execution.removedSince?.().some((scope) => isInScope(call, scope)) ?? false;
 
   // A function that saw an abort may have returned half of its work.
-  const isUnwanted = isRejected || isAborted(call) || (!thrown && !passesStoreIf(call, value));
+  const isUnwanted = isRejected || isAborted(call) || wasRemoved() || (!thrown && !passesStoreIf(call, value));
   if (isUnwanted) markRejected(call.request.caller);
   const isCandidate = !isUnwanted && !execution.isIncomplete && (!thrown || keepsError(call, value, overdue));
 
@@ -50,8 +77,29 @@ export function* concludeRun(call: Call, execution: Execution, { overdue, cause 
   if (isCandidate) problem ??= recordLife(call, result);
   if (problem) markUnstorable(call.request.caller, `it calls ${call.name}, whose result cannot be stored`);
   if (isCandidate) warnOfDoubt(call, problem);
+  return { result, isStorable: isCandidate && !problem, wasRemoved };
+}
 
-  const entry = isCandidate && !problem ? yield* save(call, result) : undefined;
+function isInScope(call: Call, { name, origin, tag, call: digest }: RemovalScope): boolean {
+  return (name === undefined || name === call.name || name === aliasOf(call)) &&
+    (origin === undefined || origin === call.identity.origin) &&
+    (tag === undefined || Boolean(call.tags?.includes(tag))) &&
+    (digest === undefined || digest === callDigest(call));
+}
+
+/** Tells the caller and the remote of a run. Gives its entry, if that has stayed. */
+export function* announceRun(
+  call: Call,
+  { result, wasRemoved }: JudgedRun,
+  { overdue }: Miss,
+  entry: Entry | undefined,
+): Task<Entry | undefined> {
+  // A removal during the write has not seen this entry.
+  if (entry && wasRemoved()) {
+    yield* removeOlder(call, ({ header }) => header.createdAt === result.createdAt);
+    markRejected(call.request.caller);
+    entry = undefined;
+  }
   if (entry && (overdue || call.settings.recompute)) reportReplacement(call, overdue, entry);
   if (entry) publish(call, entry);
   reportRunToCaller(call, result, entry);
@@ -70,32 +118,42 @@ function warnOfDoubt(call: Call, problem: string | undefined): void {
 
 /** Gives the entry, or nothing if it could not be stored. */
 function* save(call: Call, result: RunResult): Task<Entry | undefined> {
-  const { storage } = call;
   const began = elapsedMs();
-  let draft: Draft;
-  const options = addOptionsOf(call, () => dependenciesOf(draft));
-  const { maxBytes = Infinity } = options;
+  const draft = yield* draftOf(call, result);
+  if (!draft) return;
   try {
-    const packing = { canWait: !call.request.isSync, thrown: result.thrown };
-    draft = yield* packWithBodies(call.request, packing, (bodies) => encode(call, result, bodies));
-    if (draft.length > maxBytes) throw new Error(`it is larger than maxBytes, ${formatBytes(maxBytes)}`);
+    yield* call.storage.add(draft, addOptionsOf(call, () => dependenciesOf(draft)));
   } catch (error) {
-    warnUnstored(call, messageOf(error));
-    yield* removeOlder(call, (entry) => isSameVersion(result.dependencies, dependenciesOf(entry)));
-    return;
-  }
-  try {
-    yield* storage.add(draft, options);
-  } catch (error) {
-    // Without the file's name, so that a full disk gives one warning and not one for each call.
-    const cause = codeOf(error) ? messageOf(error).split(/, \w+( '|$)/)[0] : messageOf(error);
-    warn(call, `Cannot store results in ${storage.location}: ${cause}`);
+    warnUnwritable(call, error);
     return;
   }
   yield* removeOlder(call, () => true, draft.file);
-  keepManifest(call.present);
-  reportStore(call, draft, began);
+  noteStored(call, draft, began);
   return draft;
+}
+
+export function* draftOf(call: Call, result: RunResult): Task<Draft | undefined> {
+  const { maxBytes = call.storage.defaultMaxBytes ?? Infinity } = call.settings;
+  try {
+    const packing = { canWait: !call.request.isSync, thrown: result.thrown };
+    const draft = yield* packWithBodies(call.request, packing, (bodies) => encode(call, result, bodies));
+    if (draft.length > maxBytes) throw new Error(`it is larger than maxBytes, ${formatBytes(maxBytes)}`);
+    return draft;
+  } catch (error) {
+    warnUnstored(call, messageOf(error));
+    yield* removeOlder(call, (entry) => isSameVersion(result.dependencies, dependenciesOf(entry)));
+  }
+}
+
+export function warnUnwritable(call: Call, error: unknown): void {
+  // Without the file's name, so that a full disk gives one warning and not one for each call.
+  const cause = codeOf(error) ? messageOf(error).split(/, \w+( '|$)/)[0] : messageOf(error);
+  warn(call, `Cannot store results in ${call.storage.location}: ${cause}`);
+}
+
+export function noteStored(call: Call, entry: Entry, began: number): void {
+  keepManifest(call.present);
+  reportStore(call, entry, began);
 }
 
 /** A stream is read only as far as its caller goes, so it stays in the format that it has. */
@@ -108,17 +166,36 @@ function needsStoringAgain(call: Call, entry: Entry): boolean {
 }
 
 export function needsMakingCurrent(call: Call, { entry, isOlderVersion }: Hit): boolean {
-  return isOlderVersion || needsStoringAgain(call, entry);
+  return (isOlderVersion || needsStoringAgain(call, entry) || lacksTags(call, entry)) && !isChecking();
 }
 
-/** Converts an entry to the call's format and key, or puts it first again for readers that look no further. */
-export function* makeCurrent(call: Call, { entry, value }: Hit): Task<unknown> {
-  const { createdAt, computeMs, thrown, why } = entry.header;
-  if (needsStoringAgain(call, entry)) {
-    return yield* save(call, { value, createdAt, computeMs, thrown, why, dependencies: dependenciesOf(entry) });
-  }
+export function lacksTags({ tags }: Call, { header }: Entry): boolean {
+  return tags !== undefined && tags.some((tag) => !header.tags?.includes(tag));
+}
+
+const allTags = ({ tags = [] }: Call, { header }: Entry) => unlessEmpty(new Set([...header.tags ?? [], ...tags]));
+
+/** Without this, clearing by a tag would overlook what was stored before the tag was given. */
+export function* addMissingTags(hits: { call: Call; entry: Entry }[]): Task<void> {
+  const changes = hits.filter(({ call, entry }) => lacksTags(call, entry))
+    .map(({ call, entry }) => ({ entry, file: entry.file, header: { ...entry.header, tags: allTags(call, entry) } }));
   try {
-    yield* call.storage.promote(entry);
+    if (changes.length > 0) yield* relabel(hits[0].call.storage, changes);
+  } catch (error) {
+    warnUnwritable(hits[0].call, error);
+  }
+}
+
+/** Converts an entry to the call's format, key and tags, or puts it first again for readers that look no further. */
+export function* makeCurrent(call: Call, { entry, value }: Hit): Task<unknown> {
+  const { createdAt, computeMs, thrown, why, sources } = entry.header;
+  if (needsStoringAgain(call, entry)) {
+    const facts = { createdAt, computeMs, thrown, why, sources, tags: allTags(call, entry) };
+    return yield* save(call, { ...facts, value, dependencies: dependenciesOf(entry) });
+  }
+  if (lacksTags(call, entry)) return yield* addMissingTags([{ call, entry }]);
+  try {
+    yield* call.storage.promote([entry]);
   } catch {
     // In a read-only cache the order stays as it is, and the entry still hits.
   }
@@ -126,6 +203,7 @@ export function* makeCurrent(call: Call, { entry, value }: Hit): Task<unknown> {
 
 /** Removes entries of the call, in any format, which would otherwise come back in place of the result just made. */
 function* removeOlder(call: Call, isOutdated: (entry: Entry) => boolean, sparedFile?: string): Task<void> {
+  if (isChecking()) return;
   const { storage } = call;
   const isSpared = ({ file, key, captures }: Address) =>
     file === sparedFile && key === call.key && captures === call.captures;
@@ -142,7 +220,7 @@ function* removeOlder(call: Call, isOutdated: (entry: Entry) => boolean, sparedF
 
 function encode(call: Call, result: RunResult, bodies: Bodies): Draft {
   const { name, uid, origin, key, captures, settings, stem } = call;
-  const { createdAt, computeMs, thrown, why, stream } = result;
+  const { createdAt, computeMs, thrown, why, stream, tags, sources } = result;
   const { codec, packed } = stream
     ? { codec: call.codec, packed: stream.placeholder }
     : packInBestFormat(call, result, bodies);
@@ -154,6 +232,10 @@ function encode(call: Call, result: RunResult, bodies: Bodies): Draft {
     uid: truncated(uid, 200),
     args: JSON.parse(key),
     captures: captures && JSON.parse(captures),
+    parameters: key === "[]" ? undefined : parametersOf(call.request.fn),
+    isItem: call.request.isItem,
+    tags,
+    sources,
     origin,
     format: codec.name,
     wanted: codec === call.codec ? undefined : call.codec.name,

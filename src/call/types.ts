@@ -56,6 +56,8 @@ export interface Options<Args extends readonly unknown[] = never, Result = unkno
   name?: string;
   /** Your own identity for the call: the same `uid` gives the same result, whatever the arguments. */
   uid?: string;
+  /** Labels for the entry, by which `clear` can pick it. A hit adds those that its entry lacks. */
+  tags?: string | readonly string[] | ((...args: Args) => string | readonly string[]);
   /** What it returns stands in for the arguments. */
   key?: (...args: Args) => unknown;
   /** Shortens file names, and drops what is marked `IGNORE`, at any depth. */
@@ -96,6 +98,8 @@ export interface Options<Args extends readonly unknown[] = never, Result = unkno
   maxBytes?: Size;
   /** The most entries to keep. */
   maxEntries?: number;
+  /** How many versions of one call are kept. Default: 3. */
+  keepVersions?: number;
 
   /** Picks outputs of a tuple or a record. All are stored. */
   select?: number | string | readonly (number | string)[];
@@ -222,6 +226,38 @@ export type CachedSync = <
   options?: CallOptions<Args, Select, Dry, Result>,
 ) => CachedFunction<Args, Returned<Result, Select, Dry>, void>;
 
+/** How `cachedEach` hands the missing items to its function. */
+export interface ChunkOptions {
+  /** The most items in one call of the function. Default: all. */
+  size?: number;
+  /** The most calls of it at a time. Default: 1. */
+  concurrency?: number;
+}
+
+/** A function of many items, each of which goes through the cache. */
+export interface CachedEachFunction<Item, Rest extends unknown[], Result> {
+  /** Gives the result of each item, in their order. */
+  (items: readonly Item[], ...rest: Rest): Promise<Result[]>;
+  /** Counts this function's items since it was made or cleared. */
+  stats(): FunctionStats;
+  /** Removes this function's entries. */
+  clear(): Promise<void>;
+  /** Removes one item, in all its versions. Gives whether there was one. */
+  forget(item: Item, ...rest: Rest): Promise<boolean>;
+}
+
+/** The type of `cachedEach`. An option that is a function gets one item and the other arguments, or one result. */
+export type CachedEach = <
+  Item,
+  Rest extends unknown[],
+  Result,
+  const Select extends Selector<Result> = undefined,
+  Dry extends boolean = false,
+>(
+  fn: (items: Item[], ...rest: Rest) => ArrayLike<Result> | PromiseLike<ArrayLike<Result>>,
+  options?: CallOptions<[Item, ...Rest], Select, Dry, Result> & ChunkOptions,
+) => CachedEachFunction<Item, Rest, Returned<Result, Select, Dry>>;
+
 /** The calls that share a cache's default options. */
 export interface Calls {
   /** Loads `fn(...args)`, or runs it and stores the result. */
@@ -232,6 +268,8 @@ export interface Calls {
   cached: Cached;
   /** The same with no promise. */
   cachedSync: CachedSync;
+  /** Wraps a function from a list to a list, so that it gets only the items that are not stored. */
+  cachedEach: CachedEach;
   /** Removes one call, in all its versions. Gives whether there was one. */
   forget: Forget;
 }

@@ -4,7 +4,7 @@ import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { shortPath } from "../base/system.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
-import type { Analysis, Code, Item, Query, Unseen } from "../modules/findings.ts";
+import { type Analysis, type Code, type Item, jointHash, type Query, type Unseen } from "../modules/findings.ts";
 import { builtInOwner, readGlobal } from "../modules/globals.ts";
 import type { Custom } from "../value/custom.ts";
 import { shapeOf } from "../value/shape.ts";
@@ -74,7 +74,7 @@ export class Fingerprinter {
   constructor(private readonly policy: Policy) {}
 
   get hash(): string {
-    return this.codes.length === 1 ? this.codes[0].hash : digest(this.codes.map(({ hash }) => hash).join());
+    return jointHash(this.codes);
   }
 
   /** So far it is made from source files alone, and no value of the running program went into it. */

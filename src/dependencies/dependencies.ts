@@ -3,7 +3,7 @@ import type { Entry } from "../store/entry.ts";
 import { countRun, type Observer } from "../watch/access.ts";
 import type { Change, Dependencies, DependencyKind, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages } from "./kinds/build.ts";
-import { code, nestedCode } from "./kinds/code.ts";
+import { acceptance, code, nestedCode } from "./kinds/code.ts";
 import { expiry } from "./kinds/expiry.ts";
 import { file, fileReads } from "./kinds/file.ts";
 import { calls, nestedResult } from "./kinds/nested_result.ts";
@@ -17,6 +17,7 @@ import { Place } from "./place.ts";
 export const KINDS: readonly DependencyKind[] = [
   code,
   nestedCode,
+  acceptance,
   packages,
   defines,
   region,

@@ -40,6 +40,8 @@ export interface Dependencies {
   nested?: NestedCode[];
   /** Why it was out of date from the start. */
   stale?: string;
+  /** Says that it was made by other code than it counts for, or from such a result. */
+  accepted?: string;
   variables?: [key: string, digest: string][];
   /** The values of outside variables that a package may have changed. */
   witnesses?: (readonly [label: string, digest: string])[];

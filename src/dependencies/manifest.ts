@@ -44,10 +44,15 @@ export function describeItem({ what, file }: Omit<Item, "hash">, place: Place): 
   return file ? `${what} (${place.show(file)})` : what;
 }
 
+const isAmong = (items: Item[], item: Item) => items.some(({ what, hash }) => what === item.what && hash === item.hash);
+
+/** Each piece that is new, changed or gone. One that has changed is there twice. */
+export function editedItems(before: Item[], after: Item[]): Item[] {
+  return [...after.filter((item) => !isAmong(before, item)), ...before.filter((item) => !isAmong(after, item))];
+}
+
 /** Names the first piece of code that differs between two lists. */
 export function describeEdit(before: Item[], after: Item[], place: Place): string {
-  const isAmong = (items: Item[], item: Item) =>
-    items.some(({ what, hash }) => what === item.what && hash === item.hash);
   const changed = after.find((item) => !isAmong(before, item));
   if (changed) return `${describeItem(changed, place)} changed`;
   const gone = before.find((item) => !isAmong(after, item));

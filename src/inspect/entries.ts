@@ -2,7 +2,7 @@
 import { basename, extname, resolve } from "../../deps.ts";
 import { json } from "../../formats/json.ts";
 import { encodeText } from "../base/bytes.ts";
-import { groupBy } from "../base/collections.ts";
+import { getOrMake, groupBy } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
@@ -12,6 +12,7 @@ import { BUILT_IN, decodeEntry } from "../call/codecs.ts";
 import { shownKeys } from "../call/legacy.ts";
 import { readItems } from "../call/streams/items.ts";
 import { dependenciesOf, findChange, KINDS, UNTRACKED } from "../dependencies/dependencies.ts";
+import { callDigestOf } from "../dependencies/kinds/nested_result.ts";
 import { Place, projectOf } from "../dependencies/place.ts";
 import type { Codec } from "../format/codec.ts";
 import { refreshSnapshots } from "../modules/snapshots.ts";
@@ -19,7 +20,11 @@ import { openBody } from "../store/body.ts";
 import { callOf, type Entry, idOf, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import type { Storage } from "../store/storage.ts";
-import type { Custom } from "../value/custom.ts";
+import type { Class, Custom, ValueType } from "../value/custom.ts";
+import { MissingClass } from "../value/from_tree.ts";
+import { isObject } from "../value/properties.ts";
+import { ARQUERO, arqueroAsRows } from "../value/types/arquero.ts";
+import { POLARS, polarsAsTable } from "../value/types/polars.ts";
 import type { EntryInfo, Status, Totals } from "./types.ts";
 
 export interface Listed {
@@ -29,13 +34,17 @@ export interface Listed {
 
 export const hasName = ({ name, alias }: EntryInfo, wanted: string): boolean => name === wanted || alias === wanted;
 
+/** A key is written with the JSON format's tags, as far as it holds whole values. */
+export function revived(tree: unknown): unknown {
+  if (!isObject(tree) && tree !== undefined) return tree;
+  return (ifPossible(() => [json.decode(encodeText(JSON.stringify(tree)))]) ?? [tree])[0];
+}
+
 export function infoOf(storage: Storage, entry: Entry): EntryInfo {
-  const { name, alias, format, createdAt, computeMs } = entry.header;
+  const { name, alias, format, createdAt, computeMs, tags = [] } = entry.header;
   const { uid, args: key, hasSecret } = shownKeys(entry);
   const module = entry.key.includes('"$type":"project') ? moduleOf(storage.location, entry) : undefined;
   const args = module ? projectOf(module).restore(key) : key;
-  // A key is written with the JSON format's tags, as far as it holds whole values.
-  const revive = (tree: unknown) => (ifPossible(() => [json.decode(encodeText(JSON.stringify(tree)))]) ?? [tree])[0];
   return {
     id: digest(idOf(entry)).slice(0, 8),
     name,
@@ -43,7 +52,8 @@ export function infoOf(storage: Storage, entry: Entry): EntryInfo {
     uid,
     file: storage.pathOf(entry.file),
     format,
-    args: Array.isArray(args) ? args.map(revive) : [args],
+    args: Array.isArray(args) ? args.map(revived) : [args],
+    tags: [...tags],
     bytes: entry.length,
     createdAt: new Date(createdAt),
     computeMs,
@@ -129,6 +139,25 @@ export function* loadValue(storage: Storage, entry: Entry, options: LoadOptions)
   return items;
 }
 
+const readOnlyType = (name: string, decode: unknown) =>
+  ({ name, test: () => false, encode: Object, decode }) as ValueType;
+
+/** The user's packages are not at hand. Any other of the user's types shows as what it was encoded as. */
+const FRAMES_AS_DATA = [readOnlyType(POLARS.name, polarsAsTable), readOnlyType(ARQUERO.name, arqueroAsRows)];
+
+/** The user's classes are not at hand, so each is stood in for by an empty one of the same name. */
+export function* withStandIns<Value>(read: (custom: Custom) => Task<Value>): Task<{ value: Value; classes: Class[] }> {
+  const classes: Class[] = [];
+  for (;;) {
+    try {
+      return { value: yield* read({ classes, types: FRAMES_AS_DATA, keepsEncoded: true }), classes };
+    } catch (error) {
+      if (!(error instanceof MissingClass)) throw error;
+      classes.push(Object.defineProperty(class {}, "name", { value: error.className }));
+    }
+  }
+}
+
 // Whether an entry would still hit, worked out from the files alone. Nothing is imported or run.
 
 export function placeOfEntry(folder: CacheFolder, entry: Entry): Place {
@@ -137,26 +166,74 @@ export function placeOfEntry(folder: CacheFolder, entry: Entry): Place {
   return new Place(readOnly(folder), folder, moduleOf(folder.path, entry), runFolder);
 }
 
+export interface JudgedCall extends Listed {
+  status: Status;
+}
+
+/** The versions of each call. */
+export function byCall(listed: Listed[]): Listed[][] {
+  return [...groupBy(listed, ({ entry }) => entry.file + callOf(entry)).values()];
+}
+
 /** One for each call: the version that would hit, or else the newest. */
-export function statusOfCalls(listed: Listed[], folder: CacheFolder | undefined): (Listed & { status: Status })[] {
+export function statusOfCalls(listed: Listed[], folder: CacheFolder | undefined): JudgedCall[] {
   const statusOf = statusChecker(folder);
-  return [...groupBy(listed, ({ entry }) => entry.file + callOf(entry)).values()].map((versions) => {
+  return byCall(listed).map((versions) => {
     const checked = versions.map((item) => ({ ...item, status: statusOf(item.entry) }));
-    return checked.find(({ status }) => status.state === "fresh") ?? checked[0];
+    const inState = (state: string) => checked.find(({ status }) => status.state === state);
+    return inState("fresh") ?? inState("unknown") ?? checked[0];
   });
 }
 
+/** The same for the calls that match, with those marked that were given the result of a stale call, at any remove. */
+export function statusInPipeline(
+  all: Listed[],
+  folder: CacheFolder | undefined,
+  matches: (info: EntryInfo) => boolean,
+): JudgedCall[] {
+  if (!all.some(({ entry }) => entry.header.sources)) {
+    return statusOfCalls(all.filter(({ info }) => matches(info)), folder);
+  }
+  const calls = statusOfCalls(all, folder);
+  const uses = calls.flatMap((call) => (call.entry.header.sources ?? []).map(([name, id = name]) => ({ id, call })));
+  const usesById = groupBy(uses, ({ id }) => id);
+  // The list grows while it is walked.
+  const unsure = calls.filter(({ status }) => status.state === "stale");
+  for (const { entry, info } of unsure) {
+    for (const id of [callDigestOf(entry), info.name]) {
+      for (const { call } of usesById.get(id) ?? []) {
+        if (call.status.state === "stale" || call.status.mayRunAgain) continue;
+        call.status = {
+          ...call.status,
+          mayRunAgain: true,
+          detail: `it is given the result of ${info.alias ?? info.name}`,
+        };
+        unsure.push(call);
+      }
+      usesById.delete(id);
+    }
+  }
+  return calls.filter(({ info }) => matches(info));
+}
+
 /** Gives a checker for the sources as they are now. */
-export function statusChecker(folder: CacheFolder | undefined): (entry: Entry) => Status {
+export function statusChecker(folder: CacheFolder | undefined, kinds = KINDS): (entry: Entry) => Status {
   refreshSnapshots();
-  return (entry) => {
+  function check(entry: Entry): Status {
     const dependencies = dependenciesOf(entry);
     const { version, maxAge } = dependencies;
-    const tracked = folder && { kinds: KINDS, place: placeOfEntry(folder, entry) };
+    const tracked = folder && { kinds, place: placeOfEntry(folder, entry) };
     const record = { dependencies, createdAt: entry.header.createdAt, isSameFunction: true };
     const change = findChange(record, { ...UNTRACKED, ...tracked, asker: "status", version, maxAge });
     if (!change) return { state: "fresh" };
     if (change.reason === "unknown") return { state: "unknown", detail: change.detail() };
     return { state: "stale", reason: change.reason, detail: change.detail() };
+  }
+  // The calls of a sweep all have one record.
+  const known = new Map<string, Status>();
+  return (entry) => {
+    const made = dependenciesOf(entry);
+    const time = made.maxAge === undefined && !made.results ? 0 : entry.header.createdAt;
+    return getOrMake(known, JSON.stringify([entry.header.origin, made, time]), () => check(entry));
   };
 }

@@ -3,29 +3,24 @@ import { loadLayout } from "../../deps.ts";
 import { groupBy } from "../base/collections.ts";
 import { formatBytes, formatDuration, plural, printable, truncated } from "../base/text.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { callOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import { escapeMarkup, withDisplay } from "./display.ts";
-import { type Listed, statusChecker, totalsOf } from "./entries.ts";
+import { type Listed, statusInPipeline, totalsOf } from "./entries.ts";
 import type { Graph, GraphNode } from "./types.ts";
 
 export function graphOf(all: Listed[], folder: CacheFolder | undefined): Graph {
-  const statusOf = statusChecker(folder);
+  const callsByName = groupBy(statusInPipeline(all, folder, () => true), ({ info }) => info.name);
   const nodes: GraphNode[] = [];
   const edges: Graph["edges"] = [];
   for (const [name, listed] of groupBy(all, ({ info }) => info.name)) {
-    // A call is stale only if none of its versions holds.
-    const calls = [...groupBy(listed, ({ entry }) => callOf(entry)).values()].map((versions) => {
-      const holding = versions.find(({ entry }) => statusOf(entry).state !== "stale");
-      return { ...holding ?? versions[0], status: holding ? undefined : statusOf(versions[0].entry) };
-    });
-    const stale = calls.filter(({ status }) => status);
+    const calls = callsByName.get(name)!;
+    const stale = calls.filter(({ status }) => status.state === "stale");
+    const mayRunAgain = calls.filter(({ status }) => status.mayRunAgain).length;
     const { entries, bytes } = totalsOf(listed.map(({ info }) => info));
     const savedMs = totalsOf(calls.map(({ info }) => info)).computeMs;
-    nodes.push({ name, entries, bytes, savedMs, stale: stale.length, detail: stale[0]?.status?.detail });
-    for (const to of new Set(calls.flatMap(({ entry }) => dependenciesOf(entry).calls ?? []))) {
-      edges.push({ from: name, to });
-    }
+    const detail = stale[0]?.status.detail;
+    nodes.push({ name, entries, bytes, savedMs, stale: stale.length, detail, ...mayRunAgain > 0 && { mayRunAgain } });
+    for (const to of new Set(calls.flatMap(namesUsedBy))) edges.push({ from: name, to });
   }
   for (const name of new Set(edges.map(({ to }) => to))) {
     if (!nodes.some((node) => node.name === name)) nodes.push({ name, entries: 0, bytes: 0, savedMs: 0, stale: 0 });
@@ -36,6 +31,10 @@ export function graphOf(all: Listed[], folder: CacheFolder | undefined): Graph {
   return withDisplay({ ...data, ...methods }, methods.toString, () => ({ "image/svg+xml": methods.toSvg() }));
 }
 
+function namesUsedBy({ entry }: Listed): string[] {
+  return [...dependenciesOf(entry).calls ?? [], ...entry.header.sources?.map(([name]) => name) ?? []];
+}
+
 // Draws the graph of cached functions as SVG, Mermaid and text.
 
 type GraphData = Pick<Graph, "nodes" | "edges">;
@@ -44,9 +43,12 @@ const EMPTY = "The cache is empty.";
 const LINE_HEIGHT = 18;
 const PADDING = 12;
 
-function linesOf({ name, entries, bytes, savedMs, stale, detail }: GraphNode): string[] {
+function linesOf({ name, entries, bytes, savedMs, stale, detail, mayRunAgain }: GraphNode): string[] {
   const lines = [name, `${plural(entries, "entry")}, ${formatBytes(bytes)}, saves ${formatDuration(savedMs)}`];
-  return stale > 0 ? [...lines, `${stale} stale: ${detail}`] : lines;
+  const notes = [stale > 0 && `${stale} stale: ${detail}`, mayRunAgain && `${mayRunAgain} may run again`].filter(
+    Boolean,
+  );
+  return notes.length > 0 ? [...lines, notes.join("; ")] : lines;
 }
 
 function toTreeText({ nodes, edges }: GraphData): string {

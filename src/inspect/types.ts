@@ -17,6 +17,8 @@ export interface EntryInfo {
   format: string;
   /** The arguments. One that was stored as its digest, or that is no plain data, is an object with a `$type`. */
   args: unknown[];
+  /** What the option `tags` gave. */
+  tags: string[];
   /** Its size, with its header. */
   bytes: number;
   /** When the function returned. */
@@ -37,6 +39,21 @@ export interface Status {
   reason?: "code" | "file" | "expired";
   /** Names the helper or the file. */
   detail?: string;
+  /** It is not stale, but an argument is the result of a call that is, or that may run again itself. */
+  mayRunAgain?: boolean;
+}
+
+/** One call in a table, by the names of its columns. */
+export type TableRow = Record<string, unknown>;
+
+/** An entry goes if it matches all that is given. */
+export interface ClearFilter {
+  /** The name of its function. */
+  name?: string;
+  /** One of its tags. */
+  tag?: string;
+  /** A test. */
+  where?: (entry: EntryInfo) => boolean;
 }
 
 /** A function's name, fields that must be equal, or a test. */
@@ -77,6 +94,10 @@ export interface PruneOptions {
   maxBytes?: Size;
   /** Removes the older versions of each call. */
   superseded?: boolean;
+  /** Removes what `status` calls stale, expired entries among them. */
+  stale?: boolean;
+  /** Removes what was neither made nor loaded for this long. */
+  unusedFor?: Duration;
   /** Only says what would go. */
   dryRun?: boolean;
   /** Prunes the remote, and not the local cache. */
@@ -129,13 +150,15 @@ export interface GraphNode {
   stale: number;
   /** Why the first of them would. */
   detail?: string;
+  /** The number of its other calls that were given the result of a stale one, at any remove. Absent if none. */
+  mayRunAgain?: number;
 }
 
 /** Which cached function calls which. Shows as a picture in Jupyter, and as a tree in a console. */
 export interface Graph {
   /** The functions, by name. */
   nodes: GraphNode[];
-  /** From the caller to the function that it called. */
+  /** From the caller to the function that it called, or whose result it was given. */
   edges: { from: string; to: string }[];
   /** A picture that needs no other file. */
   toSvg(): string;
@@ -151,6 +174,8 @@ export interface Inspection {
   list(filter?: EntryFilter): Promise<EntryInfo[]>;
   /** For each call, whether it would hit, and if not, why. */
   status(filter?: EntryFilter): Promise<(EntryInfo & Status)[]>;
+  /** One row for each call: its arguments, the plain values of its result, and `id`, `state` and its times. */
+  table(filter?: EntryFilter): Promise<TableRow[]>;
   /** The value of an entry, fresh or not. A stream gives the array of its items. */
   load(id: string): Promise<unknown>;
   /** Which function calls which, and what is stale. */
@@ -167,4 +192,6 @@ export interface Inspection {
   verify(): Promise<Verification>;
   /** Removes the entries of a function, those with a name, or all. Other files in the folder stay. */
   clear(functionOrName?: string | ((...args: never) => unknown)): Promise<Removal>;
+  /** Removes the entries that match, as `forget` does: from the remote too, and their cached callers run again. */
+  clear(filter: ClearFilter): Promise<Removal>;
 }

@@ -14,8 +14,8 @@ import {
 import { manifestKey } from "../dependencies/manifest.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Storage } from "../store/storage.ts";
-import { infoOf, listEntries, totalsOf } from "./entries.ts";
-import type { EntryInfo, PruneOptions, Removal, Verification } from "./types.ts";
+import { hasName, infoOf, listEntries, statusChecker, totalsOf } from "./entries.ts";
+import type { ClearFilter, EntryInfo, PruneOptions, Removal, Verification } from "./types.ts";
 
 /** Notes on code that no entry was made from are kept this long, since a running script may still want them. */
 const NOTE_LIFE_MS = 86_400_000;
@@ -34,9 +34,16 @@ export function* prune({ storage, folder }: Location, options: PruneOptions): Ta
   const maxBytes = byteCountOf(options.maxBytes) ?? Infinity;
   const listed = yield* listEntries(storage);
   const isPicked = pruneTest(options);
-  const picked = listed.filter(({ info }) => isPicked(info));
+  const statusOf = statusChecker(folder);
+  const picked = listed.filter(({ entry, info }) =>
+    isPicked(info) || (options.stale && statusOf(entry).state === "stale")
+  );
   const victims = new Set(picked.map(({ entry }) => entry));
   const rest = () => listed.map(({ entry }) => entry).filter((entry) => !victims.has(entry));
+  const unusedMs = millisecondsOf(options.unusedFor);
+  for (const entry of unusedMs === undefined ? [] : storage.unusedSince(rest(), Date.now() - unusedMs)) {
+    victims.add(entry);
+  }
   let bytes = rest().reduce((sum, { length }) => sum + length, 0);
   for (const entry of bytes > maxBytes ? storage.byLastUse(rest()) : []) {
     if (bytes > maxBytes) victims.add(entry);
@@ -53,6 +60,7 @@ export function* prune({ storage, folder }: Location, options: PruneOptions): Ta
 }
 
 export function* clearAll({ storage, folder }: Location): Task<Entry[]> {
+  storage.removals?.note([{}]);
   const removed = yield* storage.remove(yield* storage.list());
   yield* storage.repair();
   folder?.removeNotes();
@@ -61,8 +69,22 @@ export function* clearAll({ storage, folder }: Location): Task<Entry[]> {
 }
 
 export function* clearNamed(storage: Storage, name: string): Task<Entry[]> {
+  storage.removals?.note([{ name }]);
   const entries = yield* storage.list();
   return yield* storage.remove(entries.filter(({ header }) => header.name === name || header.alias === name));
+}
+
+export function matchesFilter({ name, tag, where }: ClearFilter, info: EntryInfo): boolean {
+  return (name === undefined || hasName(info, name)) && (tag === undefined || info.tags.includes(tag)) &&
+    (where === undefined || Boolean(where(info)));
+}
+
+export function* clearMatching(location: Location, filter: ClearFilter): Task<Entry[]> {
+  const { storage } = location;
+  // A call that is still running has no entry for `where` to look at.
+  if (!filter.where) storage.removals?.note([{ name: filter.name, tag: filter.tag }]);
+  const matching = (yield* listEntries(storage)).filter(({ info }) => matchesFilter(filter, info));
+  return yield* removeEverywhere(location, matching.map(({ entry }) => entry));
 }
 
 export function* verify(storage: Storage): Task<Verification> {
@@ -81,14 +103,18 @@ export function* verify(storage: Storage): Task<Verification> {
 }
 
 /**
- * Removes one entry on purpose, unlike pruning, which only makes room. Its version goes from the remote too, and the
- * callers that used it run again. Gives the local entries that went.
+ * Removes entries on purpose, unlike pruning, which only makes room. Their versions go from the remote too, and the
+ * callers that used them run again. Gives the local entries that went.
  */
-export function* removeEverywhere({ storage, folder, remote }: Location, entry: Entry): Task<Entry[]> {
-  const removed = yield* storage.remove([entry]);
-  noteReplacement(folder?.path, callDigestOf(entry), valueDigest(undefined));
-  const isCopy = (other: Entry) =>
-    callDigestOf(other) === callDigestOf(entry) && isSameVersion(dependenciesOf(other), dependenciesOf(entry));
-  if (remote) yield* remote.withdraw(addressOf(entry), isCopy, logOnce);
+export function* removeEverywhere({ storage, folder, remote }: Location, entries: Entry[]): Task<Entry[]> {
+  const calls = entries.map(callDigestOf);
+  storage.removals?.note(calls.map((call) => ({ call })));
+  const removed = yield* storage.remove(entries);
+  for (const call of calls) noteReplacement(folder?.path, call, valueDigest(undefined));
+  for (const entry of remote ? entries : []) {
+    const isCopy = (other: Entry) =>
+      callDigestOf(other) === callDigestOf(entry) && isSameVersion(dependenciesOf(other), dependenciesOf(entry));
+    yield* remote!.withdraw(addressOf(entry), isCopy, logOnce);
+  }
   return removed;
 }

@@ -9,6 +9,8 @@ export interface LabelStyle {
   numPrecision: number;
 }
 
+export const USUAL_STYLE: LabelStyle = { defaultString: "default", numPrecision: 4 };
+
 const LONGEST_COLLECTION = 100;
 
 /** `args` and `defaults` hold the key text of each argument. */

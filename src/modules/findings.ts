@@ -173,6 +173,12 @@ export interface Code extends Reach {
   whyProcessOnly?: string;
 }
 
+export function jointHash(codes: readonly Reach[]): string {
+  return codes.length === 1 ? codes[0].hash : digest(codes.map(({ hash }) => hash).join());
+}
+
+export const anonymousName = ({ own }: Pick<Code, "own">): string => `anonymous-${own.slice(0, 8)}`;
+
 /** Code that is known by a name and no more. */
 export function opaqueCode(what: string, identity: string): Code {
   const hash = digest(identity);

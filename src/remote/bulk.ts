@@ -8,7 +8,7 @@ import type { Entry } from "../store/entry.ts";
 import type { Warn } from "../store/storage.ts";
 import { usesReplacedValue, whyNotHere } from "./admission.ts";
 import { BadParcel, ENTRIES, functionFolder, keyOfEntry, type Opened } from "./parcel.ts";
-import { isOpened, isShareable, type KnownMarks, type Remote } from "./remote.ts";
+import { isOpened, type KnownMarks, type Remote, whyUnshareable } from "./remote.ts";
 import { mapFewAtATime } from "./transport.ts";
 
 /** `"present"`: the other side has it already, or a newer result. Otherwise why it was left, which completes "it ...". */
@@ -40,7 +40,8 @@ export async function inventoryOf(remote: Remote, name?: string): Promise<Invent
 
 export async function pushEntries(remote: Remote, entries: Entry[], report: OnCopy): Promise<void> {
   async function push(key: string, entry: Entry): Promise<CopyResult> {
-    if (!isShareable(entry)) return { why: "holds only in the process that made it" };
+    const why = whyUnshareable(entry);
+    if (why) return { why };
     const old = await remote.peek(key);
     if (isOpened(old) && newestFirst(entry, old.entry) >= 0) return "present";
     if (old instanceof BadParcel && old.problem === "newer") return "present";

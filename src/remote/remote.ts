@@ -40,10 +40,11 @@ function storeOf(store: RemoteConfig["store"]): RemoteStore {
   return address ? s3(address) : folderStore(store);
 }
 
-/** It holds for one process, or for none. */
-export function isShareable(entry: Entry): boolean {
-  const { process, stale } = dependenciesOf(entry);
-  return process === undefined && stale === undefined;
+/** Completes "it ...". */
+export function whyUnshareable(entry: Entry): string | undefined {
+  const { process, stale, accepted } = dependenciesOf(entry);
+  if (process !== undefined || stale !== undefined) return "holds only in the process that made it";
+  return accepted && "was accepted after an edit, or made from a result that was";
 }
 
 export class Remote {

@@ -11,7 +11,7 @@ import type { AddOptions, Storage, Warn } from "../store/storage.ts";
 import { stringsOfCall, usesReplacedValue, whyNotHere } from "./admission.ts";
 import type { RemoteConfig } from "./config.ts";
 import { BadParcel, callPrefix, codePrefix, hasPresentInputs, keyOfEntry, type Opened } from "./parcel.ts";
-import { isOpened, isShareable, type KnownMarks, Remote } from "./remote.ts";
+import { isOpened, type KnownMarks, Remote, whyUnshareable } from "./remote.ts";
 import { AT_A_TIME, mapFewAtATime, Slots } from "./transport.ts";
 
 /** What a call that missed asks of the remote. */
@@ -79,7 +79,7 @@ export class Tier {
   }
 
   async publish(entry: Entry, warn: Warn): Promise<void> {
-    if (this.remote.isReadOnly || !isShareable(entry)) return;
+    if (this.remote.isReadOnly || whyUnshareable(entry)) return;
     // The caller goes first.
     await new Promise((wake) => setTimeout(wake));
     await this.#inTurn(addressOf(entry), () => this.#uploadSlots.run(() => this.#upload(entry, warn)));

@@ -17,20 +17,35 @@ import {
   hasIntactBody,
   idOf,
   isAt,
+  isOf,
   storedOf,
 } from "./entry.ts";
 import { EntryFiles } from "./entry_files.ts";
 import type { CacheFolder } from "./folder.ts";
 import { Locks } from "./locks.ts";
 import { type FileReader, suitsParallelRead } from "./reader.ts";
-import type { AddOptions, Body, Check, Lead, Limits, Storage, Versions, Waiting } from "./storage.ts";
-import { isLimited, Ledger, RecentFiles } from "./usage.ts";
+import { removalsOnDisk } from "./removals.ts";
+import type {
+  AddOptions,
+  Body,
+  Check,
+  Lead,
+  Limits,
+  Removals,
+  RunLabel,
+  Storage,
+  Versions,
+  Waiting,
+} from "./storage.ts";
+import { isLimited, Ledger, RecentFiles, UseTimes } from "./usage.ts";
 
 const NO_VERSIONS: Versions = { entries: [] };
 
 export class DiskStorage implements Storage {
   readonly location: string;
+  readonly removals: Removals;
   readonly #files: EntryFiles;
+  readonly #uses: UseTimes;
   readonly #locks: Locks;
   readonly #ledger: Ledger;
   readonly #recent = new RecentFiles((name) => this.#filesNamed(name));
@@ -38,6 +53,8 @@ export class DiskStorage implements Storage {
   constructor(readonly folder: CacheFolder) {
     this.location = folder.path;
     this.#files = new EntryFiles(folder);
+    this.removals = removalsOnDisk(folder);
+    this.#uses = new UseTimes(folder);
     this.#locks = new Locks(folder);
     this.#ledger = new Ledger(folder, () => this.#files.entriesIn(this.#files.names()));
   }
@@ -52,6 +69,14 @@ export class DiskStorage implements Storage {
       return { entries: reader.preloaded(entries), isDamaged: reader.content.damaged };
     });
     return done(versions ?? NO_VERSIONS);
+  }
+
+  findMany(file: string, calls: readonly Omit<Address, "file">[]): Task<Entry[][]> {
+    const found = this.#files.open(file, (reader) => {
+      reader.prepareFor(calls.length);
+      return calls.map((call) => reader.preloaded(reader.withKey(call.key).filter((entry) => isOf(call, entry))));
+    });
+    return done(found ?? []);
   }
 
   read(entry: Entry, options?: { canWait: boolean }): Task<Stored | undefined> {
@@ -72,13 +97,24 @@ export class DiskStorage implements Storage {
     if (isLimited(options)) yield* this.#removeIds(this.#ledger.takeExcess(options));
   }
 
-  *promote(entry: Entry): Task<void> {
-    const rank = (other: Entry) => idOf(other) === idOf(entry) ? 0 : 1;
+  *append(drafts: readonly Draft[], options: Omit<AddOptions, "keep">): Task<void> {
+    for (const [file, group] of groupBy(drafts, ({ file }) => file)) {
+      yield* this.#locks.withFile(file, () => this.#append(file, group, options));
+    }
+    this.#ledger.changed(drafts, []);
+    if (isLimited(options)) yield* this.#removeIds(this.#ledger.takeExcess(options));
+  }
+
+  *promote(entries: readonly Entry[]): Task<void> {
+    const promoted = new Set(entries.map(idOf));
+    const rank = (entry: Entry) => promoted.has(idOf(entry)) ? 0 : 1;
     const plan = (reader: FileReader) => {
       const { entries, newer, damaged } = reader.walkAgain();
       return newer || damaged ? undefined : { entries: entries.toSorted((a, b) => rank(a) - rank(b)) };
     };
-    yield* this.#locks.withFile(entry.file, () => this.#files.rewrite(entry.file, plan));
+    for (const file of new Set(entries.map(({ file }) => file))) {
+      yield* this.#locks.withFile(file, () => this.#files.rewrite(file, plan));
+    }
   }
 
   remove(entries: readonly Entry[]): Task<Entry[]> {
@@ -87,11 +123,16 @@ export class DiskStorage implements Storage {
 
   touch(entry: Entry, limits: Limits): void {
     this.#ledger.used(entry, limits);
+    this.#uses.note(entry);
     this.#recent.add(entry.header.name, entry.file);
   }
 
   lead(callId: string, waiting: Waiting): Task<Lead> {
     return this.#locks.lead(callId, waiting);
+  }
+
+  runsElsewhere(): RunLabel[] {
+    return this.#locks.running();
   }
 
   list(): Task<Entry[]> {
@@ -105,6 +146,10 @@ export class DiskStorage implements Storage {
 
   byLastUse(entries: Entry[]): Entry[] {
     return this.#ledger.byLastUse(entries);
+  }
+
+  unusedSince(entries: Entry[], time: number): Entry[] {
+    return this.#uses.unusedSince(entries, time);
   }
 
   check(): Task<Check> {
@@ -165,6 +210,17 @@ export class DiskStorage implements Storage {
     });
     if (!replaced) this.#files.append(draft, size);
     return replaced ?? [];
+  }
+
+  /** What follows a torn entry would be taken for its body, so a damaged file is repaired first. */
+  #append(file: string, drafts: Draft[], options: Omit<AddOptions, "keep">): void {
+    const before = this.#files.open(
+      file,
+      ({ size, content }) => ({ size, isSound: !content.damaged && !content.newer }),
+    );
+    if (before?.isSound === false) {
+      for (const draft of drafts) this.#write(draft, { ...options, keep: (versions) => versions });
+    } else this.#files.append({ file, chunks: drafts.flatMap(({ chunks }) => [...chunks]) }, before?.size ?? 0);
   }
 
   /** A file with no trace of an entry may be the user's own, so it is kept under another name. Gives the warning. */

@@ -26,6 +26,13 @@ export interface Header {
   /** The parsed key of the arguments. */
   args: unknown;
   captures?: unknown;
+  /** The names of the function's parameters. That of a pattern is empty. */
+  parameters?: string[];
+  /** The first argument is one item of the list that a function of `cachedEach` was given. */
+  isItem?: boolean;
+  tags?: string[];
+  /** The cached calls whose results were among its arguments. Without a digest, it is a list of their results. */
+  sources?: [name: string, call?: string][];
   /** Tells apart functions of the same name. */
   origin?: string;
   format: string;
@@ -95,10 +102,12 @@ export interface Address {
   captures?: string;
 }
 
-export function isAt({ file, name, key, captures }: Address, entry: Entry): boolean {
+export const isAt = (address: Address, entry: Entry): boolean => entry.file === address.file && isOf(address, entry);
+
+export function isOf({ name, key, captures }: Omit<Address, "file">, entry: Entry): boolean {
   const { header } = entry;
   const entryCaptures = header.captures === undefined ? undefined : keyOf(header.captures);
-  return entry.key === key && entry.file === file && header.name === name && entryCaptures === captures;
+  return entry.key === key && header.name === name && entryCaptures === captures;
 }
 
 /** An entry that is not in a file yet. */
@@ -189,7 +198,7 @@ export function stamped<Fields extends object>(
   const parts = packed.parts.length > 1 ? packed.parts.map(totalLength) : undefined;
   const body = packed.parts.flat();
   const { outputs, bodyChecksum } = checksumsOf(body, packed.outputs);
-  const header = { ...fields, parts, layout: packed.layout, outputs };
+  const header = { ...fields, parts, layout: packed.layout, ...outputs && { outputs } };
   const text = BLANK + JSON.stringify(header).slice(1);
   const head = asBuffer(packed.head(text));
   if (head.length > MAX_HEAD_BYTES) throw new Error(`its header is over the limit of ${MAX_HEAD_BYTES} bytes`);

@@ -100,7 +100,7 @@ export class EntryFiles {
   readonly #aside = () => this.pathOf(temporaryName(randomToken()));
 
   /** `sizeBefore` is what the file is cut back to if the write fails. */
-  append({ file, chunks, path: source }: Draft, sizeBefore: number): void {
+  append({ file, chunks, path: source }: Pick<Draft, "file" | "chunks" | "path">, sizeBefore: number): void {
     const path = this.pathOf(file);
     if (source !== undefined && sizeBefore === 0) return replaceFile(source, path, this.#aside, READER_PATIENCE_MS);
     const fd = this.folder.creating(path, () => fs.openSync(path, "a"));

@@ -2,7 +2,7 @@
  * Lock files. A lock is a hard link to this process's owner file: `link` is atomic on NFS too, and the lock is never
  * seen without its content. No result depends on a lock, so every failure here means "go on without".
  */
-import { fs, join, SEPARATOR } from "../../deps.ts";
+import { basename, fs, join, SEPARATOR } from "../../deps.ts";
 import { encodeText } from "../base/bytes.ts";
 import { codeOf } from "../base/errors.ts";
 import { statOf } from "../base/file_state.ts";
@@ -40,6 +40,7 @@ export class Locks {
   readonly #path: string;
   /** Each held lock, and whether it is a link, which the owner file's heartbeat covers. */
   readonly #held = new Map<string, boolean>();
+  readonly #announced = new Set<string>();
   #ownerFile?: string;
   #heartbeat?: ReturnType<typeof setInterval>;
   #lastBeat = 0;
@@ -87,18 +88,22 @@ export class Locks {
 
   #announce(lock: string, label: RunLabel): void {
     // Emptying the file costs as much as ten appends, and is safe only while no other run is in it.
-    const startsAnew = this.#held.size === 1 && this.#notedRuns >= MOST_NOTED_RUNS;
+    const startsAnew = this.#announced.size === 0 && this.#notedRuns >= MOST_NOTED_RUNS;
+    this.#announced.add(lock);
     this.#notedRuns = startsAnew ? 1 : this.#notedRuns + 1;
     const run = { lock, since: Date.now(), ...label };
     noteRun(this.folder, thisOwner().token, run, { startsAnew });
   }
 
-  /** The calls that some process is running now. */
+  /** The calls that other processes are running now. */
   running(): (RunningCall & { holder: string })[] {
-    return listFolder(this.#path).filter((name) => name.endsWith(".lock")).flatMap((name) => {
-      const { holder, beat } = readLock(join(this.#path, name));
+    const locks = listFolder(this.#path).filter((name) => name.endsWith(".lock")).map((name) =>
+      basename(name, ".lock")
+    );
+    return locks.filter((id) => !this.#held.has(id)).flatMap((id) => {
+      const { holder, beat } = readLock(this.#file(id, "lock"));
       if (!holder || isAbandoned(holder, beat, 0)) return [];
-      const run = findRun(runningFile(this.folder, holder.token), name.slice(0, -".lock".length));
+      const run = findRun(runningFile(this.folder, holder.token), id);
       return run ? { ...run, holder: describeOwner(holder) } : [];
     });
   }
@@ -136,6 +141,7 @@ export class Locks {
   #release(id: string): void {
     if (!this.#held.has(id)) return;
     this.#held.delete(id);
+    this.#announced.delete(id);
     if (this.#held.size === 0) {
       clearInterval(this.#heartbeat);
       this.#heartbeat = undefined;

@@ -3,12 +3,14 @@ import { getOrMake } from "../base/collections.ts";
 import { done } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
 import { mayHoldName } from "../key/label.ts";
-import { bytesOfDraft, callOf, type Entry, isAt, storedOf } from "./entry.ts";
-import { type Storage, UNSHARED_LEAD } from "./storage.ts";
+import { bytesOfDraft, callOf, type Draft, type Entry, isAt, isOf, storedOf } from "./entry.ts";
+import { removalsInMemory } from "./removals.ts";
+import { type AddOptions, type Storage, UNSHARED_LEAD } from "./storage.ts";
 import { Recency, RecentFiles } from "./usage.ts";
 
 interface HeldEntry extends Entry {
   stored?: Stored;
+  usedAt?: number;
 }
 
 export function memoryStorage(): Storage {
@@ -20,9 +22,12 @@ export function memoryStorage(): Storage {
   const withKey = ({ file, key }: { file: string; key: string }) => files.get(file)?.get(key) ?? [];
   const entriesIn = (file: string) => [...files.get(file)?.values() ?? []].flat();
 
-  function putFirst(entry: Entry): void {
+  function put(entry: Entry, place: "first" | "last"): void {
     const others = withKey(entry).filter((other) => other !== entry);
-    getOrMake(files, entry.file, () => new Map()).set(entry.key, [entry, ...others]);
+    getOrMake(files, entry.file, () => new Map()).set(
+      entry.key,
+      place === "first" ? [entry, ...others] : [...others, entry],
+    );
   }
 
   function drop(entry: Entry): void {
@@ -34,7 +39,21 @@ export function memoryStorage(): Storage {
     recency.remove(entry);
   }
 
+  function add(given: Draft, place: "first" | "last", options: AddOptions): void {
+    const { chunks: _, ...draft } = given;
+    const bytes = bytesOfDraft(given);
+    const entry: HeldEntry = { ...draft, bytes, stored: draft.header.parts ? undefined : storedOf(draft, bytes) };
+    const versions = withKey(entry).filter((old) => callOf(old) === callOf(entry));
+    const kept = options.keep(versions);
+    versions.filter((old) => !kept.includes(old)).forEach(drop);
+    put(entry, place);
+    recent.add(entry.header.name, entry.file);
+    recency.add(entry, entry.length);
+    recency.excess(options).forEach(drop);
+  }
+
   return {
+    removals: removalsInMemory(),
     location: "memory",
     pathOf: (file) => file,
     defaultMaxBytes: 256 * 2 ** 20,
@@ -44,30 +63,29 @@ export function memoryStorage(): Storage {
       // Each of several parts is a copy, which the decoded value may keep.
       return done(entry.header.parts ? storedOf(entry, entry.bytes!) : (entry as HeldEntry).stored);
     },
-    add(given, options) {
-      const { chunks: _, ...draft } = given;
-      const bytes = bytesOfDraft(given);
-      const entry: HeldEntry = { ...draft, bytes, stored: draft.header.parts ? undefined : storedOf(draft, bytes) };
-      const versions = withKey(entry).filter((old) => callOf(old) === callOf(entry));
-      const kept = options.keep(versions);
-      versions.filter((old) => !kept.includes(old)).forEach(drop);
-      putFirst(entry);
-      recent.add(entry.header.name, entry.file);
-      recency.add(entry, entry.length);
-      return done(recency.excess(options).forEach(drop));
-    },
-    promote: (entry) => done(putFirst(entry)),
+    findMany: (file, calls) =>
+      done(calls.map((call) => withKey({ file, key: call.key }).filter((one) => isOf(call, one)))),
+    add: (draft, options) => done(add(draft, "first", options)),
+    append: (drafts, options) =>
+      done(drafts.forEach((draft) => add(draft, "last", { ...options, keep: (all) => all }))),
+    promote: (entries) =>
+      done(entries.filter((entry) => recency.sizes.has(entry)).forEach((entry) => put(entry, "first"))),
     remove(entries) {
       const held = entries.filter((entry) => recency.sizes.has(entry));
       held.forEach(drop);
       return done(held);
     },
-    touch: (entry) => recency.touch(entry),
+    touch(entry: HeldEntry) {
+      entry.usedAt = Date.now();
+      recency.touch(entry);
+    },
     lead: () => done(UNSHARED_LEAD),
     list: () => done([...files.keys()].flatMap(entriesIn)),
     recent: (address, options) =>
       done(recent.near(address, options).flatMap(entriesIn).filter(({ header }) => header.name === address.name)),
     byLastUse: (entries) => recency.sort(entries, (entry) => entry),
+    unusedSince: (entries: HeldEntry[], time) =>
+      entries.filter(({ usedAt, header }) => (usedAt ?? header.createdAt) <= time),
     check: () => done({ intact: recency.sizes.size, damaged: [], newer: [] }),
     repair: () => done(undefined),
   };

@@ -30,7 +30,8 @@ import type { ByteSource } from "./storage.ts";
 const SMALL_FILE = 8192;
 const SLAB_BYTES = 16 * SMALL_FILE;
 const CHECKED_BYTES = 2 ** 20;
-const MAX_INDEXES = 64;
+/** The files of several functions of `cachedEach`, each of which goes through all of its own again and again. */
+const MAX_INDEXES = 1024;
 
 interface Index extends FileContent {
   signature: string;
@@ -83,6 +84,11 @@ export class FileReader implements ByteSource {
     }
     if (wanted === this.#window.length) return this.#window;
     return this.#window.subarray(offset - this.#windowAt, offset - this.#windowAt + wanted);
+  }
+
+  /** Reads the whole file at once, if that costs less than a read for each of so many entries. */
+  prepareFor(count: number): void {
+    if (this.size <= 2 * count * SMALL_FILE) this.peek(0, this.size);
   }
 
   /** What the file holds, as far as this process remembers it. */

@@ -13,30 +13,55 @@ export interface Storage {
 
   /** The entries at an address. The current version of a call comes before its older ones. */
   find(address: Address): Task<Versions>;
+  /** The same for many calls in one file. It may give an empty list if there is no such file. */
+  findMany(file: string, calls: readonly Omit<Address, "file">[]): Task<Entry[][]>;
   /** Nothing if the entry is gone or damaged. Only with `canWait` may the task wait for a promise. */
   read(entry: Entry, options?: { canWait: boolean }): Task<Stored | undefined>;
   /** For a storage that can read a long body piece by piece. Its reader checks the pieces. */
   open?(entry: Entry): Task<Body | undefined>;
   /** Adds an entry as the current version of its call, and evicts what is then over the limits. */
   add(draft: Draft, options: AddOptions): Task<void>;
-  /** Makes an older version the current one. */
-  promote(entry: Entry): Task<void>;
+  /** Adds entries and replaces none, so no file is rewritten. It evicts as `add` does. */
+  append(drafts: readonly Draft[], options: Omit<AddOptions, "keep">): Task<void>;
+  /** Makes each of these versions the current one of its call. */
+  promote(entries: readonly Entry[]): Task<void>;
   /** Gives those of the entries that were still there. */
   remove(entries: readonly Entry[]): Task<Entry[]>;
   /** Records a hit. */
   touch(entry: Entry, limits: Limits): void;
   /** Waits until no other process runs the call with this id. Others then wait until the lead is released. */
   lead(callId: string, waiting: Waiting): Task<Lead>;
+  /** What other processes have announced, and are still running. */
+  runsElsewhere?(): RunLabel[];
+  readonly removals?: Removals;
 
   list(): Task<Entry[]>;
   /** Some of the latest entries with this name, found cheaply. With `rescan`, also those of other processes. */
   recent(address: Address, options: { rescan?: boolean }): Task<Entry[]>;
   /** The same entries, least recently used first. */
   byLastUse(entries: Entry[]): Entry[];
+  /** Those of the entries that were neither made nor loaded after a time. */
+  unusedSince(entries: Entry[], time: number): Entry[];
   /** Reads everything, and changes nothing. */
   check(): Task<Check>;
   /** Removes damage, and what dead processes left. */
   repair(): Task<void>;
+}
+
+/** The calls that match all that is given. */
+export interface RemovalScope {
+  name?: string;
+  origin?: string;
+  tag?: string;
+  /** The digest of one call. */
+  call?: string;
+}
+
+export interface Removals {
+  /** To be called before the entries go. */
+  note(scopes: readonly RemovalScope[]): void;
+  /** Gives a function that says what has been noted since. */
+  watch(): () => RemovalScope[];
 }
 
 export type Warn = (message: string) => void;
@@ -100,4 +125,6 @@ export interface RunLabel {
   alias?: string;
   key: string;
   captures?: string;
+  /** For a chunk of `cachedEach`: a checksum of each item's call. */
+  items?: readonly number[];
 }

@@ -1,8 +1,9 @@
-/** Which entries were used last, for eviction and for explaining a miss. */
+/** Which entries were used last, for eviction, pruning and explaining a miss. */
 import { fs, join } from "../../deps.ts";
 import { decodeText } from "../base/bytes.ts";
 import { randomToken } from "../base/hash.ts";
 import { exists, ifPossible, ifPresent, readAt, removeFile, replaceFile, withFile } from "../base/io.ts";
+import { atExit } from "../base/runtime.ts";
 import { type Address, type Entry, idOf } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
 import type { Limits } from "./storage.ts";
@@ -75,7 +76,7 @@ export class Ledger {
     this.#path = join(folder.metaPath, "usage.log");
   }
 
-  changed(added: Entry[], removed: Entry[]): void {
+  changed(added: readonly Entry[], removed: Entry[]): void {
     if (!exists(this.#path)) return;
     this.#append(removed.map((entry) => `-${idOf(entry)}\n`).join("") + added.map(additionLine).join(""));
   }
@@ -177,6 +178,56 @@ export class Ledger {
 
 function additionLine(entry: Entry): string {
   return `+${idOf(entry)}\t${entry.length}\n`;
+}
+
+const WRITE_USES_MS = 1000;
+
+/** Stays the same when an entry gets another header. Two entries that share it only spare each other. */
+const markOf = ({ stamp, header }: Entry) => stamp.bodyChecksum + header.createdAt;
+
+/** When each entry was last loaded. Uses are written in bulk, at most once a second and at exit, to spare the hits. */
+export class UseTimes {
+  readonly #path: string;
+  readonly #unwritten = new Map<number, number>();
+  #writtenAt = 0;
+
+  constructor(folder: CacheFolder) {
+    this.#path = join(folder.metaPath, "used.log");
+  }
+
+  note(entry: Entry): void {
+    const now = Date.now();
+    if (this.#writtenAt === 0) atExit(() => this.#write());
+    this.#unwritten.set(markOf(entry), now);
+    if (now - this.#writtenAt > WRITE_USES_MS) this.#write();
+  }
+
+  unusedSince(entries: Entry[], time: number): Entry[] {
+    const times = new Map([...this.#read(), ...this.#unwritten]);
+    return entries.filter((entry) => Math.max(entry.header.createdAt, times.get(markOf(entry)) ?? 0) <= time);
+  }
+
+  #read(): Map<number, number> {
+    const text = ifPresent(() => fs.readFileSync(this.#path, "latin1")) ?? "";
+    const times = new Map<number, number>();
+    for (const [, mark, at] of text.matchAll(/^(\d+) (\d+)$/gm)) times.set(+mark, Math.max(+at, times.get(+mark) ?? 0));
+    return times;
+  }
+
+  #write(): void {
+    const linesOf = (times: Map<number, number>) => Array.from(times, ([mark, at]) => `${mark} ${at}\n`).join("");
+    const lines = linesOf(this.#unwritten);
+    this.#unwritten.clear();
+    this.#writtenAt = Date.now();
+    ifPossible(() => {
+      fs.appendFileSync(this.#path, lines);
+      // By chance, and so seldom that dropping the repeats costs less than writing them did.
+      if (Math.random() > lines.length / (16 * fs.statSync(this.#path).size + 2 ** 20)) return;
+      const temporary = `${this.#path}.${randomToken()}`;
+      fs.writeFileSync(temporary, linesOf(this.#read()));
+      fs.renameSync(temporary, this.#path);
+    });
+  }
 }
 
 const MAX_RECENT_FILES = 32;

@@ -34,6 +34,10 @@ export class Bodies {
     return [...this.#all.responses];
   }
 
+  get hasUnread(): boolean {
+    return Boolean(this.#met?.unread.size);
+  }
+
   /** Notes the holder. Gives what to call it in a message, if its body cannot be had. */
   meet(holder: BodyHolder): string | undefined {
     if (this.#all.read.has(holder)) return;
@@ -49,7 +53,7 @@ export class Bodies {
 
   /** To be called at the end of a walk, whose outcome is of no use if a body was lacking. */
   requireAllRead(): void {
-    if (this.#met?.unread.size) throw new UnreadBodies();
+    if (this.hasUnread) throw new UnreadBodies();
   }
 
   /** A Response is read through a clone, so that it stays unread for its owner. */

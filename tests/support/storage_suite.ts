@@ -70,7 +70,7 @@ function testLocation(label, makeLocation) {
   check("the newest version is first, keep picks the rest, and promote reorders", async (cache) => {
     for (const value of ["a", "b", "c"]) await cache.add(addressOf(1), value, { keep: (old) => old.slice(0, 1) });
     expect(await cache.valuesAt(addressOf(1))).toEqual(["c", "b"]);
-    await runAsync(cache.storage.promote((await cache.find(addressOf(1)))[1]));
+    await runAsync(cache.storage.promote([(await cache.find(addressOf(1)))[1]]));
     expect(await cache.valuesAt(addressOf(1))).toEqual(["b", "c"]);
   });
 

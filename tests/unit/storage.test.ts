@@ -35,7 +35,7 @@ function slowList() {
         touch(entries[0]);
         drop(byLastUse(entries).slice(0, -maxEntries));
       }),
-    promote: (entry) => later(() => putFirst(entry)),
+    promote: (versions) => later(() => versions.forEach(putFirst)),
     remove: (unwanted) =>
       later(() => {
         const held = unwanted.filter((entry) => entries.includes(entry));

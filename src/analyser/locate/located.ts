@@ -1,4 +1,5 @@
 /** Makes the code of a function from what a walk has reached. */
+import { fs } from "../../../deps.ts";
 import { digest } from "../../base/hash.ts";
 import type { Notes } from "../../base/notes.ts";
 import type { Callable } from "../../key/key_writer.ts";
@@ -11,6 +12,7 @@ import {
   type Reach,
 } from "../../modules/findings.ts";
 import { snapshotOf } from "../../modules/snapshots.ts";
+import type { Module } from "../link/module.ts";
 import { Program } from "../link/program.ts";
 import { NoSource, orNoSource } from "../link/sources.ts";
 import { reachOf } from "../reach.ts";
@@ -45,6 +47,36 @@ export function reachesAt({ file, own, entries, captured }: Anchor, notes: Notes
   const reachOfSpan = (span: Span) => reachOf(program, { module, span }, { captured, hasUnseenCallers: false });
   const reaches = orNoSource(() => module.spans.filter(({ hash }) => hash === own).map(reachOfSpan));
   return reaches instanceof NoSource ? [] : reaches;
+}
+
+/**
+ * The same for a function whose own text may have been edited, if just one can be it. It is known by `name`, as an
+ * item has it. One with no name is known by a `label` in the statement that passes it to the library.
+ */
+export function reachAfterEdit(
+  anchor: Anchor & { name: string },
+  label: string | undefined,
+  notes: Notes,
+): (Reach & { own: string }) | undefined {
+  const module = new Program([...anchor.entries, anchor.file], notes).find(anchor.file);
+  if (!module) return;
+  const isNamesake = (span: Span) => span.fn !== undefined && `function ${span.label}`.trim() === anchor.name;
+  const isSame = module.spans.some(({ hash }) => hash === anchor.own);
+  const namesakes = module.spans.filter((span) => isNamesake(span) && (span.label || isLabelled(module, span, label)));
+  if (!isSame && namesakes.length !== 1) return;
+  const own = isSame ? anchor.own : namesakes[0].hash;
+  const [reach, ...twins] = reachesAt({ ...anchor, own }, notes);
+  return reach && twins.every(({ hash }) => hash === reach.hash) ? { ...reach, own } : undefined;
+}
+
+function isLabelled(module: Module, span: Span, label: string | undefined): boolean {
+  const call = module.calls.find(({ library, first }) => library && module.spans[first!] === span);
+  if (!call || label === undefined) return false;
+  if (label.startsWith("anonymous-")) return true;
+  const text = fs.readFileSync(module.path, "utf8");
+  const before = text.slice(text.lastIndexOf("\n", call.start) + 1, call.start);
+  const options = text.slice(span.end, call.end);
+  return before.split(/[^\p{L}\d_$]+/u).includes(label) || options.split(/["'`]/).includes(label);
 }
 
 /** Every outside name in the function's text is listed as a global. */

@@ -19,6 +19,7 @@ const CALLS = new Map<string, Omit<LibraryCall, "name">>([
   ["batchRun", { role: "runs", options: 2 }],
   ["cached", { role: "defines", options: 1 }],
   ["cachedSync", { role: "defines", options: 1 }],
+  ["cachedEach", { role: "defines", options: 1 }],
   ["createCache", { role: "defines", options: 0 }],
 ]);
 
@@ -34,6 +35,10 @@ const UNHASHED_OPTIONS = new Set([
   "progress",
   "cacheOnly",
   "remote",
+  "tags",
+  "keepVersions",
+  "size",
+  "concurrency",
 ]);
 /** Hashed, but their values are no part of the result. */
 const SETTINGS = new Set([

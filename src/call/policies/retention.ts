@@ -1,6 +1,6 @@
 /**
  * The options that say which results are stored, and how long they serve: `storeIf`, `maxAge`, `errorHandling`,
- * `onDependencyChange` and `recompute`.
+ * `onDependencyChange`, `keepVersions` and `recompute`.
  */
 import { messageOf } from "../../base/errors.ts";
 import { millisecondsOf, show } from "../../base/validate.ts";
@@ -10,6 +10,7 @@ import type { Entry } from "../../store/entry.ts";
 import type { AddOptions } from "../../store/storage.ts";
 import type { Call, RunResult } from "../call.ts";
 import { warn, warnUnstored } from "../events.ts";
+import { isChecking } from "../options.ts";
 import { isWorthKeeping } from "../run/run.ts";
 
 export function passesStoreIf(call: Call, value: unknown): boolean {
@@ -55,14 +56,19 @@ const KEPT_VERSIONS = 3;
 export function addOptionsOf(call: Call, made: () => Dependencies): AddOptions {
   const { maxEntries, maxBytes = call.storage.defaultMaxBytes } = call.settings;
   const keep = (versions: Entry[]) => versionsToKeep(call, made(), versions);
-  return { keep, maxBytes, maxEntries, warn: (message) => warn(call, message) };
+  const options = { keep, maxBytes, maxEntries, warn: (message: string) => warn(call, message) };
+  // A check may add to a cache, and takes nothing from it.
+  return isChecking() ? { keep: (versions) => versions, warn: options.warn } : options;
 }
 
 function versionsToKeep({ settings }: Call, now: Dependencies, versions: Entry[]): Entry[] {
   if (settings.onDependencyChange === "autoremove") return [];
   // Where nothing is tracked, an entry with another text is of another function.
   const differs = (old: Dependencies) => now.code === undefined ? old.text !== now.text : !isSameVersion(now, old);
-  return versions.filter((entry) => differs(dependenciesOf(entry))).slice(0, KEPT_VERSIONS - 1);
+  return versions.filter((entry) => differs(dependenciesOf(entry))).slice(
+    0,
+    (settings.keepVersions ?? KEPT_VERSIONS) - 1,
+  );
 }
 
 /** For the whole process: when each date in the future was first asked for. It stands for that moment. */

@@ -7,7 +7,7 @@ import { readOutputs } from "../../store/body.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { Call } from "../call.ts";
 import { isUnderLegacyKey } from "../legacy.ts";
-import type { Settings } from "../options.ts";
+import { isChecking, type Settings } from "../options.ts";
 
 /** A stand-in for the result with only the outputs that `select` names, if those can be read without the rest. */
 export function* loadSelected(call: Call, entry: Entry): Task<object | undefined> {
@@ -15,6 +15,7 @@ export function* loadSelected(call: Call, entry: Entry): Task<object | undefined
   const { outputs, thrown, format } = entry.header;
   // What is thrown, or stored again in another format or under another key, is needed whole.
   if (!outputs || thrown || format !== codec.name || !codec.unpackOutput || isUnderLegacyKey(call, entry)) return;
+  if (isChecking()) return;
   const keys = new Set([settings.select].flat().map(String));
   const wanted = outputs.filter(([key]) => keys.has(key));
   if (wanted.length !== keys.size) return;

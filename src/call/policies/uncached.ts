@@ -11,24 +11,32 @@ import { declaredFiles } from "../prepare/prepare.ts";
 import { hideSecrets } from "../redaction.ts";
 import { awaited } from "../run/run.ts";
 import type { DryRun } from "../types.ts";
+import { startChecking } from "./check.ts";
 import { selected } from "./select.ts";
 
-const SWITCH_SETTINGS = ["on", "off", "only"];
+const SWITCH_SETTINGS = ["on", "off", "only", "check"];
 
 export function isEnabled({ enabled }: Settings): boolean {
   const setting = switchVariable();
-  if (setting && !SWITCH_SETTINGS.includes(setting)) logOnce("LOAD_OR_RUN has no effect unless it is off or only");
+  if (setting && !SWITCH_SETTINGS.includes(setting)) {
+    logOnce("LOAD_OR_RUN has no effect unless it is off, only or check");
+  }
+  if (setting === "check") startChecking();
   return enabled !== false && setting !== "off";
 }
 
 /** For a call whose result the library could not vouch for. */
 export function runUncacheable(request: CallRequest, why: string): Task<unknown> {
+  admitUncacheable(request, why);
+  return runUncached(request, why);
+}
+
+export function admitUncacheable(request: CallRequest, why: string): void {
   const { fn, settings } = request;
   if (isCacheOnly(settings) && !settings.dryRun) {
     throw notCached(settings.name ?? fn.name, { reason: "forced", detail: why });
   }
   warnUncached(request, why);
-  return runUncached(request, why);
 }
 
 export function warnUncached(request: CallRequest, why: string): void {

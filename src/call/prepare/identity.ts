@@ -14,7 +14,7 @@ import type { Codec } from "../../format/codec.ts";
 import type { Callable, FunctionNamer } from "../../key/key_writer.ts";
 import type { ProjectRoot } from "../../key/project_path.ts";
 import type { CallSite } from "../../modules/call_site.ts";
-import type { Code } from "../../modules/findings.ts";
+import { anonymousName, type Code } from "../../modules/findings.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { CacheFolder } from "../../store/folder.ts";
 import type { Custom } from "../../value/custom.ts";
@@ -128,7 +128,7 @@ function bySource(request: CallRequest, folder: CacheFolder, { canWait, custom }
   });
   const code = fingerprinter.addRoot(fn);
   return {
-    name: settings.name ?? (code.name || fn.name || `anonymous-${code.own.slice(0, 8)}`),
+    name: settings.name ?? (code.name || fn.name || anonymousName(code)),
     origin: `${moduleName(code, folder.path)}#${settings.name === undefined ? code.origin : ""}`,
     nameArgument: fingerprinter.nameArgument,
     rank: rankBySource,
@@ -182,7 +182,7 @@ export function originWithArguments({ origin, source }: Identity): string | unde
 }
 
 /** Only a label for people, so the one line of text will do. */
-const DECLARATION = /([\p{L}_$][\p{L}\d_$]*)\s*(?::.*\s)?[=:]\s*(?:[\w$]+\.)?cached(?:Sync)?\s*[(<]/u;
+const DECLARATION = /([\p{L}_$][\p{L}\d_$]*)\s*(?::.*\s)?[=:]\s*(?:[\w$]+\.)?cached(?:Sync|Each)?\s*[(<]/u;
 
 const aliases = new WeakMap<CallSite, string>();
 
@@ -195,4 +195,29 @@ export function aliasOf({ folder, settings, request: { fn, site, isWrapped } }: 
 function readAlias({ frames: [{ path, line }] }: CallSite): string | undefined {
   const text = fs.readFileSync(path, "utf8").split("\n")[line - 1];
   return DECLARATION.exec(text.slice(0, 400))?.[1];
+}
+
+const NAME = /^\s*((?:\.\.\.)?[\p{L}_$][\p{L}\d_$]*)/u;
+const TOKEN = /"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`(?:\\.|[^`\\])*`|\/\*[^]*?\*\/|\/\/.*|[^]/g;
+
+const parameterNames = new WeakMap<Callable, string[]>();
+
+/** Labels for people too. They come from the running text, since a call in memory must not need the parser. */
+export function parametersOf(fn: Callable): string[] {
+  return getOrMake(parameterNames, fn, () => readParameters(textOf(fn)).map((text) => NAME.exec(text)?.[1] ?? ""));
+}
+
+function readParameters(text: string): string[] {
+  const [, only] = /^(?:async\s+)?([^\s(]+)\s*=>/.exec(text) ?? [];
+  if (only) return [only];
+  const parameters = [""];
+  let depth = 0;
+  for (const [token] of text.slice(text.indexOf("(") + 1).matchAll(TOKEN)) {
+    if ("([{".includes(token)) depth++;
+    if (")]}".includes(token)) depth--;
+    if (depth < 0) return parameters;
+    if (depth === 0 && token === ",") parameters.push("");
+    else if (!/^\/[/*]/.test(token)) parameters[parameters.length - 1] += token;
+  }
+  return [];
 }

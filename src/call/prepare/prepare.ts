@@ -1,16 +1,18 @@
 /** Works out which call this is: its name, key, file and dependencies. Arguments are read here and nowhere else. */
+import { encodeText } from "../../base/bytes.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
-import { exists } from "../../base/io.ts";
+import { checksum } from "../../base/hash.ts";
+import { exists, ifPossible } from "../../base/io.ts";
 import { replaceSecrets, standInFor } from "../../base/secrets.ts";
 import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
 import { show } from "../../base/validate.ts";
 import { whileInspectorIsFree } from "../../code/closures/view.ts";
 import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
 import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
-import type { Present } from "../../dependencies/kind.ts";
+import { type Present, unlessEmpty } from "../../dependencies/kind.ts";
 import { Place } from "../../dependencies/place.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
-import { fileStem, labelOf } from "../../key/label.ts";
+import { fileStem, labelOf, USUAL_STYLE } from "../../key/label.ts";
 import { maskOfArgument, SecretRemover } from "../../key/secrets.ts";
 import { IGNORE, shortened } from "../../key/stand_ins.ts";
 import { listModules, ModuleListNeeded } from "../../modules/loaded.ts";
@@ -22,8 +24,8 @@ import { isPolars } from "../../value/types/polars.ts";
 import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, type Identity, idOfCall, type Uncached } from "../call.ts";
 import { toPath } from "../location.ts";
-import { isPath } from "../options.ts";
-import { knownSecrets } from "../redaction.ts";
+import { areTags, isPath } from "../options.ts";
+import { hideSecrets, knownSecrets } from "../redaction.ts";
 import { originWithArguments, planOf, withLiveValues } from "./identity.ts";
 
 const NONE: readonly never[] = [];
@@ -92,7 +94,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
   if (writer.doubt) {
     throw new Doubt(`${writer.doubt}. Pass its data, or identify it in \`captures\` or with \`key: (x) => x.id\``);
   }
-  const stem = fileStem(identity.name, uid);
+  const stem = request.isItem ? stemOfItem(identity.name, key) : fileStem(identity.name, uid);
   return {
     kind: "call",
     request,
@@ -116,14 +118,81 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     hasTable: writer.hasTable,
     hasSecret: remover.found.length > 0,
     secrets,
+    tags: tagsOf(keyed, secrets),
     present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),
   };
 }
 
+/** Items are spread over this many files, so that one item is found by reading a small part of them. */
+const FILES_OF_ITEMS = 128;
+
+export function stemOfItem(name: string, key: string): string {
+  return fileStem(`${name}.items`, String(checksum([encodeText(key)]) % FILES_OF_ITEMS));
+}
+
+function refuseCode(): never {
+  throw new Error("It holds code");
+}
+
+/**
+ * Gives a quick way to prepare the other items of a list: it takes the function and its variables from this call.
+ * That way gives nothing for arguments that hold code, which joins the fingerprint, or that need a second look.
+ */
+export function preparerLike(model: Call): ((request: CallRequest) => Call | undefined) | undefined {
+  const { identity, custom, codec, present, settings } = model;
+  // One writer for all, so that it hashes a large argument once.
+  let writer: KeyWriter | undefined;
+
+  function prepareItem(request: CallRequest): Call | undefined {
+    writer ??= new KeyWriter(refuseCode, custom, { project: present.place.project, hashesTables: true });
+    const known = knownSecrets(request);
+    const remover = new SecretRemover(known);
+    const { key, uid } = keyArguments(request, writer, remover);
+    if (writer.doubt) return;
+    const secrets = remover.found.length === 0 ? model.secrets : [...model.secrets, ...known, ...remover.found];
+    const keyed = model.keyed.settings === settings ? request : { ...request, settings: model.keyed.settings };
+    const stem = stemOfItem(model.name, key);
+    const { signals = model.signals } = writer;
+    const hasProjectPath = model.hasProjectPath || writer.hasProjectPath;
+    const strings = withoutUnlikelyPaths(writer.strings.splice(0), secrets);
+    writer.signals = undefined;
+    const own = {
+      request,
+      keyed,
+      key,
+      uid,
+      stem,
+      file: `${stem}.${codec.extension}`,
+      secrets,
+      signals,
+      hasProjectPath,
+    };
+    return { ...model, ...own, tags: tagsOf(keyed, secrets), present: presentOf(request, identity, strings) };
+  }
+
+  function tryItem(request: CallRequest): Call | undefined {
+    const call = ifPossible(() => prepareItem(request));
+    if (!call) writer = undefined;
+    return call;
+  }
+  return tryItem(model.request) && tryItem;
+}
+
+function tagsOf(keyed: CallRequest, secrets: readonly string[]): string[] | undefined {
+  const { tags } = keyed.settings;
+  if (tags === undefined) return;
+  const given = typeof tags === "function" ? tags(...keyed.args) : tags;
+  if (!areTags(given)) {
+    const problem = `Cannot use what the \`tags\` function gave (${show(given)})`;
+    throw new LoadOrRunError("INVALID_OPTION", `${problem}: it must be strings that are not empty.`);
+  }
+  return unlessEmpty(new Set([given].flat().map((tag) => secrets.length > 0 ? hideSecrets(keyed, tag) : tag)));
+}
+
 /** A string that looks like a path may be recorded as an absent file, which must not happen to a secret. */
-function withoutUnlikelyPaths(strings: string[], secrets: string[]): string[] {
+function withoutUnlikelyPaths(strings: string[], secrets: readonly string[]): string[] {
   if (secrets.length === 0) return strings;
   return strings.filter((text) => !secrets.some((secret) => text.includes(secret)) || exists(text));
 }
@@ -235,7 +304,7 @@ export function keyArguments(
     text = `[${texts.join()}]`;
   }
   const labelled = settings.fileBy === "firstArg" ? texts.slice(0, 1) : texts;
-  const { defaultString = "default", numPrecision = 4 } = settings;
+  const { defaultString = USUAL_STYLE.defaultString, numPrecision = USUAL_STYLE.numPrecision } = settings;
   return {
     key: normalized(shortened(text, `${texts.length} arguments`)),
     uid: labelOf(labelled, defaults, { defaultString, numPrecision }),

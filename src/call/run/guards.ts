@@ -10,10 +10,10 @@ import type { LiveValue } from "../../code/live_values.ts";
 import type { Recording } from "../../dependencies/dependencies.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
 import { RANDOM_NAME } from "../../modules/globals.ts";
-import { isObject, isPlainObject } from "../../value/properties.ts";
+import { isObject } from "../../value/properties.ts";
 import { shapeOf } from "../../value/shape.ts";
 import { type Call, idOfCall } from "../call.ts";
-import { markUnstorable } from "../nesting.ts";
+import { fieldsOf, markUnstorable } from "../nesting.ts";
 import { prepareAgain } from "../prepare/prepare.ts";
 
 const unsteadyOf = ({ present }: Call) => present.codes.flatMap(({ unsteady }) => unsteady);
@@ -103,12 +103,6 @@ export function describeDrawnArgument(call: Call): string | undefined {
   const index = call.request.args.findIndex(holdsGenerator);
   if (index < 0 || ifPossible(() => prepareAgain(call).key === call.key)) return;
   return `it drew from the generator in args[${index}], which a hit would not do. Pass a seed instead`;
-}
-
-/** Getters are left alone, and a large object is data. */
-function fieldsOf(arg: unknown): unknown[] {
-  const keys = isPlainObject(arg) ? Object.keys(arg).slice(0, 32) : [];
-  return keys.map((key) => Object.getOwnPropertyDescriptor(arg, key)!.value);
 }
 
 function isGenerator(value: unknown): boolean {

@@ -2,13 +2,15 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { getOrMake } from "../../base/collections.ts";
 import { LoadOrRunError } from "../../base/errors.ts";
+import { ifPossible } from "../../base/io.ts";
 import { elapsedMs } from "../../base/runtime.ts";
 import { type Task, waitFor } from "../../base/task.ts";
 import { type Recording, startRecording } from "../../dependencies/dependencies.ts";
-import { type Lead, type Storage, UNSHARED_LEAD } from "../../store/storage.ts";
+import { type Lead, type RemovalScope, type RunLabel, type Storage, UNSHARED_LEAD } from "../../store/storage.ts";
 import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, idOfCall, isAborted, type RunResult } from "../call.ts";
 import { emit } from "../events.ts";
+import { sourcesOf } from "../nesting.ts";
 import { aliasOf } from "../prepare/identity.ts";
 import { passSecretsDown } from "../redaction.ts";
 import { type ArgumentGuard, guardArguments, guardVariables } from "./guards.ts";
@@ -31,11 +33,18 @@ export class Run {
   readonly #followers: ((outcome: RunOutcome) => void)[] = [];
   #outcome: RunOutcome = { kind: "ask again" };
   #lead: Lead = UNSHARED_LEAD;
+  #label?: RunLabel;
   #hasEnded = false;
 
   constructor(private readonly call: Call) {
     this.id = idOfCall(call);
     this.#leaders = getOrMake(leaders, call.storage, () => new Map());
+  }
+
+  /** In this process and in others. */
+  static underWay(storage: Storage): RunLabel[] {
+    const here = [...leaders.get(storage)?.values() ?? []].flatMap((run) => run.#label ?? []);
+    return [...here, ...ifPossible(() => storage.runsElsewhere?.()) ?? []];
   }
 
   /** Waits for any other run of the same call, first in this process and then in others. */
@@ -60,11 +69,19 @@ export class Run {
     return isFree;
   }
 
+  /** Tells others that the call is running, and which items of `cachedEach` it has. */
+  announce(items?: readonly number[]): void {
+    if (this.#label) return;
+    const { name, key, captures } = this.call;
+    this.#label = { name, alias: aliasOf(this.call), key, captures, items };
+    this.#lead.announce?.(this.#label);
+  }
+
   /** Calls the function, so that its file accesses and the cached calls which it makes go on its record. */
-  start(recording: Recording): unknown {
-    const { name, key, captures, request: { fn, self, args } } = this.call;
-    passSecretsDown(this.call, recording);
-    this.#lead.announce?.({ name, alias: aliasOf(this.call), key, captures });
+  start(call: Call, recording: Recording): unknown {
+    const { fn, self, args } = call.request;
+    passSecretsDown(call, recording);
+    this.announce();
     const returned = withObserver(recording, () => executing.run(this, Reflect.apply, fn, self, args));
     if (returned instanceof Promise) this.#lead.keepAlive();
     return returned;
@@ -134,7 +151,9 @@ export class Run {
 }
 
 /** A run whose record is still open, since a stream goes on working after the function has returned it. */
-export interface Execution extends Pick<RunResult, "value" | "thrown" | "computeMs" | "stream"> {
+export interface Execution extends Pick<RunResult, "value" | "thrown" | "computeMs" | "stream" | "sources"> {
+  /** What has been forgotten or cleared since it began. */
+  removedSince?(): RemovalScope[];
   recording: Recording;
   guard?: ArgumentGuard;
   /** A stream that did not end by itself. */
@@ -146,16 +165,22 @@ export function* execute(call: Call, run: Run): Task<Execution> {
   const recording = startRecording(call.present, call.request.caller);
   const guard = guardArguments(call);
   const checkVariables = guardVariables(call, recording);
+  const facts = {
+    recording,
+    guard,
+    removedSince: call.storage.removals?.watch(),
+    sources: sourcesOf(call.request.args),
+  };
   const began = elapsedMs();
   try {
-    const returned = run.start(recording);
+    const returned = run.start(call, recording);
     if (returned instanceof Promise) guard?.arm();
     const value = yield* awaited(call.request, returned);
     const computeMs = elapsedMs() - began;
     if (checkVariables) yield* checkVariables();
-    return { value, computeMs, recording, guard };
+    return { value, computeMs, ...facts };
   } catch (error) {
-    return { value: error, thrown: true, computeMs: elapsedMs() - began, recording, guard };
+    return { value: error, thrown: true, computeMs: elapsedMs() - began, ...facts };
   }
 }
 

@@ -13,7 +13,7 @@ import type { StreamKind } from "../../store/entry.ts";
 import { type Bodies, UnreadBodies } from "../../value/bodies.ts";
 import { withObserver } from "../../watch/install.ts";
 import type { Call, Miss } from "../call.ts";
-import { warnUnstored } from "../events.ts";
+import { explainUnstored, warnUnstored } from "../events.ts";
 import { noteStreamEnd, noteStreamStart } from "../nesting.ts";
 import { isUnchanged } from "../prepare/prepare.ts";
 import type { Execution } from "../run/run.ts";
@@ -22,6 +22,8 @@ import { type Cursor, cursorOver, type IteratorMethod, streamOver } from "./curs
 import { classNames, encodeItem, requireDecodable } from "./items.ts";
 
 const BODY_IN_GENERATOR = "result holds a Blob or a Response, whose body only an async generator can wait for";
+
+const LEFT_EARLY = "its caller stopped reading before the end. Read to the end, or stop inside the cached function";
 
 export function recordStream(call: Call, kind: StreamKind, execution: Execution, miss: Miss): object {
   noteStreamStart(call);
@@ -57,6 +59,7 @@ class RecordingCursor implements Cursor {
   }
 
   *step(method: IteratorMethod, argument: unknown): Task<IteratorResult<unknown>> {
+    if (method !== "next" && this.#spool) explainUnstored(this.call, LEFT_EARLY);
     if (method !== "next") this.#giveUp();
     else if (argument !== undefined) this.#giveUp("a value was sent into it through next()");
     else if (this.#items === 0 && this.#isAnotherCall()) this.#giveUp("its arguments changed before it was read");

@@ -68,6 +68,20 @@ function compareWithSource({ code, version }: Dependencies, place: Place): Chang
   if (manifest.anchors.includes(null)) return unknown("its code is not all in source files");
 }
 
+/** The user's word that an edit was harmless. It holds on this machine, so such an entry is not uploaded. */
+export const acceptance: DependencyKind = {
+  startRecording() {
+    let accepted: string | undefined;
+    return {
+      merge({ name, dependencies }) {
+        if (dependencies.accepted) accepted ??= `a result of ${name} that was accepted after an edit`;
+      },
+      finish: () => ({ accepted }),
+    };
+  },
+  describe: ({ accepted }) => accepted ? [accepted] : [],
+};
+
 /** The code of cached calls under this one that its own source does not lead to, such as one passed in a variable. */
 export const nestedCode: DependencyKind = {
   findChange({ dependencies: { nested, stale } }, { version, place }) {

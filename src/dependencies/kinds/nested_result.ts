@@ -103,7 +103,7 @@ export function portableOrigin(origin: string | undefined): string | undefined {
   return origin?.replace(/^[^#]*\/|\+\w{8}$/g, "");
 }
 
-export function callDigest({ name, origin, key, captures }: Address & { origin?: string }): string {
+export function callDigest({ name, origin, key, captures }: Omit<Address, "file"> & { origin?: string }): string {
   return digest(JSON.stringify([name, portableOrigin(origin), key, captures])).slice(0, 12);
 }
 

@@ -1,22 +1,29 @@
 /** What each command does. It gives its result both as data and as text. */
 import process from "node:process";
 import { extname, fs, join } from "../../../deps.ts";
+import { decodeText } from "../../base/bytes.ts";
+import { groupBy } from "../../base/collections.ts";
 import { codeOf, messageOf } from "../../base/errors.ts";
 import { readVariable } from "../../base/runtime.ts";
 import { runSync } from "../../base/task.ts";
 import { formatBytes, formatDuration, plural, printable, printableLines, truncated } from "../../base/text.ts";
-import { printedFile, shownKeys } from "../../call/legacy.ts";
+import { BUILT_IN } from "../../call/codecs.ts";
+import { printedFile } from "../../call/legacy.ts";
 import { createLocationResolver, sharedLocation } from "../../call/location.ts";
+import { showKey } from "../../key/label.ts";
 import { type RemoteOptions, remoteOptionsOf } from "../../remote/config.ts";
 import { EntryFiles } from "../../store/entry_files.ts";
 import { Locks } from "../../store/locks.ts";
-import { entryTable, showArguments, toText } from "../display.ts";
-import { hasName, type Listed, listEntries, NotOneEntry, statusOfCalls } from "../entries.ts";
+import { accept } from "../accept.ts";
+import { argumentTexts, entryTable, rowsAsText, showArguments, toText } from "../display.ts";
+import { hasName, type Listed, listEntries, NotOneEntry, statusInPipeline } from "../entries.ts";
 import { inspectionOf } from "../inspection.ts";
-import type { EntryInfo, Removal, Transfer } from "../types.ts";
-import { removalOf } from "../upkeep.ts";
-import { entryData, explainEntry, exportEntry, removeEntry, showEntry } from "./entry_commands.ts";
+import { sortedBy } from "../table.ts";
+import type { EntryInfo, Removal, TableRow, Transfer } from "../types.ts";
+import { matchesFilter, removalOf } from "../upkeep.ts";
+import { entryData, explainEntry, exportEntry, removeEntry, showEntry, writePlainFile } from "./entry_commands.ts";
 import { initCommand } from "./init.ts";
+import { plainFile } from "./plain_file.ts";
 import {
   type CommandName,
   type CommandResult,
@@ -34,10 +41,12 @@ function matching({ storage, operands: [name] }: Invocation): Listed[] {
   return runSync(listEntries(storage)).filter(({ info }) => name === undefined || hasName(info, name));
 }
 
+const noEntries = (name: string) => new UsageError(`No entry has the name "${name}". See ls.`);
+
 function named(invocation: Invocation): Listed[] {
   const [name] = invocation.operands;
   const listed = matching(invocation);
-  if (name !== undefined && listed.length === 0) throw new UsageError(`No entry has the name "${name}". See ls.`);
+  if (name !== undefined && listed.length === 0) throw noEntries(name);
   return listed;
 }
 
@@ -90,18 +99,32 @@ const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | 
   push: pushCommand,
   pull: pullCommand,
 
+  table: tableCommand,
+  accept: acceptCommand,
+
   status(invocation) {
-    const calls = statusOfCalls(named(invocation), invocation.folder);
+    const { storage, folder, operands: [name], flags: { check } } = invocation;
+    const calls = statusInPipeline(
+      runSync(listEntries(storage)),
+      folder,
+      (info) => name === undefined || hasName(info, name),
+    );
+    if (name !== undefined && calls.length === 0) throw noEntries(name);
     const count = (wanted: string) => calls.filter(({ status }) => status.state === wanted).length;
-    const rows = calls.filter(({ status }) => status.state !== "fresh").map(({ entry, info, status }) => {
-      const call = [truncated(info.alias ?? info.name, 40), showArguments(shownKeys(entry), 32)];
-      return [info.id, ...call, status.state, status.detail!];
+    const texts = argumentTexts(calls.map(({ entry }) => entry), 32);
+    const rows = calls.filter(({ status }) => status.detail).map(({ entry, info, status }) => {
+      const call = [truncated(info.alias ?? info.name, 40), texts.get(entry)!];
+      return [info.id, ...call, status.mayRunAgain ? "may run again" : status.state, status.detail!];
     });
-    const summary = `${count("fresh")} fresh, ${count("stale")} stale, ${count("unknown")} unknown.`;
+    const failed = check && count("stale") > 0;
+    const advice = failed
+      ? "\nRun the script again. Then `prune --stale` removes the calls that it no longer makes."
+      : "";
+    const summary = `${count("fresh")} fresh, ${count("stale")} stale, ${count("unknown")} unknown.${advice}`;
     return {
       data: calls.map((call) => ({ ...entryData(call), ...call.status })),
       text: rows.length > 0 ? `${toText([["id", "name", "arguments", "state", "why"], ...rows])}\n${summary}` : summary,
-      failed: invocation.flags.check && count("stale") > 0,
+      failed,
     };
   },
 
@@ -124,11 +147,12 @@ const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | 
   },
 
   async prune(invocation) {
-    const { "older-than": age, "max-bytes": size, "dry-run": dryRun, superseded, remote } = invocation.flags;
-    const olderThan = age === undefined ? age : parseAge(age);
+    const { flags } = invocation;
+    const { "max-bytes": size, "dry-run": dryRun, superseded, stale, remote } = flags;
+    const [olderThan, unusedFor] = [flags["older-than"], flags["unused-for"]].map((age) => age && parseAge(age));
     const maxBytes = size === undefined ? size : parseSize(size);
     return removalResult(
-      await invocation.cache.prune({ olderThan, maxBytes, superseded, dryRun, remote }),
+      await invocation.cache.prune({ olderThan, maxBytes, superseded, stale, unusedFor, dryRun, remote }),
       invocation,
     );
   },
@@ -154,11 +178,68 @@ const COMMANDS: Record<CommandName, (invocation: Invocation) => CommandResult | 
   },
 
   async clear(invocation) {
-    const { cache, operands: [name], flags: { "dry-run": dryRun } } = invocation;
-    const listed = named(invocation);
-    return removalResult(dryRun ? removalOf(listed.map(({ info }) => info)) : await cache.clear(name), invocation);
+    const { cache, operands: [name], flags: { "dry-run": dryRun, tag } } = invocation;
+    const isRunning = runningTable(invocation).length > 0;
+    const infos = (isRunning ? matching : named)(invocation).map(({ info }) => info);
+    if (dryRun) return removalResult(removalOf(infos.filter((info) => matchesFilter({ tag }, info))), invocation);
+    const target = tag === undefined ? name : { tag, ...name !== undefined && { name } };
+    return removalResult(await cache.clear(target), invocation);
   },
 };
+
+async function tableCommand(invocation: Invocation): Promise<CommandResult> {
+  const { cache, operands: [name], flags } = invocation;
+  if (name === "") throw noEntries(name);
+  const table = await cache.table(name);
+  if (table.length === 0) throw noEntries(name);
+  const rows = flags.sort === undefined ? table : sortedAsAsked(table, flags.sort);
+  if (flags.out === undefined) {
+    const data = flags.json && JSON.parse(decodeText(plainFile("json", rows, [])));
+    return { data, text: rowsAsText(rows, process.stdout.columns || Infinity) };
+  }
+  const format = extname(flags.out).slice(1).toLowerCase();
+  if (!BUILT_IN.has(format) && format !== "csv") {
+    throw new UsageError(`Cannot write a table to ${flags.out}. Name a .csv, .json, .arrow or .cbor file.`);
+  }
+  return writePlainFile(flags.out, format, plainFile(format, format === "arrow" ? asColumns(rows) : rows, []), flags);
+}
+
+function sortedAsAsked(rows: TableRow[], sort: string): TableRow[] {
+  const columns = Object.keys(rows[0]);
+  const column = columns.includes(sort) ? sort : sort.replace(/^-/, "");
+  if (columns.includes(column)) return sortedBy(rows, [column], column === sort ? 1 : -1);
+  throw new UsageError(`Cannot sort by "${column}". The columns are ${columns.join(", ")}.`);
+}
+
+/** Arrow takes one type for each column, so a column of lists or of several types becomes text. */
+function asColumns(rows: TableRow[]): Record<string, unknown[]> {
+  return Object.fromEntries(
+    Object.keys(rows[0]).map((column) => {
+      const cells = rows.map((row) => row[column] ?? null);
+      const types = new Set(cells.filter((cell) => cell !== null).map((cell) => Object(cell).constructor));
+      const asText = (cell: unknown) => cell === null || typeof cell === "string" ? cell : showKey(cell);
+      return [column, types.size > 1 || types.has(Array) ? cells.map(asText) : cells];
+    }),
+  );
+}
+
+function acceptCommand(invocation: Invocation): CommandResult {
+  const dryRun = invocation.flags["dry-run"] ?? false;
+  const { accepted, edits, left } = runSync(accept(invocation, named(invocation), { dryRun }));
+  const reasons = [...groupBy(left, ({ why }) => why)].slice(0, SHOWN_SKIPS);
+  const lines = [
+    ...edits.map((edit) => `changed: ${edit}`),
+    `${dryRun ? "Would accept" : "Accepted"} ${plural(accepted.length, "entry")}.`,
+    ...reasons.map(([why, { length }]) => `Left ${plural(length, "entry")}: ${why}.`),
+  ];
+  const data = {
+    dryRun,
+    changed: edits,
+    accepted: accepted.map(({ info }) => withoutArguments(info)),
+    left: left.map(({ info, why }) => ({ ...withoutArguments(info), why })),
+  };
+  return { data, text: lines.map(printable).join("\n"), failed: accepted.length === 0 && left.length > 0 };
+}
 
 // The commands that copy entries to a remote and from it, and `ls --remote`.
 

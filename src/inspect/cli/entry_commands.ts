@@ -7,11 +7,7 @@ import { formatBytes, formatDuration, printable, printableLines } from "../../ba
 import { BUILT_IN } from "../../call/codecs.ts";
 import { printedFile, shownKeys } from "../../call/legacy.ts";
 import { dependenciesOf, describeDependencies } from "../../dependencies/dependencies.ts";
-import type { ValueType } from "../../value/custom.ts";
-import { MissingClass } from "../../value/from_tree.ts";
 import { type Class, shapeOf } from "../../value/shape.ts";
-import { ARQUERO, arqueroAsRows } from "../../value/types/arquero.ts";
-import { POLARS, polarsAsTable } from "../../value/types/polars.ts";
 import { showArguments } from "../display.ts";
 import {
   codecToRead,
@@ -21,10 +17,11 @@ import {
   loadValue,
   placeOfEntry,
   statusChecker,
+  withStandIns,
 } from "../entries.ts";
 import { removeEverywhere } from "../upkeep.ts";
 import { plainFile } from "./plain_file.ts";
-import { type CommandResult, type Invocation, UsageError } from "./usage.ts";
+import { type CommandResult, type Flags, type Invocation, UsageError } from "./usage.ts";
 
 const PREVIEWED_ITEMS = 8;
 
@@ -42,36 +39,13 @@ function factLines(facts: Record<string, string>): string[] {
   return Object.entries(facts).map(([label, text]) => `${label.padEnd(11)}${printable(text)}`);
 }
 
-const readOnlyType = (name: string, decode: ValueType["decode"]): ValueType => ({
-  name,
-  test: () => false,
-  encode: Object,
-  decode,
-});
-
-/** The user's packages are not at hand. Any other of the user's types shows as what it was encoded as. */
-const FRAMES_AS_DATA = [
-  readOnlyType(POLARS.name, polarsAsTable as ValueType["decode"]),
-  readOnlyType(ARQUERO.name, arqueroAsRows as ValueType["decode"]),
-];
-
-/** The user's classes are not at hand, so each is stood in for by an empty one of the same name. */
 function readValue(
   { storage }: Invocation,
   { entry }: Listed,
   mostItems?: number,
 ): { value: unknown; classes: Class[] } {
   const codec = codecToRead(entry);
-  const classes: Class[] = [];
-  for (;;) {
-    try {
-      const custom = { classes, types: FRAMES_AS_DATA, keepsEncoded: true };
-      return { value: runSync(loadValue(storage, entry, { codec, custom, mostItems })), classes };
-    } catch (error) {
-      if (!(error instanceof MissingClass)) throw error;
-      classes.push(Object.defineProperty(class {}, "name", { value: error.className }));
-    }
-  }
+  return runSync(withStandIns((custom) => loadValue(storage, entry, { codec, custom, mostItems })));
 }
 
 function preview(value: unknown): string {
@@ -105,6 +79,7 @@ export function showEntry(invocation: Invocation): CommandResult {
     id: info.id,
     name: info.alias ? `${info.alias}, stored as ${info.name}` : info.name,
     arguments: showArguments(shownKeys(entry)),
+    ...info.tags.length > 0 && { tags: info.tags.join(", ") },
     file: printedFile(info),
     format: `${info.format}${entry.header.gzip ? ", compressed" : ""}, ${formatBytes(info.bytes)}`,
     created: `${info.createdAt.toJSON()}, in ${formatDuration(info.computeMs)}`,
@@ -142,7 +117,7 @@ export function explainEntry(invocation: Invocation): CommandResult {
 export async function removeEntry(invocation: Invocation): Promise<CommandResult> {
   const item = wantedEntry(invocation);
   const { id, name, alias, bytes } = item.info;
-  await runAsync(removeEverywhere(invocation, item.entry));
+  await runAsync(removeEverywhere(invocation, [item.entry]));
   return { data: entryData(item), text: `Removed ${id} of ${printable(alias ?? name)}, ${formatBytes(bytes)}.` };
 }
 
@@ -156,8 +131,10 @@ export function exportEntry(invocation: Invocation): CommandResult {
     throw new UsageError(`Cannot export as "${format}". Name a .json, .cbor, .arrow or .csv file, or use --format.`);
   }
   const stem = item.info.hasSecret ? item.info.id : basename(item.info.file, extname(item.info.file));
-  const file = given ?? `${stem}.${format}`;
-  const bytes = plainFile(format, value, classes);
+  return writePlainFile(given ?? `${stem}.${format}`, format, plainFile(format, value, classes), flags);
+}
+
+export function writePlainFile(file: string, format: string, bytes: Uint8Array, flags: Flags): CommandResult {
   try {
     fs.writeFileSync(file, bytes, { flag: flags.force ? "w" : "wx" });
   } catch (error) {

@@ -15,14 +15,21 @@ const FLAGS = {
   "json": { help: "print JSON" },
   "help": { help: "print this help" },
   "version": { help: "print the version" },
-  "out": { value: "<file>", help: "export: a new .json, .cbor, .arrow or .csv file; graph: a .svg or .mmd file" },
+  "out": {
+    value: "<file>",
+    help: "export, table: a new .json, .cbor, .arrow or .csv file; graph: a .svg or .mmd file",
+  },
   "format": { value: "<name>", help: "export: json, cbor, arrow or csv; graph: text, svg or mermaid" },
-  "force": { help: "export: replace the file if it exists" },
+  "force": { help: "export, table: replace the file if it exists" },
+  "sort": { value: "<column>", help: "table: sort by it, or downwards by -<column>" },
+  "tag": { value: "<tag>", help: "clear: only the entries with this tag, from the remote too" },
   "check": { help: "status: exit with 1 if a call is stale" },
   "older-than": { value: "<age>", help: "prune: entries older than, say, 7d, 12h or 30min" },
   "max-bytes": { value: "<size>", help: "prune: the least recently used, down to, say, 2GB or 500MiB" },
   "superseded": { help: "prune: the older versions of each call" },
-  "dry-run": { help: "prune, clear: only say what would go" },
+  "stale": { help: "prune: what status calls stale" },
+  "unused-for": { value: "<age>", help: "prune: entries that were not loaded for, say, 30d" },
+  "dry-run": { help: "prune, clear, accept: only say what would be done" },
   "remote": { help: "ls, prune: the remote, and not the local cache" },
   "store": { value: "<store>", help: "the remote: a folder or s3://bucket/prefix (default: $LOAD_OR_RUN_REMOTE)" },
 } as const;
@@ -42,17 +49,19 @@ const USAGE = {
     flags: ["out", "format", "force"],
     help: "write an entry's value as a plain file",
   },
+  table: { operand: "<name>", flags: ["sort", "out", "force"], help: "compare a function's calls, one row each" },
+  accept: { operand: "<name>", flags: ["dry-run"], help: "keep a function's results after a harmless edit" },
   status: { operand: "[name]", flags: ["check"], help: "say which entries are stale and why, running nothing" },
   graph: { operand: "", flags: ["out", "format"], help: "show which cached function calls which" },
   stats: { operand: "", flags: [], help: "print the totals of each function" },
   prune: {
     operand: "",
-    flags: ["older-than", "max-bytes", "superseded", "dry-run", "remote", "store"],
+    flags: ["older-than", "max-bytes", "superseded", "stale", "unused-for", "dry-run", "remote", "store"],
     help: "remove some entries, and damage",
   },
   verify: { operand: "", flags: [], help: "check every checksum" },
   rm: { operand: "<entry>", flags: ["store"], help: "remove one entry, from the remote too" },
-  clear: { operand: "[name]", flags: ["dry-run"], help: "remove a function's entries, or all" },
+  clear: { operand: "[name]", flags: ["tag", "dry-run", "store"], help: "remove a function's entries, or all" },
   push: { operand: "[name]", flags: ["store"], help: "upload the entries that the remote lacks" },
   pull: { operand: "[name]", flags: ["store"], help: "download the entries that the local cache lacks" },
 } satisfies Record<string, { operand: string; flags: Flag[]; help: string }>;
@@ -94,6 +103,7 @@ export function parseCommandLine(args: string[]): { command?: CommandName; opera
     if (!allowed.includes(token.name)) {
       throw unknown(`flag ${token.rawName}${command ? ` for ${command}` : ""}`, `--${nearest(token.name, allowed)}`);
     }
+    if (token.name === "tag" && token.value !== values.tag) throw new UsageError("Give --tag once. See --help.");
     const takesValue = options[token.name].type === "string";
     const hasValue = takesValue
       ? Boolean(token.value) && (token.inlineValue || !token.value!.startsWith("--"))

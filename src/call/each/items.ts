@@ -1,0 +1,143 @@
+/** The entries of `cachedEach`. Each item is a call of its own, and these steps take a file of them at a time. */
+import { groupBy } from "../../base/collections.ts";
+import { LoadOrRunError, messageOf } from "../../base/errors.ts";
+import { ifPossible } from "../../base/io.ts";
+import { elapsedMs } from "../../base/runtime.ts";
+import type { Task } from "../../base/task.ts";
+import { dependenciesOf } from "../../dependencies/dependencies.ts";
+import { bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
+import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
+import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
+import { warn } from "../events.ts";
+import { choose, load } from "../lookup.ts";
+import { isChecking } from "../options.ts";
+import { addOptionsOf } from "../policies/retention.ts";
+import { prepare, preparerLike } from "../prepare/prepare.ts";
+import type { Execution } from "../run/run.ts";
+import { addMissingTags, announceRun, draftOf, judgeRun, lacksTags, noteStored, warnUnwritable } from "../store.ts";
+
+export interface Item {
+  call: Call;
+  found: Hit | Miss;
+  value?: unknown;
+  /** The later items of the list that are the same call. */
+  twins?: Item[];
+  /** Its file holds versions of it that may be out of order, or too many. */
+  needsTidying?: boolean;
+}
+
+/** The function and its variables are read once, and not for each item. */
+export function* prepareItems(requests: CallRequest[]): Task<Item[] | Uncached> {
+  const items: Item[] = [];
+  let prepareQuickly: ReturnType<typeof preparerLike>;
+  try {
+    for (const request of requests) {
+      const call = prepareQuickly?.(request) ?? (yield* prepare(request));
+      if (call.kind === "uncached") return call;
+      prepareQuickly ??= preparerLike(call);
+      items.push({ call, found: { kind: "miss" } });
+    }
+  } catch (error) {
+    if (error instanceof LoadOrRunError) error.message = error.message.replace(" args[0]", ` args[0][${items.length}]`);
+    throw error;
+  }
+  return items;
+}
+
+export const byFile = (items: Item[]): Item[][] => [...groupBy(items, ({ call }) => call.stem).values()];
+
+/** The versions of each item in all formats, in the order of their files. The items share a stem. */
+function* versionsOf(items: Item[]): Task<Entry[][]> {
+  const calls = items.map(({ call }) => call);
+  const [{ storage, stem, codec }] = calls;
+  const versions: Entry[][] = calls.map(() => []);
+  for (const extension of new Set([codec.extension, ...EXTENSIONS])) {
+    const file = `${stem}.${extension}`;
+    try {
+      const found = yield* storage.findMany(file, calls);
+      found.forEach((entries, index) => versions[index].push(...entries));
+    } catch (error) {
+      warn(calls[0], `Cannot read ${storage.pathOf(file)}: ${messageOf(error)}`);
+    }
+  }
+  return versions;
+}
+
+/** A new version is appended, and a process may be killed before it has tidied up. So the order is not trusted. */
+function newestFirst(entries: Entry[]): Entry[] {
+  return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => b.header.createdAt - a.header.createdAt);
+}
+
+/** Sets `found` for items that share a stem. */
+export function* lookUpItems(items: Item[]): Task<void> {
+  const versions = yield* versionsOf(items);
+  for (let index = 0; index < items.length; index++) {
+    const item = items[index];
+    const entries = versions[index];
+    const found = choose(item.call, newestFirst(entries));
+    item.found = found.kind === "hit" ? yield* load(item.call, found) : found;
+    const current = item.found.kind === "hit" ? item.found.entry : undefined;
+    item.needsTidying = current !== entries[0] || (current !== undefined && lacksTags(item.call, current));
+  }
+}
+
+/** Stores what a chunk gave for items that share a stem. Gives the entry of each that has one. */
+export function* storeItems(items: Item[], executionOf: (item: Item) => Execution): Task<Map<Item, Draft>> {
+  const began = elapsedMs();
+  const runs = items.map((item) => ({ item, ...judgeRun(item.call, executionOf(item), item.found as Miss) }));
+  const drafts = new Map<Item, Draft>();
+  for (const { item, result, isStorable } of runs) {
+    const draft = isStorable ? yield* draftOf(item.call, result) : undefined;
+    if (draft) drafts.set(item, draft);
+  }
+  const [{ call }] = items;
+  try {
+    yield* call.storage.append([...drafts.values()], addOptionsOf(call, () => ({})));
+  } catch (error) {
+    warnUnwritable(call, error);
+    drafts.clear();
+  }
+  for (const [item, draft] of drafts) noteStored(item.call, draft, began);
+  for (const { item, ...judged } of runs) yield* announceRun(item.call, judged, item.found as Miss, drafts.get(item));
+  return drafts;
+}
+
+/** A value of its own for an item that is in the list twice, as a hit would give. */
+export function copyOf({ call, value }: Item, draft: Draft | undefined): unknown {
+  if (!draft) return value;
+  const stored = storedOf(draft, bytesOfDraft(draft));
+  return ifPossible(() => decodeEntry(codecFor(call, draft)!, draft.header, stored, call.custom)) ?? value;
+}
+
+/**
+ * Puts the version that holds first, and removes those that it replaces. Each file is rewritten for that, so it is
+ * done once for the whole list, and not after each chunk.
+ */
+export function* tidyUp(items: Item[]): Task<void> {
+  const untidy = items.filter(({ needsTidying }) => needsTidying);
+  if (untidy.length === 0 || isChecking()) return;
+  try {
+    for (const group of byFile(untidy)) yield* tidyFile(group);
+  } catch {
+    // In a read-only cache the files stay as they are, and the entries still hit.
+  }
+}
+
+function* tidyFile(items: Item[]): Task<void> {
+  const versions = yield* versionsOf(items);
+  const current: { call: Call; entry: Entry }[] = [];
+  const outdated = items.flatMap(({ call }, index) => {
+    const own = newestFirst(versions[index]).filter((entry) => isSameFunction(call, entry));
+    const found = choose(call, own);
+    const entry = found.kind === "hit" ? found.entry : found.overdue;
+    if (!entry) return [];
+    current.push({ call, entry });
+    const others = own.filter((other) => other !== entry);
+    const kept = addOptionsOf(call, () => dependenciesOf(entry)).keep(others.filter(({ file }) => file === entry.file));
+    return others.filter((other) => !kept.includes(other));
+  });
+  const { storage } = items[0].call;
+  yield* storage.remove(outdated);
+  yield* storage.promote(current.map(({ entry }) => entry));
+  yield* addMissingTags(current);
+}
