@@ -26,9 +26,17 @@ async function answer({ messages, stream }: ChatRequest, response: ServerRespons
   response.end(stream ? "data: [DONE]\n\n" : JSON.stringify({ choices: [{ message: { content: words.join("") } }] }));
 }
 
+function embed({ input }: { input: string[] }, response: ServerResponse): void {
+  const data = input.map((text) => ({ embedding: [..."aes"].map((letter) => text.split(letter).length - 1) }));
+  response.setHeader("content-type", "application/json");
+  response.end(JSON.stringify({ data }));
+}
+
 const server = createServer(async (request, response) => {
   console.log(`${request.method} ${request.url}`);
-  await answer(await json(request) as ChatRequest, response);
+  const body = await json(request);
+  if (request.url!.endsWith("/embeddings")) embed(body as { input: string[] }, response);
+  else await answer(body as ChatRequest, response);
 });
 
 server.listen(PORT, "127.0.0.1", () => {

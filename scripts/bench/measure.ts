@@ -4,6 +4,7 @@ import * as frames from "./frames.ts";
 import * as analysis from "./analysis.ts";
 import * as closures from "./closures.ts";
 import type { Scenario } from "./harness.ts";
+import * as items from "./items.ts";
 import * as large from "./large.ts";
 import * as preload from "./preload.ts";
 import * as processes from "./processes.ts";
@@ -17,6 +18,7 @@ import * as watching from "./watching.ts";
 const scenarios: Record<string, Scenario> = {
   ...small,
   ...large,
+  ...items,
   ...processes,
   ...streams,
   ...watching,

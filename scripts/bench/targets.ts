@@ -86,6 +86,13 @@ export const TARGETS: Target[] = [
     atMost("gigabyte", `${label}: memory to store`, `${shape}Store`, undefined, "the value", 1.5),
     atMost("gigabyte", `${label}: memory to load`, `${shape}Load`, undefined, "the value", 1.5),
   ]),
+  atMost("items", "20,000 embeddings: all hits", "hit", "byHand", "read and parse", 1),
+  atMost("items", "20,000 embeddings: 100 new", "add", "byHand", "read and parse", 1.2),
+  ...["store", "hit", "memory"].map((cost) => ({
+    ...atMost("tenfoldItems", `200,000 embeddings: ${cost}`, `${cost}200000`, `${cost}20000`, "20,000, per item", 1.5),
+    isMemory: cost === "memory",
+  })),
+  atMost("table", "`table` of 10,000 calls", "table", "ls", "`ls`", 2),
   atMost("oneFile", "Adding entry 10,000 to a file", "addMany", "addFew", "entry 100", 2),
   atMost("oneFile", "Repeated hit in that file", "hitMany", "hitFew", "about 100 entries", 2),
   atMost("manyFiles", "Hit among 100,000 files", "hitMany", "hitFew", "1,000 files", 1.5),

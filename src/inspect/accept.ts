@@ -21,6 +21,7 @@ import {
 import type { Place } from "../dependencies/place.ts";
 import { fileStem, labelOf, USUAL_STYLE } from "../key/label.ts";
 import { anonymousName, jointHash, type Reach } from "../modules/findings.ts";
+import { recognizePackages } from "../modules/resolve.ts";
 import { type Entry, keyOf } from "../store/entry.ts";
 import { byCall, type Listed, placeOfEntry, statusChecker } from "./entries.ts";
 
@@ -83,10 +84,11 @@ export function* accept(location: DiskLocation, listed: Listed[], { dryRun }: { 
 
 /** Gives the reason if it cannot be told from the source files. */
 function editedCodeOf(entry: Entry, place: Place): EditedCode | string {
-  const { code, nested = [] } = dependenciesOf(entry);
+  const { code, nested = [], packages = [] } = dependenciesOf(entry);
   const before = readManifest(code, place);
   if (!before) return "there are no notes on the code that it was made by";
   if (before.anchors.includes(null)) return "its code is not all in source files";
+  recognizePackages(packages.map(([id]) => id));
   const all = [...before.anchors as NestedCode[], ...nested];
   const label = entry.header.alias ?? entry.header.name;
   const now: (Reach & { own: string })[] = [];

@@ -17,7 +17,7 @@ import { statOf } from "../base/file_state.ts";
 import { randomToken } from "../base/hash.ts";
 import { ancestors, ifPossible, readJson, realPath } from "../base/io.ts";
 import { builtin, bun, deno, runtime } from "../base/runtime.ts";
-import { installedManifest, packageFolder, packageOf, resolvedPackages } from "./packages.ts";
+import { installedManifest, packageFolder, packageOf, resolvedPackages, withoutVersion } from "./packages.ts";
 
 export interface Resolution {
   kind: "file" | "package" | "builtin" | "library" | "missing";
@@ -64,6 +64,8 @@ export function resolveImport(specifier: string, from: string, { isRequire = fal
   if (/^(node|bun):|^bun$/.test(specifier)) return { kind: "builtin", id: specifier.replace(/^node:/, "") };
   if (specifier === BUNDLED_LIBRARY) return { kind: "library", id: "" };
   const location = (isLocal(specifier) ? resolveLocal : resolveBare)(specifier, from, { isRequire });
+  const recorded = recordedPackage(location ?? specifier, from);
+  if (recorded) return { kind: "package", id: recorded };
   if (location === undefined) return { kind: "missing", id: specifier };
   if (isLibraryFile(location)) return { kind: "library", id: "" };
   if (location.startsWith("node:")) return resolveImport(location, from);
@@ -143,6 +145,27 @@ function exportedFile(specifier: string, from: string): string | undefined {
   if (!manifest) return;
   const targets = ifPossible(() => loadExports().exports(readJson(manifest), `.${below}`, { conditions: [runtime] }));
   return targets ? join(dirname(manifest), targets[0]) : undefined;
+}
+
+/** For the whole process: the `name@version` of each package of the entry that is being judged from its source. */
+let recordedPackages: readonly string[] = [];
+
+/** Deno resolves `npm:` only for what the running program imports, and the command line is another program. */
+export function recognizePackages(ids: readonly string[]): void {
+  recordedPackages = ids;
+}
+
+/** The version that the script had, unless the import or the lock file now asks for another. */
+function recordedPackage(url: string, from: string): string | undefined {
+  const [, name, range = ""] = /^npm:\/?((?:@[^/]+\/)?[^/@]+)(?:@([^/]+))?/.exec(url) ?? [];
+  const candidates = recordedPackages.filter((id) => withoutVersion(id) === name);
+  if (candidates.length === 0) return;
+  const locked = lockedVersion(url, from).split(" ").slice(1).map((version) => version.replace(/_.*/, ""));
+  const [fixedPart] = /^[\d.]*\d(-.*)?|(?<=^~)\d+\.\d+|(?<=^\^)(0\.)*\d+/.exec(range) ?? [];
+  return candidates.find((id) =>
+    (fixedPart === undefined || `${id}.`.startsWith(`${name}@${fixedPart}.`)) &&
+    (locked.length === 0 || locked.some((version) => id === `${name}@${version}`))
+  );
 }
 
 /** A range such as `jsr:@std/csv@^1` has its exact version in the lock file. */

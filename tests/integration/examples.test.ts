@@ -9,6 +9,11 @@ function copyOf(example) {
   return new Project(Object.fromEntries(readdirSync(folder).map((name) => [name, text(name)])));
 }
 
+async function expectCheckPasses(project, args) {
+  const { stderr } = await project.run("main.ts", { args, env: { LOAD_OR_RUN: "check" } });
+  expect(stderr).toMatch(/checked [1-9]\d* stored results, and none differed\n$/);
+}
+
 test("in the flights example, an edit recomputes only the steps above it", async () => {
   const project = copyOf("flights");
   const args = [join(ROOT, "node_modules/vega-datasets/data/flights-200k.json")];
@@ -17,6 +22,7 @@ test("in the flights example, an edit recomputes only the steps above it", async
   expect(await computed()).toBe("summarize bootstrap readFlights summarize bootstrap");
   expect(project.read("examples/output/flights.svg").match(/<circle/g).length).toBeGreaterThan(30);
   expect(await computed({ runtime: OTHER_RUNTIME })).toBe("");
+  await expectCheckPasses(project, args);
   project.edit("chart.ts", "#2563eb", "#000");
   expect(await computed()).toBe("");
   project.edit("stats.ts", "Math.round", "Math.floor");
@@ -35,8 +41,10 @@ test("the flights example names the row of a file that it cannot use", async () 
 });
 
 test("the spectrogram example keeps two window sizes in one file", async () => {
-  const { stdout } = await copyOf("spectrogram").run();
+  const project = copyOf("spectrogram");
+  const { stdout } = await project.run();
   expect(stdout).toMatch(/^(.*spectrogram-\w{8}\.cbor) holds window 512\n\1 holds window 4096$/m);
+  await expectCheckPasses(project);
 });
 
 test("the sweep example computes its calls in a batch", async () => {
@@ -44,7 +52,8 @@ test("the sweep example computes its calls in a batch", async () => {
   project.edit("main.ts", "20_000_000", "20_000");
   const { stdout, stderr } = await project.run();
   expect(stderr).toContain("24 computed, 0 cached, 0 failed");
-  expect(stdout).toMatch(/^3\.52 +-0\.\d+ +-+$[^]*^3\.98 +0\.\d+ +\++$/m);
+  expect(stdout).toMatch(/^steps: 20000$[^]*^rate +result [^]*^3\.52 +-0\.\d+ [^]*^3\.98 +0\.\d+ /m);
+  await expectCheckPasses(project);
 });
 
 test("the chat example asks once, and then needs no server", async () => {
@@ -58,12 +67,16 @@ test("the chat example asks once, and then needs no server", async () => {
   try {
     await until(() => server.stdout.includes("/v1"));
     first = await run();
-    expect(first).toMatch(/^You asked .*sky.* question\.\nYou asked .*sea.* question\.\n$/);
+    expect(first).toMatch(
+      /^You asked .*sky.* question\.\nYou asked .*sea.* question\.\n\[\[1,0,1\],\[0,0,1\],\[1,1,1\]\]\n$/,
+    );
     expect(await run({ runtime: OTHER_RUNTIME })).toBe(first);
+    expect(server.stdout.match(/^POST/gm).length).toBe(4);
+    await expectCheckPasses(project, server.stdout.match(/http\S+/));
   } finally {
     server.kill();
   }
-  expect((await server.ended).stdout.match(/^POST/gm).length).toBe(2);
+  await server.ended;
   expect(await run({ env: { LOAD_OR_RUN: "only" } })).toBe(first);
 });
 

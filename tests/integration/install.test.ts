@@ -88,6 +88,18 @@ async function expectFramesHit(project, options) {
   expect(await project.run("frames.js", options)).toMatchObject({ stdout: "2 3\n", stderr: "" });
 }
 
+async function expectStatusKnowsPackages(base, permissions) {
+  const project = new Project({
+    "main.ts": `import { loadOrRun } from "${base}/mod.ts"; import ms from "npm:ms@^2.1.0";
+      await loadOrRun(() => ms("1s"));`,
+  });
+  await project.run("main.ts", { runtime: "deno", permissions });
+  const status = () => project.run(`${base}/cli.ts`, { runtime: "deno", permissions, args: ["status"] });
+  expect((await status()).value).toBe("1 fresh, 0 stale, 0 unknown.");
+  project.edit("main.ts", "^2.1.0", "1");
+  expect((await status()).value).toBe("0 fresh, 1 stale, 0 unknown.");
+}
+
 test("Deno imports it by URL, with no config and only read, write and import permission", async () => {
   const server = start(["node", join(ROOT, "scripts/serve.js"), "0"]);
   try {
@@ -103,6 +115,8 @@ test("Deno imports it by URL, with no config and only read, write and import per
     await expectCommandWorks(project, [binary("deno"), "run", ...permissions, `${base}/cli.ts`]);
     expect((await project.cli("status")).stdout).toContain("4 fresh");
     await expectTutorialRuns(project, { specifier: `${base}/mod.ts`, runtime: "deno", permissions });
+
+    await expectStatusKnowsPackages(base, permissions);
 
     project.write({ "package.json": '{ "type": "module" }' });
     project.remove(".cache");

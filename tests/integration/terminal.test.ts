@@ -27,6 +27,22 @@ test("the progress line shows while a function blocks, and makes way for its out
   expect(shown).toContain(`${ERASE}its own line`);
 });
 
+test("the progress line counts items, and a table fits the terminal", async () => {
+  const project = new Project({
+    "main.ts": `import { cachedEach } from "$root/mod.ts";
+      const measure = cachedEach(async (texts) => {
+        if (texts.length === 1) await new Promise((wake) => setTimeout(wake, 4000));
+        return texts.map((text) => text.length);
+      }, { size: 2 });
+      await measure(["long ".repeat(30), "長い".repeat(40), "short"]);`,
+  });
+  expect(await shownBy(project, commandFor("main.ts"))).toMatch(/measure: \d s \(2 of 3 items\)/);
+  const table = commandFor(`${ROOT}/cli.ts`, { args: ["table", "measure"] });
+  const shown = await shownBy(project, ["sh", "-c", 'stty cols 70 rows 24; exec "$@"', "sh", ...table]);
+  const widths = shown.split("\r\n").map((line) => line.replace(/[長い]/g, "ww").length);
+  expect([Math.max(...widths) <= 70, shown]).toEqual([true, expect.stringMatching(/^long .*… +150 /m)]);
+});
+
 test("the progress line asks Deno for no permission", async () => {
   const shown = await shownBy(slowProject(), DENO_WITH_PROMPTS);
   expect(shown).toMatch(/slow.* \d s/);

@@ -3,7 +3,7 @@ import { getOrMake } from "../../base/collections.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import type { Code, Reach } from "../../modules/findings.ts";
-import { recognizeLibrary } from "../../modules/resolve.ts";
+import { recognizeLibrary, recognizePackages } from "../../modules/resolve.ts";
 import { generation, snapshotOf } from "../../modules/snapshots.ts";
 import {
   type Change,
@@ -50,13 +50,14 @@ function nameEdit({ code, version }: Dependencies, { codes, place }: Present): s
   return version === undefined ? "its code changed" : `version changed: ${version} -> none`;
 }
 
-function compareWithSource({ code, version }: Dependencies, place: Place): Change | undefined {
+function compareWithSource({ code, version, packages = [] }: Dependencies, place: Place): Change | undefined {
   const unknown = (why: string): Change => ({ reason: "unknown", detail: () => why });
   if (code === undefined) return unknown(NOT_TRACKED);
   if (version !== undefined) return;
   const manifest = readManifest(code, place);
   if (!manifest) return unknown("the notes on its code were deleted; a hit writes them again");
   recognizeLibrary(manifest.library);
+  recognizePackages(packages.map(([id]) => id));
   for (const stored of manifest.anchors.filter((anchor) => anchor !== null)) {
     const reaches = reachesOnDisk(mapPaths(stored, (name) => place.pathOf(name)), place);
     if (reaches.some(({ hash }) => hash === stored.hash)) continue;
