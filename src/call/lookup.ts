@@ -116,8 +116,8 @@ function recordOf(call: Call, entry: Entry): Recorded {
   return { dependencies: dependenciesOf(entry), createdAt, isSameFunction: isSameFunction(call, entry) };
 }
 
-export function choose(call: Call, entries: readonly Entry[]): Hit | Miss {
-  const version = findVersion(call, entries);
+export function choose(call: Call, entries: readonly Entry[], judge = findChange): Hit | Miss {
+  const version = findVersion(call, entries, judge);
   if (!version) return NO_ENTRY;
   const { entry, change, isOlderVersion } = version;
   const isServedAnyway = call.settings.onDependencyChange === "warn" && !entry.header.thrown;
@@ -137,11 +137,11 @@ interface Version {
 }
 
 /** The version that was made from the present code and inputs, or else the function's newest, with what has changed. */
-function findVersion(call: Call, entries: readonly Entry[]): Version | undefined {
+function findVersion(call: Call, entries: readonly Entry[], judge: typeof findChange): Version | undefined {
   let newest: Version | undefined;
   for (const entry of call.identity.rank(entries.filter((entry) => codecFor(call, entry)), call)) {
     const record = recordOf(call, entry);
-    const change = findChange(record, call.present);
+    const change = judge(record, call.present);
     if (!change || change.reason === "expired") {
       const isOlderVersion = newest !== undefined && newest.entry.header.origin === entry.header.origin;
       return { entry, expired: change, isOlderVersion };

@@ -54,6 +54,15 @@ export function findChange(entry: Recorded, present: Present): Change | undefine
   return unknown;
 }
 
+/** Equal for the entries that one present judges alike, as most of a sweep or a list are. */
+export function idOfRecord(
+  { dependencies, createdAt, isSameFunction }: Recorded,
+  { maxAge }: Pick<Present, "maxAge">,
+): string {
+  const mayAge = maxAge !== undefined || dependencies.results !== undefined;
+  return `${isSameFunction} ${mayAge && createdAt} ${JSON.stringify(dependencies)}`;
+}
+
 /** The recorders of all kinds as one. */
 export interface Recording extends Observer {
   merge(nested: NestedCall): void;

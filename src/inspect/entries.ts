@@ -11,7 +11,8 @@ import type { Task } from "../base/task.ts";
 import { BUILT_IN, decodeEntry } from "../call/codecs.ts";
 import { shownKeys } from "../call/legacy.ts";
 import { readItems } from "../call/streams/items.ts";
-import { dependenciesOf, findChange, KINDS, UNTRACKED } from "../dependencies/dependencies.ts";
+import { dependenciesOf, findChange, idOfRecord, KINDS, UNTRACKED } from "../dependencies/dependencies.ts";
+import type { Change } from "../dependencies/kind.ts";
 import { callDigestOf } from "../dependencies/kinds/nested_result.ts";
 import { Place, projectOf } from "../dependencies/place.ts";
 import type { Codec } from "../format/codec.ts";
@@ -219,21 +220,17 @@ export function statusInPipeline(
 /** Gives a checker for the sources as they are now. */
 export function statusChecker(folder: CacheFolder | undefined, kinds = KINDS): (entry: Entry) => Status {
   refreshSnapshots();
-  function check(entry: Entry): Status {
+  const known = new Map<string, Change | undefined>();
+  return (entry) => {
     const dependencies = dependenciesOf(entry);
     const { version, maxAge } = dependencies;
-    const tracked = folder && { kinds, place: placeOfEntry(folder, entry) };
     const record = { dependencies, createdAt: entry.header.createdAt, isSameFunction: true };
-    const change = findChange(record, { ...UNTRACKED, ...tracked, asker: "status", version, maxAge });
+    const change = getOrMake(known, entry.header.origin + idOfRecord(record, dependencies), () => {
+      const tracked = folder && { kinds, place: placeOfEntry(folder, entry) };
+      return findChange(record, { ...UNTRACKED, ...tracked, asker: "status", version, maxAge });
+    });
     if (!change) return { state: "fresh" };
     if (change.reason === "unknown") return { state: "unknown", detail: change.detail() };
     return { state: "stale", reason: change.reason, detail: change.detail() };
-  }
-  // The calls of a sweep all have one record.
-  const known = new Map<string, Status>();
-  return (entry) => {
-    const made = dependenciesOf(entry);
-    const time = made.maxAge === undefined && !made.results ? 0 : entry.header.createdAt;
-    return getOrMake(known, JSON.stringify([entry.header.origin, made, time]), () => check(entry));
   };
 }

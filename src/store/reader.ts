@@ -63,6 +63,8 @@ export class FileReader implements ByteSource {
   readonly #signature?: string;
   #window: Buffer;
   #windowAt = 0;
+  /** This reader has checked the heads from here on. */
+  #walkedFrom = Infinity;
   #walk?: FileContent | Index;
 
   constructor(private readonly fd: number, private readonly file: string, private readonly cache: ReaderCache) {
@@ -118,7 +120,9 @@ export class FileReader implements ByteSource {
   /** A copy, since the index lives long. The index may also be older than the bytes. */
   #withBytesIfSmall(entry: Entry): Entry {
     const bytes = entry.length <= SMALL_FILE ? this.peek(entry.offset, entry.length) : undefined;
-    return bytes && isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp) ? { ...entry, bytes } : entry;
+    const isIntact = bytes &&
+      (entry.offset >= this.#walkedFrom || isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp));
+    return isIntact ? { ...entry, bytes } : entry;
   }
 
   /** The entry may have moved since it was found. */
@@ -175,7 +179,8 @@ export class FileReader implements ByteSource {
     if (known?.signature === signature) return known;
     const index = known && this.#hasOnlyGrown(known) ? known : { entries: [], byKey: new Map() };
     const last = index.entries.at(-1);
-    const { entries, damaged, newer } = walkEntries(this.file, this, last ? last.offset + last.length : 0);
+    this.#walkedFrom = last ? last.offset + last.length : 0;
+    const { entries, damaged, newer } = walkEntries(this.file, this, this.#walkedFrom);
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);

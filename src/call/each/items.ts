@@ -1,10 +1,12 @@
 /** The entries of `cachedEach`. Each item is a call of its own, and these steps take a file of them at a time. */
-import { groupBy } from "../../base/collections.ts";
+import { getOrMake, groupBy } from "../../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
 import { elapsedMs } from "../../base/runtime.ts";
 import type { Task } from "../../base/task.ts";
-import { dependenciesOf } from "../../dependencies/dependencies.ts";
+import { dependenciesOf, findChange, idOfRecord } from "../../dependencies/dependencies.ts";
+import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
+import type { Change } from "../../dependencies/kind.ts";
 import { bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
 import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
 import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
@@ -50,17 +52,17 @@ export const byFile = (items: Item[]): Item[][] => [...groupBy(items, ({ call })
 function* versionsOf(items: Item[]): Task<Entry[][]> {
   const calls = items.map(({ call }) => call);
   const [{ storage, stem, codec }] = calls;
-  const versions: Entry[][] = calls.map(() => []);
+  const versions: Entry[][] = [];
   for (const extension of new Set([codec.extension, ...EXTENSIONS])) {
     const file = `${stem}.${extension}`;
     try {
       const found = yield* storage.findMany(file, calls);
-      found.forEach((entries, index) => versions[index].push(...entries));
+      found.forEach((entries, index) => versions[index] = versions[index]?.concat(entries) ?? entries);
     } catch (error) {
       warn(calls[0], `Cannot read ${storage.pathOf(file)}: ${messageOf(error)}`);
     }
   }
-  return versions;
+  return calls.map((_, index) => versions[index] ?? []);
 }
 
 /** A new version is appended, and a process may be killed before it has tidied up. So the order is not trusted. */
@@ -68,13 +70,26 @@ function newestFirst(entries: Entry[]): Entry[] {
   return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => b.header.createdAt - a.header.createdAt);
 }
 
+/** Unless an item has code or files of its own, a record that holds for one holds for all. */
+function judgeOf(items: Item[]): typeof findChange {
+  const presents = items.map(({ call }) => call.present);
+  const [first] = presents;
+  const mayNameFile = () => existingFiles(presents.flatMap(({ inputs }) => inputs.strings)).length > 0;
+  const areAlike = presents.every(({ codes, inputs }) => codes === first.codes && !inputs.declared) &&
+    !(fileHintsOf(first).mayHideReads && mayNameFile());
+  if (!areAlike) return findChange;
+  const known = new Map<string, Change | undefined>();
+  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
+}
+
 /** Sets `found` for items that share a stem. */
 export function* lookUpItems(items: Item[]): Task<void> {
   const versions = yield* versionsOf(items);
+  const judge = judgeOf(items);
   for (let index = 0; index < items.length; index++) {
     const item = items[index];
     const entries = versions[index];
-    const found = choose(item.call, newestFirst(entries));
+    const found = choose(item.call, newestFirst(entries), judge);
     item.found = found.kind === "hit" ? yield* load(item.call, found) : found;
     const current = item.found.kind === "hit" ? item.found.entry : undefined;
     item.needsTidying = current !== entries[0] || (current !== undefined && lacksTags(item.call, current));

@@ -1,7 +1,5 @@
 /** Works out which call this is: its name, key, file and dependencies. Arguments are read here and nowhere else. */
-import { encodeText } from "../../base/bytes.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
-import { checksum } from "../../base/hash.ts";
 import { exists, ifPossible } from "../../base/io.ts";
 import { replaceSecrets, standInFor } from "../../base/secrets.ts";
 import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
@@ -128,9 +126,14 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
 /** Items are spread over this many files, so that one item is found by reading a small part of them. */
 const FILES_OF_ITEMS = 128;
 
-export function stemOfItem(name: string, key: string): string {
-  return fileStem(`${name}.items`, String(checksum([encodeText(key)]) % FILES_OF_ITEMS));
+/** FNV-1a on the UTF-16 units, which costs less than making bytes of them for a checksum. */
+function fileNumberOf(key: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
+  return (hash >>> 8) % FILES_OF_ITEMS;
 }
+
+export const stemOfItem = (name: string, key: string): string => fileStem(`${name}.items`, String(fileNumberOf(key)));
 
 function refuseCode(): never {
   throw new Error("It holds code");
@@ -144,16 +147,18 @@ export function preparerLike(model: Call): ((request: CallRequest) => Call | und
   const { identity, custom, codec, present, settings } = model;
   // One writer for all, so that it hashes a large argument once.
   let writer: KeyWriter | undefined;
+  const stems: string[] = [];
+  const { project } = present.place;
 
   function prepareItem(request: CallRequest): Call | undefined {
-    writer ??= new KeyWriter(refuseCode, custom, { project: present.place.project, hashesTables: true });
+    writer ??= new KeyWriter(refuseCode, custom, { project, hashesTables: true });
     const known = knownSecrets(request);
     const remover = new SecretRemover(known);
     const { key, uid } = keyArguments(request, writer, remover);
     if (writer.doubt) return;
     const secrets = remover.found.length === 0 ? model.secrets : [...model.secrets, ...known, ...remover.found];
     const keyed = model.keyed.settings === settings ? request : { ...request, settings: model.keyed.settings };
-    const stem = stemOfItem(model.name, key);
+    const stem = stems[fileNumberOf(key)] ??= stemOfItem(model.name, key);
     const { signals = model.signals } = writer;
     const hasProjectPath = model.hasProjectPath || writer.hasProjectPath;
     const strings = withoutUnlikelyPaths(writer.strings.splice(0), secrets);
