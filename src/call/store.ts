@@ -16,8 +16,9 @@ import { type Address, type Draft, draftEntry, type Entry, type Header } from ".
 import type { RemovalScope } from "../store/storage.ts";
 import { Bodies, UnreadBodies } from "../value/bodies.ts";
 import { typeFor } from "../value/custom.ts";
+import { portableError } from "../value/portable_error.ts";
 import { type Call, type CallRequest, type Hit, isAborted, isSameFunction, type Miss, type RunResult } from "./call.ts";
-import { FALLBACK, portableError, typesForHeader } from "./codecs.ts";
+import { FALLBACK, typesForHeader } from "./codecs.ts";
 import { logDependencies, reportStore, warn, warnUnstored } from "./events.ts";
 import { isUnderLegacyKey } from "./legacy.ts";
 import { otherAddresses } from "./lookup.ts";
