@@ -3,7 +3,7 @@ import { fs, join } from "../../deps.ts";
 import { decodeText } from "../base/bytes.ts";
 import { randomToken } from "../base/hash.ts";
 import { exists, ifPossible, ifPresent, readAt, removeFile, replaceFile, withFile } from "../base/io.ts";
-import { atExit } from "../base/runtime.ts";
+import { atExit, isGranted } from "../base/runtime.ts";
 import { type Address, type Entry, idOf } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
 import type { Limits } from "./storage.ts";
@@ -219,6 +219,8 @@ export class UseTimes {
     const lines = linesOf(this.#unwritten);
     this.#unwritten.clear();
     this.#writtenAt = Date.now();
+    // A hit needs no right to write, and must not make Deno ask for one.
+    if (lines === "" || !isGranted({ name: "write", path: this.#path })) return;
     ifPossible(() => {
       fs.appendFileSync(this.#path, lines);
       // By chance, and so seldom that dropping the repeats costs less than writing them did.
