@@ -76,7 +76,7 @@ test("the environment moves the cache or turns it off", async () => {
   await project.run("main.ts", { env: { LOAD_OR_RUN: "off" } });
   await project.run("main.ts", { env: { LOAD_OR_RUN: "OFF" } });
   const { stderr } = await project.run("main.ts", { env: { LOAD_OR_RUN_DIR: "elsewhere", LOAD_OR_RUN: "of" } });
-  expect(stderr).toContain("LOAD_OR_RUN has no effect unless it is off or only");
+  expect(stderr).toContain("LOAD_OR_RUN has no effect unless it is off, only or check");
   expect([project.has(".cache"), project.has("elsewhere/sqrt-4.cbor")]).toEqual([false, true]);
   await project.run();
   expect(project.has(".cache/load-or-run/sqrt-4.cbor")).toBe(true);

@@ -115,7 +115,7 @@ test("removing one entry takes its version off the remote, and leaves the others
   for (const version of [1, 2]) await cache.call(draw, ["a"], { version });
   const location = sharedLocation({ cachePath: cache.path, remote: { store } });
   const [newest] = await runAsync(location.storage.list());
-  await runAsync(removeEverywhere(location, newest));
+  await runAsync(removeEverywhere(location, [newest]));
   const reader = machine({ store, readOnly: true });
   for (const version of [1, 2]) await reader.call(draw, ["a"], { version });
   expect([reader.sources(), (await cache.list()).length]).toEqual([["remote", "run"], 1]);
