@@ -8,7 +8,7 @@ const cost = (...args: (string | number)[]) =>
 export function items(): Promise<Medians> {
   cost("write", 20_000);
   cost("cached", 20_000);
-  return interleave(5, {
+  return interleave(3, {
     hit: () => cost("cached", 20_000).ms,
     add: (round) => cost("cached", 20_000, 20_000 + 100 * round).ms,
     byHand: () => cost("read", 20_000).ms,

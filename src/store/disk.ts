@@ -31,6 +31,7 @@ import type {
   Check,
   Lead,
   Limits,
+  ReadingSpace,
   Removals,
   RunLabel,
   Storage,
@@ -71,9 +72,9 @@ export class DiskStorage implements Storage {
     return done(versions ?? NO_VERSIONS);
   }
 
-  findMany(file: string, calls: readonly Omit<Address, "file">[]): Task<Entry[][]> {
+  findMany(file: string, calls: readonly Omit<Address, "file">[], space?: ReadingSpace): Task<Entry[][]> {
     const found = this.#files.open(file, (reader) => {
-      reader.prepareFor(calls.length);
+      reader.prepareFor(calls.length, space);
       return calls.map((call) => reader.preloaded(reader.withKey(call.key).filter((entry) => isOf(call, entry))));
     });
     return done(found ?? []);

@@ -24,7 +24,7 @@ import {
   STAMP_END,
   storedOf,
 } from "./entry.ts";
-import type { ByteSource } from "./storage.ts";
+import type { ByteSource, ReadingSpace } from "./storage.ts";
 
 /** A smaller file is read whole, with one system call and no `stat`. */
 const SMALL_FILE = 8192;
@@ -89,8 +89,11 @@ export class FileReader implements ByteSource {
   }
 
   /** Reads the whole file at once, if that costs less than a read for each of so many entries. */
-  prepareFor(count: number): void {
-    if (this.size <= 2 * count * SMALL_FILE) this.peek(0, this.size);
+  prepareFor(count: number, space: ReadingSpace = { bytes: Buffer.alloc(0) }): void {
+    if (!this.#signature || this.size > 2 * count * SMALL_FILE) return;
+    if (space.bytes.length < this.size) space.bytes = Buffer.allocUnsafeSlow(Math.ceil(1.25 * this.size));
+    this.#window = readAt(this.fd, space.bytes.subarray(0, this.size), 0);
+    this.#windowAt = 0;
   }
 
   /** What the file holds, as far as this process remembers it. */

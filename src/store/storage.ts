@@ -13,8 +13,11 @@ export interface Storage {
 
   /** The entries at an address. The current version of a call comes before its older ones. */
   find(address: Address): Task<Versions>;
-  /** The same for many calls in one file. It may give an empty list if there is no such file. */
-  findMany(file: string, calls: readonly Omit<Address, "file">[]): Task<Entry[][]>;
+  /**
+   * The same for many calls in one file. It may give an empty list if there is no such file. With `space`, the entries
+   * can be read only until that is used again.
+   */
+  findMany(file: string, calls: readonly Omit<Address, "file">[], space?: ReadingSpace): Task<Entry[][]>;
   /** Nothing if the entry is gone or damaged. Only with `canWait` may the task wait for a promise. */
   read(entry: Entry, options?: { canWait: boolean }): Task<Stored | undefined>;
   /** For a storage that can read a long body piece by piece. Its reader checks the pieces. */
@@ -62,6 +65,11 @@ export interface Removals {
   note(scopes: readonly RemovalScope[]): void;
   /** Gives a function that says what has been noted since. */
   watch(): () => RemovalScope[];
+}
+
+/** Memory that serves one read after another. Most of the time of a read goes to touching new memory. */
+export interface ReadingSpace {
+  bytes: Buffer;
 }
 
 export type Warn = (message: string) => void;

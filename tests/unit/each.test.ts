@@ -24,7 +24,7 @@ const plain = (items) => items.map((n) => ({ n, power: n ** 2 }));
 
 for (const options of [{ storage: "memory" }, ...FORMATS.map((format) => ({ format })), { compress: true }]) {
   test(`${JSON.stringify(options)}: only missing items are sent, each once, and results keep their order`, async () => {
-    const { call, chunks, each } = squares(freshCache(options), { size: 2 });
+    const { call, chunks, each } = squares(freshCache({ ...options, onEvent: undefined }), { size: 2 });
     const first = await call([3, 1, 3, 2]);
     expect([first, first[0] === first[2]]).toEqual([plain([3, 1, 3, 2]), false]);
     expect(await call([4, 3, 2, 1])).toEqual(plain([4, 3, 2, 1]));
@@ -38,6 +38,19 @@ for (const options of [{ storage: "memory" }, ...FORMATS.map((format) => ({ form
     expect(chunks.at(-1)).toEqual([1]);
   });
 }
+
+test("many hits that nobody listens to keep values of their own, and follow a file that they all read", async () => {
+  const path = join(temporaryFolder(), "offset");
+  const fill = (items, file) => items.map((n) => new Float64Array(300).fill(n + Number(fs.readFileSync(file, "utf8"))));
+  for (const format of FORMATS) {
+    const each = freshCache({ format, onEvent: undefined }).cachedEach(fill);
+    for (const offset of ["1", "1", "20"]) {
+      fs.writeFileSync(path, offset);
+      expect(await each(range(300), path)).toEqual(fill(range(300), path));
+    }
+    expect(each.stats()).toMatchObject({ hits: 300, misses: 600 });
+  }
+});
 
 test("items share files, and a version that is replaced leaves them", async () => {
   const cache = freshCache();

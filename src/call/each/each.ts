@@ -5,7 +5,7 @@ import { elapsedMs } from "../../base/runtime.ts";
 import { runAsync, type Task, waitFor } from "../../base/task.ts";
 import { show } from "../../base/validate.ts";
 import type { Draft } from "../../store/entry.ts";
-import { type CallRequest, type Hit, idOfCall, type Miss } from "../call.ts";
+import { type CallRequest, type Hit, idOfCall, type Miss, type Uncached } from "../call.ts";
 import { reportMiss, showProgress, warnOfCounter } from "../events.ts";
 import { explain, explainIfHeard } from "../lookup.ts";
 import { noteMaker, sourcesOf } from "../nesting.ts";
@@ -19,20 +19,37 @@ import { mayStartAfterReturn, mayWaitBeforeRun } from "../run/guards.ts";
 import type { Run } from "../run/run.ts";
 import { fetchShared } from "../sharing.ts";
 import { ItemQueue, repeatAtOnce, resultsOf, runChunk } from "./chunks.ts";
-import { byFile, copyOf, type Item, lookUpItems, prepareItems, storeItems, tidyUp } from "./items.ts";
+import {
+  byFile,
+  copyOf,
+  type Item,
+  lookUpItems,
+  prepareItem,
+  prepareItems,
+  servePlainHits,
+  storeItems,
+  tidyUp,
+} from "./items.ts";
 
 export function* performEach(request: CallRequest): Task<unknown[]> {
-  const { settings } = request;
-  const requests = requestsOfItems(request);
-  if (requests.length === 0) return [];
-  if (!isEnabled(settings)) return yield* runAllUncached(requests, "the cache is turned off");
-
-  const items = yield* prepareItems(requests);
-  if (!Array.isArray(items)) {
-    admitUncacheable(request, items.why);
-    return yield* runAllUncached(requests, items.why);
+  const { settings, args: [given, ...rest] } = request;
+  const list = listOf(given);
+  const requestAt = (index: number) => ({ ...request, args: [list[index], ...rest] });
+  const allRequests = () => list.map((_, index) => requestAt(index));
+  function runUncacheable({ why }: Uncached): Task<unknown[]> {
+    admitUncacheable(request, why);
+    return runAllUncached(allRequests(), why);
   }
-  warnOfCounter(items[0].call);
+  if (list.length === 0) return [];
+  if (!isEnabled(settings)) return yield* runAllUncached(allRequests(), "the cache is turned off");
+
+  const first = yield* prepareItem(requestAt(0), 0);
+  if (first.kind === "uncached") return yield* runUncacheable(first);
+  warnOfCounter(first);
+  const values = new Array(list.length).fill(undefined);
+  const left = yield* servePlainHits(first, requestAt, values);
+  const items = yield* prepareItems(requestAt, left);
+  if (!Array.isArray(items)) return yield* runUncacheable(items);
   if (settings.dryRun) return yield* dryRunsOf(items);
   try {
     const missing = yield* serveStored(items);
@@ -40,16 +57,17 @@ export function* performEach(request: CallRequest): Task<unknown[]> {
   } finally {
     yield* tidyUp(items);
   }
-  return noteMaker({ name: items[0].call.name }, items.map(({ value }) => selected(value, settings.select)));
+  for (const { index, value } of items) values[index] = value;
+  return noteMaker({ name: first.name }, values.map((value) => selected(value, settings.select)));
 }
 
-function requestsOfItems(request: CallRequest): CallRequest[] {
-  const [list, ...rest] = request.args;
+/** A copy, since its owner may go on to change it. */
+function listOf(list: unknown): unknown[] {
   const refuse = (problem: string) => new LoadOrRunError("INVALID_ARGUMENT", `Cannot use ${problem}.`);
   if (!Array.isArray(list)) throw refuse(`${show(list)} as the items of cachedEach: pass an array, such as [x]`);
   const hole = list.findIndex((_, index) => !(index in list));
   if (hole !== -1) throw refuse(`the items of cachedEach: the list has a hole at index ${hole}. Fill it or remove it`);
-  return Array.from(list, (item) => ({ ...request, args: [item, ...rest] }));
+  return Array.from(list);
 }
 
 /** The chunks still keep to `size`, which a service may insist on. */

@@ -1,4 +1,5 @@
 /** The entries of `cachedEach`. Each item is a call of its own, and these steps take a file of them at a time. */
+import { Buffer } from "node:buffer";
 import { getOrMake, groupBy } from "../../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
@@ -7,18 +8,21 @@ import type { Task } from "../../base/task.ts";
 import { dependenciesOf, findChange, idOfRecord } from "../../dependencies/dependencies.ts";
 import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
 import type { Change } from "../../dependencies/kind.ts";
-import { bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
+import { type Address, bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
 import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
 import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
-import { warn } from "../events.ts";
+import { hasListener, warn } from "../events.ts";
 import { choose, load } from "../lookup.ts";
 import { isChecking } from "../options.ts";
+import { deliver } from "../perform.ts";
 import { addOptionsOf } from "../policies/retention.ts";
-import { prepare, preparerLike } from "../prepare/prepare.ts";
+import { callLike, keyerLike, prepare } from "../prepare/prepare.ts";
 import type { Execution } from "../run/run.ts";
 import { addMissingTags, announceRun, draftOf, judgeRun, lacksTags, noteStored, warnUnwritable } from "../store.ts";
 
 export interface Item {
+  /** Its place in the list. */
+  index: number;
   call: Call;
   found: Hit | Miss;
   value?: unknown;
@@ -28,22 +32,82 @@ export interface Item {
   needsTidying?: boolean;
 }
 
-/** The function and its variables are read once, and not for each item. */
-export function* prepareItems(requests: CallRequest[]): Task<Item[] | Uncached> {
+/** The function and its variables are read once, and not for each item. `indices` are the items' places in the list. */
+export function* prepareItems(requestAt: (index: number) => CallRequest, indices: number[]): Task<Item[] | Uncached> {
   const items: Item[] = [];
-  let prepareQuickly: ReturnType<typeof preparerLike>;
-  try {
-    for (const request of requests) {
-      const call = prepareQuickly?.(request) ?? (yield* prepare(request));
-      if (call.kind === "uncached") return call;
-      prepareQuickly ??= preparerLike(call);
-      items.push({ call, found: { kind: "miss" } });
-    }
-  } catch (error) {
-    if (error instanceof LoadOrRunError) error.message = error.message.replace(" args[0]", ` args[0][${items.length}]`);
-    throw error;
+  let model: Call | undefined;
+  let keysOf: ReturnType<typeof keyerLike>;
+  for (const index of indices) {
+    const request = requestAt(index);
+    const keys = keysOf?.(request);
+    const call = keys ? callLike(model!, request, keys) : yield* prepareItem(request, index);
+    if (call.kind === "uncached") return call;
+    model = keysOf ? model : call;
+    keysOf ??= keyerLike(call);
+    items.push({ index, call, found: { kind: "miss" } });
   }
   return items;
+}
+
+export function* prepareItem(request: CallRequest, index: number): Task<Call | Uncached> {
+  try {
+    return yield* prepare(request);
+  } catch (error) {
+    if (error instanceof LoadOrRunError) error.message = error.message.replace(" args[0]", ` args[0][${index}]`);
+    throw error;
+  }
+}
+
+/**
+ * Serves the items that simply hit, without making a call of each: where nobody asks which item it was, the first
+ * one's call can stand for all. It declines whatever else it meets, and gives the places of those items.
+ */
+export function* servePlainHits(
+  model: Call,
+  requestAt: (index: number) => CallRequest,
+  values: unknown[],
+): Task<number[]> {
+  const { name, captures, settings, present, storage, codec } = model;
+  const isAsked = hasListener(settings) || model.request.caller || settings.tags || settings.dryRun || isChecking();
+  const keysOf = isAsked || typeof settings.files === "function" ? undefined : keyerLike(model);
+  if (!keysOf) return [...values.keys()];
+  const { mayHideReads } = fileHintsOf(present);
+  const byStem = new Map<string, (Omit<Address, "file"> & { index: number; strings?: string[] })[]>();
+  for (let index = 0; index < values.length; index++) {
+    const keys = keysOf(requestAt(index));
+    const strings = mayHideReads ? keys?.strings : undefined;
+    if (keys) getOrMake(byStem, keys.stem, () => []).push({ index, name, key: keys.key, captures, strings });
+  }
+  const isServed = new Uint8Array(values.length);
+  const space = { bytes: Buffer.alloc(0) };
+  for (const [stem, group] of byStem) {
+    if (mayHideReads && existingFiles(group.flatMap(({ strings }) => strings!)).length > 0) continue;
+    const judge = rememberingJudge();
+    const found = yield* ifReadable(() => storage.findMany(`${stem}.${codec.extension}`, group, space));
+    for (let i = 0; i < found.length; i++) {
+      const hit = found[i].length === 1 ? choose(model, found[i], judge) : undefined;
+      if (hit?.kind !== "hit" || hit.entry.header.thrown) continue;
+      const loaded = yield* load(model, hit);
+      if (loaded.kind !== "hit") continue;
+      values[group[i].index] = deliver(model, loaded, 0);
+      isServed[group[i].index] = 1;
+    }
+  }
+  return [...values.keys()].filter((index) => !isServed[index]);
+}
+
+/** The full look says what the trouble is. */
+function* ifReadable(find: () => Task<Entry[][]>): Task<Entry[][]> {
+  try {
+    return yield* find();
+  } catch {
+    return [];
+  }
+}
+
+function rememberingJudge(): typeof findChange {
+  const known = new Map<string, Change | undefined>();
+  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
 }
 
 export const byFile = (items: Item[]): Item[][] => [...groupBy(items, ({ call }) => call.stem).values()];
@@ -77,9 +141,7 @@ function judgeOf(items: Item[]): typeof findChange {
   const mayNameFile = () => existingFiles(presents.flatMap(({ inputs }) => inputs.strings)).length > 0;
   const areAlike = presents.every(({ codes, inputs }) => codes === first.codes && !inputs.declared) &&
     !(fileHintsOf(first).mayHideReads && mayNameFile());
-  if (!areAlike) return findChange;
-  const known = new Map<string, Change | undefined>();
-  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
+  return areAlike ? rememberingJudge() : findChange;
 }
 
 /** Sets `found` for items that share a stem. */

@@ -139,50 +139,49 @@ function refuseCode(): never {
   throw new Error("It holds code");
 }
 
-/**
- * Gives a quick way to prepare the other items of a list: it takes the function and its variables from this call.
- * That way gives nothing for arguments that hold code, which joins the fingerprint, or that need a second look.
- */
-export function preparerLike(model: Call): ((request: CallRequest) => Call | undefined) | undefined {
-  const { identity, custom, codec, present, settings } = model;
-  // One writer for all, so that it hashes a large argument once.
-  let writer: KeyWriter | undefined;
-  const stems: string[] = [];
-  const { project } = present.place;
+/** What an item has of its own. */
+export interface ItemKeys extends Keys, Pick<Call, "stem" | "secrets" | "signals" | "hasProjectPath"> {
+  strings: string[];
+}
 
-  function prepareItem(request: CallRequest): Call | undefined {
-    writer ??= new KeyWriter(refuseCode, custom, { project, hashesTables: true });
+/**
+ * Gives a quick way to key the other items of a list, which share this call's function and variables. That way gives
+ * nothing for arguments that hold code, which joins the fingerprint, or that need a second look.
+ */
+export function keyerLike(model: Call): ((request: CallRequest) => ItemKeys | undefined) | undefined {
+  const { project } = model.present.place;
+  const stems: string[] = [];
+  const newWriter = () => new KeyWriter(refuseCode, model.custom, { project, hashesTables: true });
+  // One writer for all, so that it hashes a large argument once.
+  let writer = newWriter();
+
+  function keysOf(request: CallRequest): ItemKeys | undefined {
     const known = knownSecrets(request);
     const remover = new SecretRemover(known);
     const { key, uid } = keyArguments(request, writer, remover);
     if (writer.doubt) return;
     const secrets = remover.found.length === 0 ? model.secrets : [...model.secrets, ...known, ...remover.found];
-    const keyed = model.keyed.settings === settings ? request : { ...request, settings: model.keyed.settings };
     const stem = stems[fileNumberOf(key)] ??= stemOfItem(model.name, key);
     const { signals = model.signals } = writer;
     const hasProjectPath = model.hasProjectPath || writer.hasProjectPath;
-    const strings = withoutUnlikelyPaths(writer.strings.splice(0), secrets);
     writer.signals = undefined;
-    const own = {
-      request,
-      keyed,
-      key,
-      uid,
-      stem,
-      file: `${stem}.${codec.extension}`,
-      secrets,
-      signals,
-      hasProjectPath,
-    };
-    return { ...model, ...own, tags: tagsOf(keyed, secrets), present: presentOf(request, identity, strings) };
+    const strings = withoutUnlikelyPaths(writer.strings.splice(0), secrets);
+    return { key, uid, stem, secrets, signals, hasProjectPath, strings };
   }
 
-  function tryItem(request: CallRequest): Call | undefined {
-    const call = ifPossible(() => prepareItem(request));
-    if (!call) writer = undefined;
-    return call;
+  function tryKeys(request: CallRequest): ItemKeys | undefined {
+    const keys = ifPossible(() => keysOf(request));
+    if (!keys) writer = newWriter();
+    return keys;
   }
-  return tryItem(model.request) && tryItem;
+  return tryKeys(model.request) && tryKeys;
+}
+
+export function callLike(model: Call, request: CallRequest, { strings, ...keys }: ItemKeys): Call {
+  const keyed = { ...request, settings: model.keyed.settings };
+  const present = presentOf(request, model.identity, strings);
+  const file = `${keys.stem}.${model.codec.extension}`;
+  return { ...model, ...keys, request, keyed, file, present, tags: tagsOf(keyed, keys.secrets) };
 }
 
 function tagsOf(keyed: CallRequest, secrets: readonly string[]): string[] | undefined {
