@@ -102,13 +102,13 @@ function editedCodeOf(entry: Entry, place: Place): EditedCode | string {
   const own = now.slice(0, before.anchors.length);
   const items = itemsOf(own, place);
   const editedNested = anchors.filter(({ hash }, index) => index >= own.length && hash !== all[index].hash);
+  const edited = [...editedItems(before.items, items), ...editedNested.map(({ name, file }) => ({ what: name, file }))];
   return {
     hash: jointHash(own),
     manifest: { ...before, items, anchors: anchors.slice(0, own.length) },
     nested: unlessEmpty(anchors.slice(own.length)),
     variables: variableKeys(now),
-    edits: [...editedItems(before.items, items), ...editedNested.map(({ name, file }) => ({ what: name, file }))]
-      .map((item) => describeItem(item, place)),
+    edits: [...new Set(edited.map((item) => describeItem(item, place)))],
     renaming: [anonymousName(all[0]), anonymousName(now[0])],
   };
 }
