@@ -5,6 +5,7 @@ import * as analysis from "./analysis.ts";
 import * as closures from "./closures.ts";
 import { duckDbMiss } from "./duckdb.ts";
 import type { Scenario } from "./harness.ts";
+import * as items from "./items.ts";
 import * as large from "./large.ts";
 import * as preload from "./preload.ts";
 import * as processes from "./processes.ts";
@@ -18,6 +19,7 @@ import * as watching from "./watching.ts";
 const scenarios: Record<string, Scenario> = {
   ...small,
   ...large,
+  ...items,
   ...processes,
   ...streams,
   ...watching,

@@ -17,7 +17,8 @@ import { keysOf, writeArguments, writeCaptures } from "./prepare/keys.ts";
 
 const HIDDEN = "(hidden, since it holds a secret)";
 
-function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, keysOfRelease2, folder }: Call): boolean {
+function hasLegacyKey({ hasProjectPath, hasTable, hasSecret, keysOfRelease2, folder, request }: Call): boolean {
+  if (request.isItem) return false;
   return hasProjectPath || hasSecret || ((hasTable || keysOfRelease2 !== undefined) && folder !== undefined);
 }
 

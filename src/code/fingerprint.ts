@@ -5,7 +5,16 @@ import { digest } from "../base/hash.ts";
 import { shortPath } from "../base/system.ts";
 import type { CodeFacts } from "../key/identities.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
-import type { Analysis, Code, Hidden, Item, Query, Unseen } from "../modules/findings.ts";
+import {
+  type Analysis,
+  type Code,
+  type Hidden,
+  type Item,
+  jointHash,
+  jointReadHash,
+  type Query,
+  type Unseen,
+} from "../modules/findings.ts";
 import { builtInOwner, isStandardName, readGlobal } from "../modules/globals.ts";
 import type { Class, Custom } from "../value/custom.ts";
 import { isNative, shapeOf } from "../value/shape.ts";
@@ -85,14 +94,12 @@ export class Fingerprinter implements CodeFacts {
   }
 
   get hash(): string {
-    return this.codes.length === 1 ? this.codes[0].hash : digest(this.codes.map(({ hash }) => hash).join());
+    return jointHash(this.codes);
   }
 
   /** Absent unless it differs from `hash`. */
   get readHash(): string | undefined {
-    if (this.codes.every(({ readHash }) => readHash === undefined)) return undefined;
-    const hashes = this.codes.map(({ hash, readHash = hash }) => readHash);
-    return hashes.length === 1 ? hashes[0] : digest(hashes.join());
+    return jointReadHash(this.codes);
   }
 
   get readsLogLevel(): boolean {

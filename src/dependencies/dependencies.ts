@@ -4,7 +4,7 @@ import { countRun, isNotice, type Observer } from "../watch/access.ts";
 import { seeDeclared } from "../watch/declare.ts";
 import type { Change, Dependencies, DependencyKind, Inputs, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages } from "./kinds/build.ts";
-import { code, nestedCode } from "./kinds/code.ts";
+import { acceptance, code, nestedCode } from "./kinds/code.ts";
 import { variable } from "./kinds/env.ts";
 import { expiry } from "./kinds/expiry.ts";
 import { file, fileReads } from "./kinds/file.ts";
@@ -19,6 +19,7 @@ import { Place } from "./place.ts";
 export const KINDS: readonly DependencyKind[] = [
   code,
   nestedCode,
+  acceptance,
   packages,
   defines,
   region,
@@ -75,6 +76,15 @@ export function findChange(entry: Recorded, present: Present): Change | undefine
     unknown ??= change;
   }
   return unknown;
+}
+
+/** Equal for the entries that one present judges alike, as most of a sweep or a list are. */
+export function idOfRecord(
+  { dependencies, createdAt, isSameFunction }: Recorded,
+  { maxAge }: Pick<Present, "maxAge">,
+): string {
+  const mayAge = maxAge !== undefined || dependencies.results !== undefined;
+  return `${isSameFunction} ${mayAge && createdAt} ${JSON.stringify(dependencies)}`;
 }
 
 /** The recorders of all kinds as one. */

@@ -9,6 +9,8 @@ export interface LabelStyle {
   numPrecision: number;
 }
 
+export const USUAL_STYLE: LabelStyle = { defaultString: "default", numPrecision: 4 };
+
 const LONGEST_COLLECTION = 100;
 
 /** `args` and `defaults` hold the key text of each argument. */
@@ -158,3 +160,15 @@ export function describeDifference(kind: "args" | "captures", { path, before, af
   const hint = inClass ? `. If that does not affect the result, give ${inClass} a CACHE_KEY method` : "";
   return `${subject} differs: ${place && `${place} `}${show(before)} -> ${show(after)}${hint}`;
 }
+
+/** Items are spread over this many files, so that one item is found by reading a small part of them. */
+const FILES_OF_ITEMS = 128;
+
+/** FNV-1a on the UTF-16 units, which costs less than making bytes of them for a checksum. */
+export function fileNumberOf(key: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
+  return (hash >>> 8) % FILES_OF_ITEMS;
+}
+
+export const stemOfItem = (name: string, key: string): string => fileStem(`${name}.items`, String(fileNumberOf(key)));

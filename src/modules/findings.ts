@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 29;
+export const ANALYSIS_VERSION = 30;
 
 export interface Query {
   site: CallSite;
@@ -196,6 +196,17 @@ export interface Code extends Reach {
   /** Why the hash is one that no other process can have. */
   whyProcessOnly?: string;
 }
+
+export function jointHash(codes: readonly Pick<Reach, "hash">[]): string {
+  return codes.length === 1 ? codes[0].hash : digest(codes.map(({ hash }) => hash).join());
+}
+
+export function jointReadHash(codes: readonly Reach[]): string | undefined {
+  if (codes.every(({ readHash }) => readHash === undefined)) return undefined;
+  return jointHash(codes.map(({ hash, readHash = hash }) => ({ hash: readHash })));
+}
+
+export const anonymousName = ({ own }: Pick<Code, "own">): string => `anonymous-${own.slice(0, 8)}`;
 
 /** Code that is known by a name and no more. */
 export function opaqueCode(what: string, identity: string): Code {

@@ -24,13 +24,14 @@ import {
   STAMP_END,
   storedOf,
 } from "./entry.ts";
-import type { ByteSource } from "./storage.ts";
+import type { ByteSource, ReadingSpace } from "./storage.ts";
 
 /** A smaller file is read whole, with one system call and no `stat`. */
 const SMALL_FILE = 8192;
 const SLAB_BYTES = 16 * SMALL_FILE;
 const CHECKED_BYTES = 2 ** 20;
-const MAX_INDEXES = 64;
+/** The files of several functions of `cachedEach`, each of which goes through all of its own again and again. */
+const MAX_INDEXES = 1024;
 
 interface Index extends FileContent {
   signature: string;
@@ -62,6 +63,8 @@ export class FileReader implements ByteSource {
   readonly #signature?: string;
   #window: Buffer;
   #windowAt = 0;
+  /** This reader has checked the heads from here on. */
+  #walkedFrom = Infinity;
   #walk?: FileContent | Index;
 
   constructor(private readonly fd: number, private readonly file: string, private readonly cache: ReaderCache) {
@@ -83,6 +86,14 @@ export class FileReader implements ByteSource {
     }
     if (wanted === this.#window.length) return this.#window;
     return this.#window.subarray(offset - this.#windowAt, offset - this.#windowAt + wanted);
+  }
+
+  /** Reads the whole file at once, if that costs less than a read for each of so many entries. */
+  prepareFor(count: number, space: ReadingSpace = { bytes: Buffer.alloc(0) }): void {
+    if (!this.#signature || this.size > 2 * count * SMALL_FILE) return;
+    if (space.bytes.length < this.size) space.bytes = Buffer.allocUnsafeSlow(Math.ceil(1.25 * this.size));
+    this.#window = readAt(this.fd, space.bytes.subarray(0, this.size), 0);
+    this.#windowAt = 0;
   }
 
   /** What the file holds, as far as this process remembers it. */
@@ -112,7 +123,9 @@ export class FileReader implements ByteSource {
   /** A copy, since the index lives long. The index may also be older than the bytes. */
   #withBytesIfSmall(entry: Entry): Entry {
     const bytes = entry.length <= SMALL_FILE ? this.peek(entry.offset, entry.length) : undefined;
-    return bytes && isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp) ? { ...entry, bytes } : entry;
+    const isIntact = bytes &&
+      (entry.offset >= this.#walkedFrom || isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp));
+    return isIntact ? { ...entry, bytes } : entry;
   }
 
   /** The entry may have moved since it was found. */
@@ -169,7 +182,8 @@ export class FileReader implements ByteSource {
     if (known?.signature === signature) return known;
     const index = known && this.#hasOnlyGrown(known) ? known : { entries: [], byKey: new Map() };
     const last = index.entries.at(-1);
-    const { entries, damaged, newer } = walkEntries(this.file, this, last ? last.offset + last.length : 0);
+    this.#walkedFrom = last ? last.offset + last.length : 0;
+    const { entries, damaged, newer } = walkEntries(this.file, this, this.#walkedFrom);
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);

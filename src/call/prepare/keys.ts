@@ -1,7 +1,7 @@
 /** Writes a call's arguments and captures, and makes its keys and its label of that text. */
 import { replaceSecrets, standInFor } from "../../base/secrets.ts";
 import type { KeyWriter } from "../../key/key_writer.ts";
-import { labelOf } from "../../key/label.ts";
+import { labelOf, USUAL_STYLE } from "../../key/label.ts";
 import { maskOfArgument, type SecretRemover } from "../../key/secrets.ts";
 import { shortened } from "../../key/stand_ins.ts";
 import { keyOf } from "../../store/entry.ts";
@@ -85,7 +85,7 @@ export function keysOf(
   }
   const defaults = masks ? redacted(written.defaults, masks) : written.defaults;
   const labelled = settings.fileBy === "firstArg" ? texts.slice(0, 1) : texts;
-  const { defaultString = "default", numPrecision = 4 } = settings;
+  const { defaultString = USUAL_STYLE.defaultString, numPrecision = USUAL_STYLE.numPrecision } = settings;
   return {
     key: normalized(shortened(settings.key ? `{"$type":"key","value":${value}}` : value, `${texts.length} arguments`)),
     uid: labelOf(labelled, defaults, { defaultString, numPrecision }),

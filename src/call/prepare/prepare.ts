@@ -1,4 +1,5 @@
 /** Works out which call this is: its name, key, file and dependencies. */
+import { unlessEmpty } from "../../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { exists } from "../../base/io.ts";
 import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
@@ -10,7 +11,7 @@ import type { Present } from "../../dependencies/kind.ts";
 import { Place } from "../../dependencies/place.ts";
 import { GENERAL_FIX } from "../../key/advice.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
-import { fileStem } from "../../key/label.ts";
+import { fileStem, stemOfItem } from "../../key/label.ts";
 import { SecretRemover } from "../../key/secrets.ts";
 import { IGNORE } from "../../key/stand_ins.ts";
 import { listModules, ModuleListNeeded } from "../../modules/loaded.ts";
@@ -21,8 +22,8 @@ import { isPolars } from "../../value/types/polars.ts";
 import { withObserver } from "../../watch/install.ts";
 import { type Call, type CallRequest, type Identity, idOfCall, type Uncached } from "../call.ts";
 import { toPath } from "../location.ts";
-import { isPath } from "../options.ts";
-import { knownSecrets, spellingsOf } from "../redaction.ts";
+import { areTags, isPath } from "../options.ts";
+import { hideSecrets, knownSecrets, spellingsOf } from "../redaction.ts";
 import { originWithArguments, planOf, withLiveValues } from "./identity.ts";
 import { keysOf, writeArguments, writeCaptures } from "./keys.ts";
 
@@ -102,7 +103,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     const whole = writeCaptures(keyed, new KeyWriter((fn) => fn.name, writer.custom, rules));
     return keysOf(request, written, writer.hasUnreadFields ? whole : text, new SecretRemover(known));
   };
-  const stem = fileStem(identity.name, uid);
+  const stem = request.isItem ? stemOfItem(identity.name, key) : fileStem(identity.name, uid);
   return {
     kind: "call",
     request,
@@ -127,14 +128,26 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     hasTable: writer.hasTable,
     hasSecret: remover.found.length > 0,
     secrets,
+    tags: tagsOf(keyed, secrets),
     present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),
   };
 }
 
+export function tagsOf(keyed: CallRequest, secrets: readonly string[]): string[] | undefined {
+  const { tags } = keyed.settings;
+  if (tags === undefined) return;
+  const given = typeof tags === "function" ? tags(...keyed.args) : tags;
+  if (!areTags(given)) {
+    const problem = `Cannot use what the \`tags\` function gave (${show(given)})`;
+    throw new LoadOrRunError("INVALID_OPTION", `${problem}: it must be strings that are not empty.`);
+  }
+  return unlessEmpty(new Set([given].flat().map((tag) => secrets.length > 0 ? hideSecrets(keyed, tag) : tag)));
+}
+
 /** A string that looks like a path may be recorded as an absent file, which must not happen to a secret. */
-function withoutUnlikelyPaths(strings: string[], secrets: string[]): string[] {
+export function withoutUnlikelyPaths(strings: string[], secrets: readonly string[]): string[] {
   if (secrets.length === 0) return strings;
   return strings.filter((text) => !secrets.some((secret) => text.includes(secret)) || exists(text));
 }
@@ -152,7 +165,7 @@ function signalsIn(args: readonly unknown[]): AbortSignal[] {
   return args.flatMap((arg) => isPlainObject(arg) ? arg.signal : [arg]).filter((arg) => arg instanceof AbortSignal);
 }
 
-function presentOf(request: CallRequest, { source }: Identity, argumentStrings: string[]): Present {
+export function presentOf(request: CallRequest, { source }: Identity, argumentStrings: string[]): Present {
   const { args, settings } = request;
   const { version } = settings;
   const maxAge = typeof settings.maxAge === "function" ? "by result" : settings.maxAge;

@@ -3,7 +3,7 @@ import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import type { Code, Reach } from "../../modules/findings.ts";
-import { recognizeLibrary } from "../../modules/resolve.ts";
+import { recognizeLibrary, recognizePackages } from "../../modules/resolve.ts";
 import { generation, snapshotOf } from "../../modules/snapshots.ts";
 import {
   type Change,
@@ -50,13 +50,14 @@ function nameEdit({ code, version }: Dependencies, { codes, place }: Present): s
   return version === undefined ? "its code changed" : `version changed: ${version} -> none`;
 }
 
-function compareWithSource({ code, version }: Dependencies, place: Place): Change | undefined {
+function compareWithSource({ code, version, packages = [] }: Dependencies, place: Place): Change | undefined {
   const unknown = (why: string): Change => ({ reason: "unknown", detail: () => why });
   if (code === undefined) return unknown(NOT_TRACKED);
   if (version !== undefined) return;
   const manifest = readManifest(code, place);
   if (!manifest) return unknown("the notes on its code were deleted; a hit writes them again");
   recognizeLibrary(manifest.library);
+  recognizePackages(packages.map(([id]) => id));
   for (const stored of manifest.anchors.filter((anchor) => anchor !== null)) {
     const reaches = reachesOnDisk(mapPaths(stored, (name) => place.pathOf(name)), place);
     if (reaches.some((reach) => isSameReach(stored, reach))) continue;
@@ -67,6 +68,20 @@ function compareWithSource({ code, version }: Dependencies, place: Place): Chang
   }
   if (manifest.anchors.includes(null)) return unknown("its code is not all in source files");
 }
+
+/** The user's word that an edit was harmless. It holds on this machine, so such an entry is not uploaded. */
+export const acceptance: DependencyKind = {
+  startRecording() {
+    let accepted: string | undefined;
+    return {
+      merge({ name, dependencies }) {
+        if (dependencies.accepted) accepted ??= `a result of ${name} that was accepted after an edit`;
+      },
+      finish: () => ({ accepted }),
+    };
+  },
+  describe: ({ accepted }) => accepted ? [accepted] : [],
+};
 
 /** The code of cached calls under this one that its own source does not lead to, such as one passed in a variable. */
 export const nestedCode: DependencyKind = {

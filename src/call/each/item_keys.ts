@@ -1,0 +1,59 @@
+/** Keys the items of a list without preparing a whole call for each. */
+import { ifPossible } from "../../base/io.ts";
+import { codeIn } from "../../code/hidden.ts";
+import { KeyWriter } from "../../key/key_writer.ts";
+import { fileNumberOf, stemOfItem } from "../../key/label.ts";
+import { SecretRemover } from "../../key/secrets.ts";
+import type { Call, CallRequest, Keys } from "../call.ts";
+import { keysOf, writeArguments } from "../prepare/keys.ts";
+import { presentOf, tagsOf, withoutUnlikelyPaths } from "../prepare/prepare.ts";
+import { knownSecrets } from "../redaction.ts";
+
+function refuseCode(): never {
+  throw new Error("It holds code");
+}
+
+/** What an item has of its own. */
+export interface ItemKeys extends Keys, Pick<Call, "stem" | "signals" | "hasProjectPath"> {
+  strings: string[];
+}
+
+/**
+ * Gives a quick way to key the other items of a list, which share this call's function and variables. That way gives
+ * nothing for arguments that hold code, which joins the fingerprint, or a secret.
+ */
+export function keyerLike(model: Call): ((request: CallRequest) => ItemKeys | undefined) | undefined {
+  if (model.hasSecret) return;
+  const { project } = model.present.place;
+  const stems: string[] = [];
+  const newWriter = () => new KeyWriter(refuseCode, model.custom, { project, hashesTables: true });
+  // One writer for all, so that it hashes a large argument once.
+  let writer = newWriter();
+
+  function keysOfItem(request: CallRequest): ItemKeys | undefined {
+    const remover = new SecretRemover(knownSecrets(request));
+    const { key, uid } = keysOf(request, writeArguments(request, writer), undefined, remover);
+    const hidesCode = writer.hidden.length > 0 && codeIn(writer.hidden.splice(0)).names.length > 0;
+    if (writer.doubt || hidesCode || remover.found.length > 0) return;
+    const stem = stems[fileNumberOf(key)] ??= stemOfItem(model.name, key);
+    const { signals = model.signals } = writer;
+    const hasProjectPath = model.hasProjectPath || writer.hasProjectPath;
+    writer.signals = undefined;
+    const strings = withoutUnlikelyPaths(writer.strings.splice(0), model.secrets);
+    return { key, uid, stem, signals, hasProjectPath, strings };
+  }
+
+  function tryKeys(request: CallRequest): ItemKeys | undefined {
+    const keys = ifPossible(() => keysOfItem(request));
+    if (!keys) writer = newWriter();
+    return keys;
+  }
+  return tryKeys(model.request) && tryKeys;
+}
+
+export function callLike(model: Call, request: CallRequest, { strings, ...keys }: ItemKeys): Call {
+  const keyed = { ...request, settings: model.keyed.settings };
+  const present = presentOf(request, model.identity, strings);
+  const file = `${keys.stem}.${model.codec.extension}`;
+  return { ...model, ...keys, request, keyed, file, present, tags: tagsOf(keyed, model.secrets) };
+}

@@ -1,0 +1,221 @@
+/** The entries of `cachedEach`. Each item is a call of its own, and these steps take a file of them at a time. */
+import { Buffer } from "node:buffer";
+import { getOrMake, groupBy } from "../../base/collections.ts";
+import { LoadOrRunError, messageOf } from "../../base/errors.ts";
+import { ifPossible } from "../../base/io.ts";
+import { elapsedMs } from "../../base/runtime.ts";
+import type { Task } from "../../base/task.ts";
+import { dependenciesOf, findChange, idOfRecord } from "../../dependencies/dependencies.ts";
+import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
+import type { Change } from "../../dependencies/kind.ts";
+import { type Address, bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
+import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
+import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
+import { hasListener, warn } from "../events.ts";
+import { choose, load } from "../lookup.ts";
+import { isChecking } from "../options.ts";
+import { deliver } from "../perform.ts";
+import { addOptionsOf } from "../policies/retention.ts";
+import { prepare } from "../prepare/prepare.ts";
+import type { Execution } from "../run/run.ts";
+import { addMissingTags, announceRun, draftOf, judgeRun, lacksTags, noteStored, warnUnwritable } from "../store.ts";
+import { callLike, keyerLike } from "./item_keys.ts";
+
+export interface Item {
+  /** Its place in the list. */
+  index: number;
+  call: Call;
+  found: Hit | Miss;
+  value?: unknown;
+  /** The later items of the list that are the same call. */
+  twins?: Item[];
+  /** Its file holds versions of it that may be out of order, or too many. */
+  needsTidying?: boolean;
+}
+
+/** The function and its variables are read once, and not for each item. `indices` are the items' places in the list. */
+export function* prepareItems(requestAt: (index: number) => CallRequest, indices: number[]): Task<Item[] | Uncached> {
+  const items: Item[] = [];
+  let model: Call | undefined;
+  let keysOf: ReturnType<typeof keyerLike>;
+  for (const index of indices) {
+    const request = requestAt(index);
+    const keys = keysOf?.(request);
+    const call = keys ? callLike(model!, request, keys) : yield* prepareItem(request, index);
+    if (call.kind === "uncached") return call;
+    model = keysOf ? model : call;
+    keysOf ??= keyerLike(call);
+    items.push({ index, call, found: { kind: "miss" } });
+  }
+  return items;
+}
+
+export function* prepareItem(request: CallRequest, index: number): Task<Call | Uncached> {
+  try {
+    return yield* prepare(request);
+  } catch (error) {
+    if (error instanceof LoadOrRunError) error.message = error.message.replace(" args[0]", ` args[0][${index}]`);
+    throw error;
+  }
+}
+
+/**
+ * Serves the items that simply hit, without making a call of each: where nobody asks which item it was, the first
+ * one's call can stand for all. It declines whatever else it meets, and gives the places of those items.
+ */
+export function* servePlainHits(
+  model: Call,
+  requestAt: (index: number) => CallRequest,
+  values: unknown[],
+): Task<number[]> {
+  const { name, captures, settings, present, storage, codec } = model;
+  const isAsked = hasListener(settings) || model.request.caller || settings.tags || settings.dryRun || isChecking();
+  const keysOf = isAsked || typeof settings.files === "function" ? undefined : keyerLike(model);
+  if (!keysOf) return [...values.keys()];
+  const { mayHideReads } = fileHintsOf(present);
+  const byStem = new Map<string, (Omit<Address, "file"> & { index: number; strings?: string[] })[]>();
+  for (let index = 0; index < values.length; index++) {
+    const keys = keysOf(requestAt(index));
+    const strings = mayHideReads ? keys?.strings : undefined;
+    if (keys) getOrMake(byStem, keys.stem, () => []).push({ index, name, key: keys.key, captures, strings });
+  }
+  const isServed = new Uint8Array(values.length);
+  const space = { bytes: Buffer.alloc(0) };
+  for (const [stem, group] of byStem) {
+    if (mayHideReads && existingFiles(group.flatMap(({ strings }) => strings!)).length > 0) continue;
+    const judge = rememberingJudge();
+    const found = yield* ifReadable(() => storage.findMany(`${stem}.${codec.extension}`, group, space));
+    for (let i = 0; i < found.length; i++) {
+      const hit = found[i].length === 1 ? choose(model, found[i], judge) : undefined;
+      if (hit?.kind !== "hit" || hit.entry.header.thrown) continue;
+      const loaded = yield* load(model, hit);
+      if (loaded.kind !== "hit") continue;
+      values[group[i].index] = deliver(model, loaded, 0);
+      isServed[group[i].index] = 1;
+    }
+  }
+  return [...values.keys()].filter((index) => !isServed[index]);
+}
+
+/** The full look says what the trouble is. */
+function* ifReadable(find: () => Task<Entry[][]>): Task<Entry[][]> {
+  try {
+    return yield* find();
+  } catch {
+    return [];
+  }
+}
+
+function rememberingJudge(): typeof findChange {
+  const known = new Map<string, Change | undefined>();
+  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
+}
+
+export const byFile = (items: Item[]): Item[][] => [...groupBy(items, ({ call }) => call.stem).values()];
+
+/** The versions of each item in all formats, in the order of their files. The items share a stem. */
+function* versionsOf(items: Item[]): Task<Entry[][]> {
+  const calls = items.map(({ call }) => call);
+  const [{ storage, stem, codec }] = calls;
+  const versions: Entry[][] = [];
+  for (const extension of new Set([codec.extension, ...EXTENSIONS])) {
+    const file = `${stem}.${extension}`;
+    try {
+      const found = yield* storage.findMany(file, calls);
+      found.forEach((entries, index) => versions[index] = versions[index]?.concat(entries) ?? entries);
+    } catch (error) {
+      warn(calls[0], `Cannot read ${storage.pathOf(file)}: ${messageOf(error)}`);
+    }
+  }
+  return calls.map((_, index) => versions[index] ?? []);
+}
+
+/** A new version is appended, and a process may be killed before it has tidied up. So the order is not trusted. */
+function newestFirst(entries: Entry[]): Entry[] {
+  return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => b.header.createdAt - a.header.createdAt);
+}
+
+/** Unless an item has code or files of its own, a record that holds for one holds for all. */
+function judgeOf(items: Item[]): typeof findChange {
+  const presents = items.map(({ call }) => call.present);
+  const [first] = presents;
+  const mayNameFile = () => existingFiles(presents.flatMap(({ inputs }) => inputs.strings)).length > 0;
+  const areAlike = presents.every(({ codes, inputs }) => codes === first.codes && !inputs.declared) &&
+    !(fileHintsOf(first).mayHideReads && mayNameFile());
+  return areAlike ? rememberingJudge() : findChange;
+}
+
+/** Sets `found` for items that share a stem. */
+export function* lookUpItems(items: Item[]): Task<void> {
+  const versions = yield* versionsOf(items);
+  const judge = judgeOf(items);
+  for (let index = 0; index < items.length; index++) {
+    const item = items[index];
+    const entries = versions[index];
+    const found = choose(item.call, newestFirst(entries), judge);
+    item.found = found.kind === "hit" ? yield* load(item.call, found) : found;
+    const current = item.found.kind === "hit" ? item.found.entry : undefined;
+    item.needsTidying = current !== entries[0] || (current !== undefined && lacksTags(item.call, current));
+  }
+}
+
+/** Stores what a chunk gave for items that share a stem. Gives the entry of each that has one. */
+export function* storeItems(items: Item[], executionOf: (item: Item) => Execution): Task<Map<Item, Draft>> {
+  const began = elapsedMs();
+  const runs = items.map((item) => ({ item, ...judgeRun(item.call, executionOf(item), item.found as Miss) }));
+  const drafts = new Map<Item, Draft>();
+  for (const { item, result, isStorable } of runs) {
+    const draft = isStorable ? yield* draftOf(item.call, result) : undefined;
+    if (draft) drafts.set(item, draft);
+  }
+  const [{ call }] = items;
+  try {
+    yield* call.storage.append([...drafts.values()], addOptionsOf(call, () => ({})));
+  } catch (error) {
+    warnUnwritable(call, error);
+    drafts.clear();
+  }
+  for (const [item, draft] of drafts) noteStored(item.call, draft, began);
+  for (const { item, ...judged } of runs) yield* announceRun(item.call, judged, item.found as Miss, drafts.get(item));
+  return drafts;
+}
+
+/** A value of its own for an item that is in the list twice, as a hit would give. */
+export function copyOf({ call, value }: Item, draft: Draft | undefined): unknown {
+  if (!draft) return value;
+  const stored = storedOf(draft, bytesOfDraft(draft));
+  return ifPossible(() => decodeEntry(codecFor(call, draft)!, draft.header, stored, call.custom)) ?? value;
+}
+
+/**
+ * Puts the version that holds first, and removes those that it replaces. Each file is rewritten for that, so it is
+ * done once for the whole list, and not after each chunk.
+ */
+export function* tidyUp(items: Item[]): Task<void> {
+  const untidy = items.filter(({ needsTidying }) => needsTidying);
+  if (untidy.length === 0 || isChecking()) return;
+  try {
+    for (const group of byFile(untidy)) yield* tidyFile(group);
+  } catch {
+    // In a read-only cache the files stay as they are, and the entries still hit.
+  }
+}
+
+function* tidyFile(items: Item[]): Task<void> {
+  const versions = yield* versionsOf(items);
+  const current: { call: Call; entry: Entry }[] = [];
+  const outdated = items.flatMap(({ call }, index) => {
+    const own = newestFirst(versions[index]).filter((entry) => isSameFunction(call, entry));
+    const found = choose(call, own);
+    const entry = found.kind === "hit" ? found.entry : found.overdue;
+    if (!entry) return [];
+    current.push({ call, entry });
+    const others = own.filter((other) => other !== entry);
+    const kept = addOptionsOf(call, () => dependenciesOf(entry)).keep(others.filter(({ file }) => file === entry.file));
+    return others.filter((other) => !kept.includes(other));
+  });
+  const { storage } = items[0].call;
+  yield* storage.remove(outdated);
+  yield* storage.promote(current.map(({ entry }) => entry));
+  yield* addMissingTags(current);
+}
