@@ -1,12 +1,13 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { isFirstVisit, unique } from "../base/collections.ts";
+import { digest } from "../base/hash.ts";
 import { findingsFrom, type Global, type Hidden, type Reach, readsContent } from "../modules/findings.ts";
 import { isStandardName, withoutGlobalObject } from "../modules/globals.ts";
 import { withoutVersion } from "../modules/packages.ts";
 import { pathsNamedBy } from "./files/formulas.ts";
 import { fileFactsOf } from "./files/survey.ts";
 import type { Link } from "./link/graph.ts";
-import { namesakeCallsIn, roleOf } from "./link/library.ts";
+import { namesakeCallsIn, type Role, roleOf } from "./link/library.ts";
 import {
   exportsVariableOf,
   findingAbout,
@@ -31,7 +32,7 @@ import { type Binding, contains, encloses, type Fact, type Span, type Use, useAt
 import { captureOf, checkCaptures } from "./variables/captures.ts";
 import type { Context, Subject } from "./variables/facts.ts";
 import { codeBehindHidden, fieldsOfThis } from "./variables/hidden.ts";
-import { loggingIn } from "./variables/loggers.ts";
+import { loggingIn, onlySeemsToCollect } from "./variables/loggers.ts";
 import { makingOf, volatileSourceOf } from "./variables/making.ts";
 import { Reads } from "./variables/reads.ts";
 import { withRoutes } from "./variables/routes.ts";
@@ -78,7 +79,10 @@ export function reachOf(program: Program, root: Piece, options: ReachOptions): R
   const narrow = new Reacher(program, root, { ...options, loggers, isOfInstance: isMade });
   const readHash = narrow.walk();
   const found = narrow.findings();
-  return { ...found, hash, readHash, loggerAnswers, files: unique([...found.files, ...whole.files]) };
+  const files = unique([...found.files, ...whole.files]);
+  // It leaves out what sets a class's static data.
+  const isIncomplete = [...narrow.setup].some((span) => !whole.setup.has(span));
+  return { ...found, hash: isIncomplete ? digest(hash + readHash) : hash, readHash, loggerAnswers, files };
 }
 
 /** It is a class whose methods make no other instance of it. */
@@ -116,6 +120,10 @@ class Reacher {
     return this.#log.pieces;
   }
 
+  get setup(): Set<Span> {
+    return this.#log.setup;
+  }
+
   get files(): string[] {
     return [...this.pieces.map(({ module }) => module.path), ...this.#found.files];
   }
@@ -146,6 +154,7 @@ class Reacher {
       witnessed: found.witnessed.map((each) => withRoutes(each, this.#context)),
       parsed: this.#reads.madeFrom(readsAtLoad).map((each) => withRoutes(each, this.#context, { byMembers: true })),
       fieldsOfThis: fieldsOfThis(root, log.pieces),
+      staticData: root.module.bindings[root.span.fn?.binding ?? -1]?.staticData ?? [],
       files: this.files,
       words: [...log.words],
     });
@@ -225,19 +234,27 @@ class Reacher {
       if (isLocalTo({ module, span: mode.owner ?? span }, use)) {
         // Release 2 passed over the static data of a class that a value brings along.
         const isOfValue = mode.owner !== undefined || (this.options.isOfInstance && span === this.root.span);
-        if (!isOfValue || isAside(use) || use.path.length === 0 || !module.bindings[use.binding!].hasStaticData) {
+        if (!isOfValue || isAside(use) || use.path.length === 0 || !module.bindings[use.binding!].staticData) {
           continue;
         }
         this.#reads.isLenient = true;
       }
       const captured = captureOf(this.#context, module, use.name, module.bindings[use.binding!]);
       if (captured && this.options.hidden?.variables.includes(use.name)) this.#noteStandIn(module, use);
-      const role = roleOf(this.program, module, use, span);
+      const role = this.#roleOf(module, use, span);
       if (role === "nothing" || captured === "sure") continue;
       const incidental = mode.incidental || role === "incidental" || captured === "likely" || isAside(use);
       this.#reads.isLenient ||= role === "unsure" && !incidental;
       this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting } : { incidental, from: span });
     }
+  }
+
+  #roleOf(module: Module, use: Use, span: Span): Role {
+    const role = roleOf(this.program, module, use, span);
+    const link = use.writeOnly ? this.program.tryLink(module, use) : undefined;
+    const isNew = (piece: Piece) => !this.#log.spansIn(piece.module).includes(piece.span);
+    const bringsCode = link?.kind === "variable" && piecesOf(link).some(isNew);
+    return bringsCode && onlySeemsToCollect(this.program, { module, use }) ? "unsure" : role;
   }
 
   #noteStandIn(module: Module, use: Use): void {
@@ -323,7 +340,8 @@ class Reacher {
     const isMethodCall = path.length === 1 && use?.effects[0]?.kind === "method";
     this.#noteRead(link, isMethodCall ? undefined : path[0], mode).isReadWhole ||= !use && !mode.incidental;
     mode = { ...mode, from: binding };
-    const member = memberReadBy(link);
+    // A method may read all of its object.
+    const member = memberReadBy(use?.effects[0]?.kind === "method" ? { ...link, path: path.slice(0, -1) } : link);
     this.readsSettings ||= member !== undefined;
     this.#addDeclaration(link, member && this.options.loggers ? [member] : piecesOf(link), mode);
     const isCalled = use?.effects.some(({ kind, isIndirect }) => (kind === "call" || kind === "method") && !isIndirect);

@@ -1,6 +1,7 @@
 /** `@cached` on a method, as a standard decorator and under `experimentalDecorators`. */
 import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
+import { isDeclaredAsClass } from "../code/live_values.ts";
 import type { Callable } from "../key/key_writer.ts";
 
 /** Gives the cached function. Its `forget` removes a call on `object`. */
@@ -8,7 +9,7 @@ export type WrapperMaker = (object: unknown, beforeCall?: (object: unknown) => v
 
 /** Whether these are what a decorator gets. Under `experimentalDecorators`, a class comes alone. */
 export function isDecoration([target, second, ...rest]: unknown[]): boolean {
-  if (second === undefined) return typeof target === "function" && /^class\b/.test(String(target));
+  if (second === undefined) return isDeclaredAsClass(target);
   const isKey = typeof second === "string" || typeof second === "symbol";
   return isKey ? rest.length === 1 : typeof Object(second).addInitializer === "function";
 }

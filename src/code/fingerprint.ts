@@ -16,6 +16,7 @@ import {
   type Unseen,
 } from "../modules/findings.ts";
 import { builtInOwner, isStandardName, readGlobal } from "../modules/globals.ts";
+import { isInteractive } from "../modules/loaded.ts";
 import type { Class, Custom } from "../value/custom.ts";
 import { isNative, shapeOf } from "../value/shape.ts";
 import { unwatched } from "../watch/access.ts";
@@ -32,9 +33,11 @@ import {
   codeWithValues,
   exportedValuesOf,
   globalValuesOf,
+  isDeclaredAsClass,
   isUsers,
   libraryValues,
   type LiveValue,
+  mixedInto,
   type Patches,
   patchesInText,
   patchesUsedBy,
@@ -60,6 +63,9 @@ export class Doubt extends Uncacheable {}
 
 /** Where a function was met. The variables of one in the key join the key, and those of one in a global join the hash. */
 type Destination = "key" | "hash";
+
+/** What a function is to the call. The data on a `value` counts too. */
+type Role = "code" | "argument" | "value";
 
 const NO_HOLDERS: readonly object[] = [];
 
@@ -200,16 +206,18 @@ export class Fingerprinter implements CodeFacts {
 
   #addCodeBehind(values: readonly unknown[]): void {
     const { variables = [] } = this.#hidden ?? {};
-    const isInCell = !this.codes[0].file;
+    const hasNoSource = !this.codes[0].file;
     const { classes, names } = codeIn(
-      isInCell ? [...values, ...variables.map((name) => readGlobal(name)?.value)] : values,
+      hasNoSource ? [...values, ...variables.map((name) => readGlobal(name)?.value)] : values,
     );
     if (names.length === 0) return;
     // Release 2 cached such a call.
     if (this.#found) this.#found.isLenient = true;
-    if (isInCell) {
-      const isOfCell = (type: Class) => readGlobal(type.name)?.value === type && !isStandardName(type.name);
-      for (const type of [...classes].filter(isOfCell)) this.#add(this.#codeOf(type as unknown as Callable, "hash"));
+    if (hasNoSource) {
+      // In a notebook, any class that is no global is a package's.
+      const counts = (type: Class) =>
+        !isStandardName(type.name) && (!isInteractive || readGlobal(type.name)?.value === type);
+      for (const type of [...classes].filter(counts)) this.#add(this.#codeOf(type as unknown as Callable, "hash"));
       return;
     }
     this.#hidden = { variables, names };
@@ -260,15 +268,13 @@ export class Fingerprinter implements CodeFacts {
     const native = nativeCode(fn);
     const isBoundRoot = native && isRoot && fn.name.startsWith("bound ") && trusts !== "variables" && !builtInOwner(fn);
     const bound = isBoundRoot ? analyse(fn, request).located : undefined;
-    if (bound) return this.#fromSource(fn, bound, request, place, { isValue: false });
+    if (bound) return this.#fromSource(fn, bound, request, place, "code");
     if (native && trusts !== "variables") refuseBound(fn);
     if (native && trusts !== "variables" && mayBeBound(fn)) {
       this.doubt ??= `${fn.name || "a function"} is bound or native, which hides its code and its values. ` +
         "Wrap it in an arrow function, such as `(x) => scale(2, x)`, or identify the call with `uid`";
     }
     if (native) return native;
-    const isValue = holders !== NO_HOLDERS &&
-      (place === "hash" || this.#isKeyingVariables);
     let outcome = analyse(fn, request);
     // The `this` of a listener is the instance that holds it, which is being keyed.
     const isHolder = ({ instanceOf }: Unseen) =>
@@ -278,7 +284,7 @@ export class Fingerprinter implements CodeFacts {
       outcome = analyse(fn, request);
     }
     return outcome.located
-      ? this.#fromSource(fn, outcome.located, request, place, { isValue })
+      ? this.#fromSource(fn, outcome.located, request, place, this.#roleOf(fn, place, holders, request))
       : this.#fromText(fn, outcome, place);
   }
 
@@ -287,7 +293,7 @@ export class Fingerprinter implements CodeFacts {
     located: Code,
     request: Query,
     place: Destination,
-    { isValue }: { isValue: boolean },
+    role: Role,
   ): Code {
     const isTrusted = this.policy.trusts === "variables";
     const closure = located.unseen.length > 0 && !isTrusted
@@ -309,20 +315,33 @@ export class Fingerprinter implements CodeFacts {
     }
     const patches = patchesUsedBy(located, request);
     this.#patches.push(patches);
-    const attached = isValue ? this.#propertiesOf(fn) : [];
+    const attached = this.#propertiesOf(fn, located, role);
     const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values, ...attached];
     return closure || live.length > 0 ? this.#attach(fn, code, place, live, closure?.values) : code;
   }
 
-  /** They are part of the value that the function is. */
-  #propertiesOf(fn: Callable): LiveValue[] {
-    if (/\bstatic\s+#[\w$]+\s*[=;]/.test(String(fn))) {
+  #roleOf(fn: Callable, place: Destination, holders: readonly object[], { isOfInstance }: Query): Role {
+    if (holders === NO_HOLDERS) return isOfInstance && this.#readsOwnClass(fn) ? "value" : "code";
+    const isCaptured = () => isDeclaredAsClass(fn) && Object.values(this.policy.captures ?? {}).includes(fn);
+    return place === "hash" || this.#isKeyingVariables || isCaptured() ? "value" : "argument";
+  }
+
+  /** Whether its instances reach its static data through `this.constructor`. */
+  #readsOwnClass(type: object): boolean {
+    const reads = this.#sourceOf(type)?.fieldsOfThis;
+    return reads !== undefined &&
+      (reads.some(([, field]) => field === "constructor") || this.#readsOwnClass(Object.getPrototypeOf(type)));
+  }
+
+  /** What counts of a function besides its text. */
+  #propertiesOf(fn: Callable, { staticData }: Code, role: Role): LiveValue[] {
+    if (role !== "code" && staticData.some((name) => name.startsWith("#"))) {
       this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
     }
     const readAgain = () => attachedTo(fn).filter(({ value }) => typeof value !== "function");
-    const values = readAgain();
+    const values = role === "value" ? readAgain() : [];
     if (values.length > 0) this.#variables.watched.push({ values, readAgain });
-    return values;
+    return [...values, ...mixedInto(fn)];
   }
 
   #fromText(fn: Callable, { problem, isEditedSinceStart }: Analysis, place: Destination): Code {

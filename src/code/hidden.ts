@@ -33,7 +33,9 @@ export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names
       else if (shapeOf(value).classes.length > 0) names.add("*");
     }
   }
-  for (const { name } of classes) names.add(name || "*");
+  for (const { name, prototype } of classes) {
+    for (const each of [name || "*", ...Object.keys(prototype)]) names.add(each);
+  }
   return { classes, names: [...names].sort() };
 }
 

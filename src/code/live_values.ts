@@ -88,6 +88,17 @@ export function attachedTo(fn: Callable): LiveValue[] {
   );
 }
 
+export const isDeclaredAsClass = (fn: unknown): boolean => typeof fn === "function" && /^class\b/.test(String(fn));
+
+/** The methods that have been assigned to a class's prototype. A cached one is followed when it is called. */
+export function mixedInto(fn: Callable): LiveValue[] {
+  return Object.keys(fn.prototype ?? {}).flatMap((key) => {
+    const { value, get = value } = Object.getOwnPropertyDescriptor(fn.prototype, key)!;
+    const isMethod = typeof get === "function" && !wrapped.has(get) && isDeclaredAsClass(fn);
+    return isMethod ? { label: `${fn.name}.${key}`, value: get } : [];
+  });
+}
+
 // What has been added to a built-in or replaced there, such as `Array.prototype.sum`. The source shows such a patch
 // only if it stands at a module's top level and names its type, so this looks at the built-ins themselves.
 

@@ -68,7 +68,11 @@ const LOGGER: Identifier = {
   matches: (object) =>
     [has(Symbol.for("pino.serializers")), has("levels", "transports", "rejections"), has("_lastLog", "withTag")]
       .some((test) => test(object)),
-  identify: ({ level, silent }, code) => code.readsLogLevel ? [level, silent === true] : null,
+  identify(logger, code) {
+    if (!code.readsLogLevel) return null;
+    const context = typeof logger.bindings === "function" ? logger.bindings() : logger.defaultMeta;
+    return [logger.level, logger.silent === true, context];
+  },
 };
 
 /** The watcher sees which files a statement uses. */
@@ -113,7 +117,10 @@ const ZOD: Identifier = {
       doubt("a schema with a step whose settings zod hides, such as `superRefine`");
     };
     const meta = typeof schema.meta === "function" ? schema.meta() : undefined;
-    return mapValues({ ...def, meta, custom: isCustom && !def.fn ? check : undefined }, described);
+    const parts = mapValues({ ...def, meta, custom: isCustom && !def.fn ? check : undefined }, described);
+    // A key sorts an object's fields, and a model is sent them in their order.
+    const fields = parts.shape ?? parts.entries;
+    return fields ? { ...parts, order: Object.keys(fields) } : parts;
   },
 };
 

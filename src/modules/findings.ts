@@ -132,6 +132,8 @@ export interface Reach {
   witnessed: Unseen[];
   /** The variables that were made from files at load. Their routes end at the members that are read. */
   parsed: Unseen[];
+  /** Of a class. */
+  staticData: string[];
   /** What each method of a class reads of `this`, where `*` is all. A function goes under the empty name. */
   fieldsOfThis: [method: string, field: string][];
   /** The properties that it reads and that a logger has too, such as `level`. */
@@ -161,6 +163,7 @@ const LISTS: (keyof Findings)[] = [
   "witnessed",
   "parsed",
   "fieldsOfThis",
+  "staticData",
   "loggerAnswers",
   "counters",
   "unsteady",

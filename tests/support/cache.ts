@@ -36,5 +36,6 @@ const echo = (value) => value;
 /** Stores a value, and gives what a hit returns. A second run would return `"ran again"`. */
 export function roundTrip(cache, value, uid, options) {
   cache.loadOrRunSync(echo, [value], { uid, ...options });
-  return cache.loadOrRunSync(echo, ["ran again"], { uid, ...options });
+  // The classes among the arguments count under a `uid` too.
+  return cache.loadOrRunSync(echo, ["ran again", value], { uid, ...options });
 }

@@ -7,7 +7,7 @@ import { OTHER_RUNTIME, PRELUDE, Project } from "../support/project.ts";
 test("accept keeps results through one edit, says so, and uploads none", async () => {
   const project = new Project({
     "input.txt": "a",
-    "log.ts": `export const log = (n) => console.log("step", n);`,
+    "log.ts": `export const log = (n) => { if (!n) throw new Error("no step"); console.log(n); };`,
     "main.ts": `${PRELUDE}import fs from "node:fs"; import { log } from "./log.ts";
       function train(n) {
         log("training");
@@ -16,7 +16,7 @@ test("accept keeps results through one edit, says so, and uploads none", async (
       for (const [n, format] of [[1, "json"], [2, "arrow"], [3, "cbor"]]) await L(train, [n], { format });`,
   });
   await project.run();
-  project.edit("log.ts", "step", "at");
+  project.edit("log.ts", "no step", "no name");
   project.edit("main.ts", '"training"', '"fitting"');
   project.write({ "input.txt": "bb" });
   const changes = "changed: function train (main.ts)\nchanged: helper log (log.ts)\n";

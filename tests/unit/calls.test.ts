@@ -166,7 +166,7 @@ test("misuse throws before the function runs, and names the place and the fix", 
     [() => loadOrRun(add, [[].values()]), "UNKEYABLE_ARGUMENT", /iterator/],
     [() => loadOrRun(add, [new ReadableStream()]), "UNKEYABLE_ARGUMENT", /stream/],
     [() => loadOrRun(add, [new Secret()]), "UNKEYABLE_ARGUMENT", /#private/],
-    [() => loadOrRun(add.bind(null), [1, 2]), "UNSEEN_CODE", /bound/],
+    [() => ((bound) => loadOrRun(bound, [1, 2]))(add.bind(null)), "UNSEEN_CODE", /bound/],
     [() => loadOrRunSync(async () => await 1), "ASYNC_FUNCTION", /Use loadOrRun/],
   ];
   for (const [call, code, message] of cases) {

@@ -34,6 +34,12 @@ const EDITED_CLASS = {
   "this, in a method": `class Llm { #key; word() { return "prompt $n"; }
       ask() { return L(() => this.word(), [], { captures: { this: IGNORE } }); } }
     show(await new Llm().ask());`,
+  "a private field of this holds it": `${LLM}
+    class Service { #llm; constructor(llm) { this.#llm = llm; } [CACHE_KEY]() { return 1; }
+      @cached async ask() { return this.#llm.chat("a"); } }
+    show(await new Service(new Llm()).ask());`,
+  "a method that is mixed in": `class Llm { #key; } Object.assign(Llm.prototype, { chat() { return $n; } });
+    show(await L((llm) => llm.chat(), [new Llm()], { key: () => 1 }));`,
   "CACHE_KEY": `${LLM} Llm.prototype[CACHE_KEY] = () => 1; show(await L((llm) => llm.chat("a"), [new Llm()]));`,
 };
 
@@ -110,6 +116,20 @@ const NO_LOGGERS = {
     show(await L(() => { const rows = [{}]; log(rows); return rows; }));`,
   "it calls what it is given": `function log(step) { console.error("x"); step($n); }
     show(await L(() => { let n; log((given) => n = given); return n; }));`,
+  "it changes what it is given in the message":
+    `const log = { info(rows) { console.error(rows.sort((a, b) => ($n - 1.5) * (a - b))); } };
+    show(await L(() => { const rows = [2, 1, 3]; log.info(rows); return rows; }));`,
+  "it calls what it is given in the message":
+    `const log = { on: $n === 2, debug(get) { if (this.on) console.error(get()); } };
+    show(await L(() => { let n = 0; log.debug(() => ++n); return n; }));`,
+  "it appends to a file that the run makes": `${FS} function log(path) { fs.appendFileSync(path, "$n"); }
+    show(await L(() => { fs.writeFileSync("$row/out", ""); log("$row/out"); return fs.readFileSync("$row/out", "utf8"); }));`,
+  "it only has the name of a Set's method": `const out = { add(rows) { rows.push($n); } };
+    show(await L(() => { const rows = []; out.add(rows); return rows; }));`,
+  "the context of an argument is read": `${PINO} show(await L((log) => log.bindings().t, [pino().child({ t: $n })]));`,
+  "it is asked whether it is on":
+    `import debug from "debug"; const note = debug("q"); debug.enable(["other", "q"][$n - 1]);
+    show(await L(() => note.enabled));`,
   "it may throw": `function log(x) { console.error("x"); if (x >= 3 - $n) throw new Error("no"); }
     show(await L(() => { try { log(1); return "ok"; } catch { return "threw"; } }));`,
   "it fills a memo": `let table; function log() { console.error("x"); table ??= [$n]; }
@@ -131,6 +151,10 @@ const SCHEMAS = {
   "a transform": schema("z.string().transform((text) => text + $n)"),
   "a lazy part": schema("z.lazy(() => z.string().max($n + 1))"),
   "a fallback": schema("z.number().catch($n)"),
+  "the order of its fields": `import { z } from "zod"; const [a, b] = [z.string(), z.string()];
+    show(await L((schema) => Object.keys(schema.shape), [z.object($n === 1 ? { a, b } : { b, a })]));`,
+  "the order of its options": `import { z } from "zod";
+    show(await L((schema) => schema.options, [z.enum($n === 1 ? ["a", "b"] : ["b", "a"])]));`,
   "zod 3": schema("z.string().max($n + 1).transform((text) => text + 1)", "zod/v3"),
 };
 
@@ -213,6 +237,10 @@ for (const mode of OWN_MODES) {
     "by a method": method("return this.helper();"),
     "by a getter": method("return this.twice;"),
     "by a private method": method("return this.viaOwn();", "viaOwn() { return this.#own(); }"),
+    "by a method with the name of a Set's": method(
+      "const rows = []; this.add(rows); return rows;",
+      "add(rows) { rows.push(this.other); }",
+    ),
     "through a pattern": method("const { other } = this; return other;"),
   });
   const unstable = (source) => source.replace("crypto.randomUUID()", "1").replace("#own() { return this.other; }", "");
@@ -229,6 +257,13 @@ for (const mode of OWN_MODES) {
       Prices.rate = $n; show(await Prices.of());`,
     "for a method of an argument": `class Prices { static rate = 1; of() { return Prices.rate; } }
       Prices.rate = $n; show(await L((prices) => prices.of(), [new Prices()]));`,
+    "through this.constructor": `class Base { of() { return this.constructor.rate; } } class Prices extends Base {}
+      for (Prices.rate of [$n, 7]) show(await L((prices) => prices.of(), [new Prices()]));`,
+    "if it is private": `class Prices { static #rate; static set(to) { this.#rate = to; }
+        @cached static async of() { return this.#rate; } }
+      for (const rate of [$n, 7]) { Prices.set(rate); show(await Prices.of()); }`,
+    "for a class in captures": `class Prices { static rate = 1; }
+      for (Prices.rate of [$n, 7]) show(await L(() => Prices.rate, [], { captures: { Prices } }));`,
     "for a method of a hidden value": `class Prices { static rate = 1; of() { return Prices.rate; } }
       Prices.rate = $n; show(await L((prices) => prices.of(), [new Prices()], { key: () => 1 }));`,
   });
@@ -238,6 +273,16 @@ for (const mode of OWN_MODES) {
     show(await { rate: $n, f: cached(times(2)) }.f());`,
     followsChange,
   );
+  row(
+    "a method that is mixed into the class of an argument counts",
+    `class Llm {} Object.assign(Llm.prototype, { chat() { return $n; } }); show(await L((llm) => llm.chat(), [new Llm()]));`,
+    ranAgain,
+  );
+  row("so does a call between two, through a list of imported modules", {
+    "state.ts": "let n = 0; export const set = (to) => { n = to; }, get = () => n;",
+    "main.ts": `const [{ get, set }] = await Promise.all([import("./state.ts")]);
+      for (const n of [$n, 7]) { set(n); show(await L(get)); }`,
+  }, followsChange);
   row(
     "a bound method is cached",
     `class Service { rate = $n; scale(x) { return this.rate * x; } } const service = new Service();
@@ -264,6 +309,7 @@ for (const mode of OWN_MODES) {
     "in an object that is used whole": read("[config.a, Object.values(config)]", "{ a: 1, b: $n }"),
     "under a computed name": read(`[config.a, config["b".trim()]]`, "{ a: 1, b: $n }"),
     "that a getter reads": read("config.a", "{ get a() { return this.b; }, b: $n }"),
+    "that a method reads": "function get() { return this.a; }" + read("config.get()", "{ a: $n, get }"),
     "that a spread replaces": read("config.a", "{ a: 1, ...{ a: $n } }"),
     "that setup reads": `const config = { a: 1, b: $n }; config.a += config.b; show(await L(() => config.a));`,
     "that is read from JSON": json(`{ "fit": { "k": $n } }`),

@@ -81,7 +81,7 @@ test("a plug-in stores classes, types and web values through its context", async
   };
   const cache = freshCache({ format: { ...linesFormat(), exact: true }, classes: [Point], types: [locale], uid: "u" });
   await cache.loadOrRun(echo, [{ point: new Point(1, 2), locale: new Intl.Locale("de"), blob: new Blob(["text"]) }]);
-  const hit = await cache.loadOrRun(echo, ["ran again"]);
+  const hit = await cache.loadOrRun(echo, ["ran again", new Point(0, 0)]);
   expect(hit.point).toBeInstanceOf(Point);
   expect([hit.locale.language, await hit.blob.text()]).toEqual(["de", "text"]);
   expect([cache.files(), cache.warnings()]).toEqual([["echo-u.lines"], []]);

@@ -27,7 +27,7 @@ export function settingsOf(program: Program, id: string, { module, use: imported
   const changes = ({ name: used, effects }: Use) =>
     effects.some(({ kind, name, discarded }) => {
       const sets = kind === "method" ? MUTATING_NAME.test(name!) : kind === "call" && /^(set[A-Z]|config)/.test(used);
-      return kind === "mutate" || (discarded && sets);
+      return kind === "mutate" || (discarded && (sets || /^(en|dis)able$/.test(name ?? "")));
     });
   const all = program.importersOf(id).flatMap((other) =>
     other.uses.filter((use) => isAtLoad(use) && changes(use)).flatMap((use) => {

@@ -54,6 +54,11 @@ export function withMentioned(
       if (link?.kind === "module") statementsOf(link.module).forEach((next) => walk.add(next));
       if (link?.kind === "variable") piecesOf(link).forEach((next) => walk.add(next));
     }
+    for (const { at, use, ...load } of within(code.module.loads, code.span)) {
+      const specifiers = use && !load.asData && follows(code, at) ? program.specifiersOf(load, code.module) : [];
+      const loaded = specifiers?.flatMap((specifier) => program.find(program.resolve(specifier, code.module).id) ?? []);
+      for (const module of loaded ?? []) statementsOf(module).forEach((next) => walk.add(next));
+    }
   });
   walk.add(start);
   walk.finish();

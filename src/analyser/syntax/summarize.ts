@@ -23,6 +23,7 @@ import {
 import { isNewObject, literalOf, Stores } from "./shapes.ts";
 import { functionAround, isCallable, Spans } from "./spans.ts";
 import {
+  ANY,
   type Binding,
   type Expressions,
   isWrite,
@@ -42,6 +43,7 @@ const isPrimitive = (node?: Node) =>
   is(node, "StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral") ||
   is(node, "UnaryExpression", "BinaryExpression");
 
+const nameOfField = (field: Node) => ast.keyName(field) ?? ANY;
 const isStaticData = (member: Node) => ast.isField(member) && member.static && !ast.isFunction(member.value);
 
 const CLOCKS = new Set(["Date", "performance", "process", "Bun"]);
@@ -322,7 +324,7 @@ class Summarizer {
       spans: this.#spansIn(scope, declarations),
       fn: value && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
       hasGetters: hasGetter || is(value, "NewExpression") || undefined,
-      hasStaticData: ast.isClass(value) && value.body.body.some(isStaticData) || undefined,
+      staticData: ast.isClass(value) ? unlessEmpty(value.body.body.filter(isStaticData).map(nameOfField)) : undefined,
       host: this.#spans.hostWithin(scope),
       literal: value && literalOf(value),
       members: value && !scope.parent ? unlessEmpty(this.#spans.membersOf(value, name)) : undefined,

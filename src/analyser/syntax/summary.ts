@@ -65,7 +65,8 @@ export interface Binding {
   primitive?: boolean;
   /** One of its properties may be worked out from another. */
   hasGetters?: boolean;
-  hasStaticData?: boolean;
+  /** The names of a class's static fields that hold no function. */
+  staticData?: string[];
   literal?: Literal;
   /** For an object of settings: the span of each member that holds no function, by its dotted path. */
   members?: [path: string, span: number][];

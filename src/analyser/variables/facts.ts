@@ -92,7 +92,7 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
     isTree: literal !== undefined,
     isOpaque: binding.hasGetters === true && !binding.literal && !isUsersOwn(),
   };
-  const dataReads = binding.fn === undefined || binding.hasStaticData ? reads : reads.filter(isOfProperty);
+  const dataReads = binding.fn === undefined || binding.staticData ? reads : reads.filter(isOfProperty);
   const isObject = ({ depth, layers }: ValueAccess) =>
     depth + (layers.at(-1) === COPY ? 1 : 0) < (literal?.depth ?? Infinity);
   const losses = found.filter((access) =>

@@ -23,7 +23,8 @@ export function codeBehindHidden(context: Context, variables: Variable[], known:
   const called = [
     ...names.filter((name) => log.words.has(name)),
     ...names.includes(ANY) ? [...log.words].filter(isUsersName) : [],
-    ...known.flatMap(methodsCalledOnFields),
+    ...known.flatMap((piece) => methodsCalledOnFields(piece, () => true)),
+    ...log.pieces.flatMap((piece) => methodsCalledOnFields(piece, isOfPrivateField)),
   ];
   const methods = [
     ...classes.flatMap(functionsInside).filter(isMentioned),
@@ -45,6 +46,8 @@ export function codeBehindHidden(context: Context, variables: Variable[], known:
   return [...classes.map((each) => ({ owner: ownerOf(each) })), ...withOwners];
 }
 
+const isOfPrivateField = ({ path }: Use) => path[0]?.startsWith("#");
+
 const isUsersName = (name: string) => name !== ANY && !isBuiltInMethod(name);
 
 const functionsInside = ({ module, span }: Piece<Range>) => functionsIn(module, (_, inner) => encloses(span, inner));
@@ -57,12 +60,12 @@ function usesAsObject(variable: Variable, { program, root, budget, log }: Contex
 }
 
 /** What a private field or a closure holds cannot be seen, so it may be of any class with such a method. */
-function methodsCalledOnFields({ module, span }: Piece): string[] {
-  return within(module.uses, span).flatMap((use) => {
+function methodsCalledOnFields({ module, span }: Piece, counts: (use: Use) => boolean): string[] {
+  return within(module.uses, span).filter(counts).flatMap((use) => {
     const binding = module.bindings[use.binding!];
     const isHeld = use.name === "this" ? use.path.length > 1 : binding && binding.host !== -1;
     const calls = isHeld ? use.effects.filter(({ kind, onCollection }) => kind === "method" && !onCollection) : [];
-    return calls.map(({ name }) => name!).filter((name) => isUsersName(name) || use.path[0]?.startsWith("#"));
+    return calls.map(({ name }) => name!).filter((name) => isUsersName(name) || isOfPrivateField(use));
   }).filter((name) => name !== ANY);
 }
 
@@ -76,7 +79,9 @@ function outermostAround({ module, span }: Piece, root: Piece): Piece {
 export function fieldsOfThis(root: Piece, pieces: Piece[]): Reach["fieldsOfThis"] {
   const readsIn = (piece: Piece) => within(piece.module.uses, piece.span).filter(({ name }) => name === "this");
   // A field that is only written to leaves `this` in use, but is not read.
-  const fieldOf = ({ path, writeOnly }: Use) => writeOnly && path.length > 0 ? "" : path[0] ?? ANY;
+  const isUnread = ({ path, writeOnly, effects: [effect] }: Use) =>
+    path.join() === "constructor,name" || (writeOnly && (effect.kind !== "method" || effect.onCollection));
+  const fieldOf = (use: Use) => use.path.length > 0 && isUnread(use) ? "" : use.path[0] ?? ANY;
   if (!root.span.fn) return [["", ANY]];
   if (root.span.noun !== "class") {
     const isOwn = (piece: Piece, use: Use) => piece === root && use.binding === root.span.fn?.self;

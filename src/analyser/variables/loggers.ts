@@ -8,7 +8,7 @@ import { type Binding, type Effect, encloses, isWrite, type Span, type Use, with
 import { isBuiltInMethod } from "./callees.ts";
 import { makingOf, type Step } from "./making.ts";
 
-const ANSWER = /^(level|levelVal|levels|enabled|silent|is\w+Enabled|bindings)$/;
+const ANSWER = /^(level|levelVal|levels|enabled|silent|is\w+Enabled|bindings|defaultMeta)$/;
 
 const MAKES_LOGGER = /^(|default|pino|createLogger|createConsola|create|child|withTag|extend)$/;
 
@@ -57,17 +57,37 @@ function isOfLoggerPackage(program: Program, link: Link | undefined, hops = 0): 
     !program.isAssigned(link);
 }
 
-/** Whether all that a call of the user's own code can do is to show something. */
-function onlyLogs(program: Program, logger: Variable, { module, use }: Pick<Mention, "module" | "use">): boolean {
-  if (logger.binding.kind !== "declared" || isRepeated(logger) || program.isAssigned(logger)) return false;
+/** What may run in a call of the user's own code. */
+function codeOfCall(program: Program, { module, use }: Pick<Mention, "module" | "use">) {
   const call = { module, span: { start: use.at, end: use.at + 1, host: use.host } as Span };
-  const { steps, code } = makingOf(program, [call]);
+  const { steps, code } = makingOf(program, [call], { withMessages: true });
   const functions = code.flatMap(({ module, span }) => functionsIn(module, (_, inner) => encloses(span, inner)));
-  const methods = new Set(functions.map(({ span }) => span.fn!.member));
+  return { steps, functions, methods: new Set(functions.map(({ span }) => span.fn!.member)) };
+}
+
+function shows(program: Program, { link }: Step): boolean {
+  return link !== undefined && (OUTPUT.test(dottedNameOf(link)) || isOfLoggerPackage(program, link));
+}
+
+/** Whether all that the call can do is to show something. */
+function onlyLogs(program: Program, logger: Variable, call: Pick<Mention, "module" | "use">): boolean {
+  if (logger.binding.kind !== "declared" || isRepeated(logger) || program.isAssigned(logger)) return false;
+  const { steps, functions, methods } = codeOfCall(program, call);
   const isReplaced = ({ use }: Mention) => use.effects[0]?.kind === "mutate" && methods.has(use.effects[0].name);
-  const shows = ({ link }: Step) => link && (OUTPUT.test(dottedNameOf(link)) || isOfLoggerPackage(program, link));
-  return steps.some(shows) && steps.every((step) => shows(step) || changesNothing(step, methods)) &&
+  return steps.some((step) => shows(program, step)) &&
+    steps.every((step) => shows(program, step) || changesNothing(step, methods)) &&
     !functions.some(({ span }) => span.fn!.throws) && !program.mentionsOf(logger).some(isReplaced);
+}
+
+/** Whether a statement such as `out.add(rows)` runs a method of the user's that changes more than its own object. */
+export function onlySeemsToCollect(program: Program, call: Pick<Mention, "module" | "use">): boolean {
+  const { writeOnly, effects: [effect] } = call.use;
+  if (!writeOnly || effect?.kind !== "method" || effect.onCollection) return false;
+  if (program.functionsNamed(effect.name).length === 0) return false;
+  const { steps, methods } = codeOfCall(program, call);
+  const isOfObject = ({ use }: Step) => use === call.use || use.name === "this";
+  return methods.has(effect.name) &&
+    !steps.every((step) => isOfObject(step) || shows(program, step) || changesNothing(step, methods));
 }
 
 /** `methods` are the logger's own, whose steps are looked at too. */

@@ -35,6 +35,8 @@ interface MakingOptions {
   matters?(field: string): boolean;
   /** Whether a package may have called the functions that it was given. */
   packagesCall?: boolean;
+  /** Whether to look at what goes into a message on the console too. */
+  withMessages?: boolean;
 }
 
 export function callsIn(effects: Effect[] = []): Effect[] {
@@ -46,7 +48,8 @@ export function callsIn(effects: Effect[] = []): Effect[] {
  * A function runs if running code calls it by its name, or has its name as a property. Once that code calls something
  * unknown, so does every function that it has used as a value.
  */
-export function makingOf(program: Program, start: Piece[], { matters, packagesCall }: MakingOptions = {}): Making {
+export function makingOf(program: Program, start: Piece[], options: MakingOptions = {}): Making {
+  const { matters, packagesCall, withMessages } = options;
   const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), kept: [] };
   const methods = making.code.flatMap(({ module, span }) =>
     functionsIn(module, ({ member }, inner) => member !== undefined && encloses(span, inner))
@@ -68,7 +71,8 @@ export function makingOf(program: Program, start: Piece[], { matters, packagesCa
         making.kept.push({ module, binding });
       }
       const isUnread = way === "start" && use.field !== undefined && matters?.(use.field) === false;
-      if (!runsHere(use) || isUnread || roleOf(program, module, use, span) === "incidental") continue;
+      if (!runsHere(use) || isUnread) continue;
+      if (!withMessages && roleOf(program, module, use, span) === "incidental") continue;
       making.steps.push({ module, use, path: use.path, link: program.tryLink(module, use), way });
       follow(making.steps.at(-1)!);
     }

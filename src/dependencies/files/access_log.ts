@@ -32,6 +32,7 @@ export interface PathRecord {
   change?: "replaced" | "appended" | "touched" | "made folder";
   existedBefore?: boolean;
   wasWritten?: boolean;
+  wasAppended?: boolean;
   wasRemoved?: boolean;
   wasTouched?: boolean;
   /** The source, an argument or a command line names it. */
@@ -44,7 +45,7 @@ const CHANGE_BY_ACTION = {
   write: { change: "replaced", wasWritten: true },
   remove: { change: "replaced", wasRemoved: true },
   made: { change: "replaced", wasWritten: true, existedBefore: false },
-  append: { change: "appended", wasWritten: true },
+  append: { change: "appended", wasWritten: true, wasAppended: true },
   touch: { change: "touched", wasTouched: true },
   makeFolder: { change: "made folder", wasWritten: true },
 } as const;

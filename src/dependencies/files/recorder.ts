@@ -89,6 +89,8 @@ export class FileRecorder implements Recorder {
       logs: mayHideReads ? unlessEmpty(logs) : undefined,
       process: log.isProcessOnly || editedSinceLoad(present).length > 0 ? thisProcess() : undefined,
       ...this.#workingFolder(),
+      // What a logger appends to a file of the run's own is part of its work, so all of the code counts.
+      ...[...log.records.values()].some(isExtendedOutput) && { readCode: undefined },
     };
   }
 
@@ -230,3 +232,5 @@ function questionsOf({ answers }: PathRecord) {
   const all = [...answers?.values() ?? []];
   return isCopy ? all.filter(({ question }) => question !== "ctime" && question !== "birthtime") : all;
 }
+
+const isExtendedOutput = ({ change, wasAppended }: PathRecord) => wasAppended && change === "replaced";
