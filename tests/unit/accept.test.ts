@@ -26,7 +26,7 @@ test("accept keeps results through one edit, says so, and uploads none", async (
   expect((await project.cli("show", "train-2")).stdout).toMatch(/status +fresh[^]*accepted after an edit to/);
   expect((await project.cli("push", "--store", "remote")).stdout).toMatch(/accepted[^]*Pushed 1 entry/);
   expect((await project.run("main.ts", { runtime: OTHER_RUNTIME })).misses).toEqual([expect.stringContaining("[3]")]);
-  project.edit("log.ts", '"at"', '"now"');
+  project.edit("log.ts", "no name", "nothing");
   expect((await project.run()).misses).toHaveLength(3);
   expect((await project.cli("accept", "nobody")).code).toBe(2);
 });
