@@ -1,7 +1,7 @@
 /** Walks from a function through everything that it can reach, declaration by declaration. */
 import { isFirstVisit, unique } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
-import { findingsFrom, type Global, type Hidden, type Reach, readsContent } from "../modules/findings.ts";
+import { findingsFrom, type Global, type Hidden, type Reach, readsContent, type Unseen } from "../modules/findings.ts";
 import { isStandardName, withoutGlobalObject } from "../modules/globals.ts";
 import { withoutVersion } from "../modules/packages.ts";
 import { pathsNamedBy } from "./files/formulas.ts";
@@ -151,7 +151,7 @@ class Reacher {
     const readsAtLoad = fileFacts.uses.filter(({ phase, name }) => phase === "load" && readsContent(name));
     Object.assign(found, {
       unseen: unseen.map((each) => withRoutes(each, this.#context)),
-      witnessed: found.witnessed.map((each) => withRoutes(each, this.#context)),
+      witnessed: found.witnessed.map((each) => this.#withFewestValues(each)),
       parsed: this.#reads.madeFrom(readsAtLoad).map((each) => withRoutes(each, this.#context, { byMembers: true })),
       fieldsOfThis: fieldsOfThis(root, log.pieces),
       staticData: root.module.bindings[root.span.fn?.binding ?? -1]?.staticData ?? [],
@@ -159,6 +159,11 @@ class Reacher {
       words: [...log.words],
     });
     return { items: log.items, fileFacts, ...findingsFrom((list) => unique<unknown>(found[list])) };
+  }
+
+  #withFewestValues(finding: Unseen): Unseen {
+    const narrow = finding.isSettings ? withRoutes(finding, this.#context, { byMembers: true }) : undefined;
+    return narrow?.routes?.length ? narrow : withRoutes(finding, this.#context);
   }
 
   /** All of its class counts as code. What went into making the value is for the option to answer for. */

@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 30;
+export const ANALYSIS_VERSION = 31;
 
 export interface Query {
   site: CallSite;
@@ -90,6 +90,8 @@ export interface Unseen extends Explanation {
   routes?: Route[];
   /** For `this`: the name of its class. */
   instanceOf?: string;
+  /** It is plain data, which counts by the members that are read. */
+  isSettings?: boolean;
 }
 
 /** `atLoad` marks what is read while a captured constant is made, and not during the call. */

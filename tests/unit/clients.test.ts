@@ -1,7 +1,7 @@
 // Values that an option stands in for, `CACHE_KEY`, `this`, settings and loggers, against the plain function.
 import { expect } from "bun:test";
 import { OWN_MODES } from "../support/modes.ts";
-import { followsChange, isCached, isRefused, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
+import { edited, followsChange, isCached, isRefused, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
 
 const LLM = `class Llm { #key = "k"; model = "m"; chat(q) { return "prompt $n " + q + this.#key.length; } }`;
 const QUIET = `{ write() {} }`;
@@ -302,6 +302,11 @@ for (const mode of OWN_MODES) {
     "from the environment": ENV + read("config.a", "{ a: 1, level: process.env.LOG_LEVEL }"),
     "with a pattern": read("{ const { a } = config; return a; }", "{ a: 1, b: $n }"),
     "in JSON": json(`{ "fit": { "k": 1, "other": $n } }`),
+    "in JSON, for a decorated method": edited(
+      json(`{ "fit": { "k": 1, "other": $n } }`),
+      "show(await L(() => config.fit.k));",
+      "class Model { @cached async k() { return config.fit.k; } } show(await new Model().k());",
+    ),
     ...mode.showsValues && { "in a parsed file": parsed(`{ "fit": { "k": 1, "other": $n } }`) },
   });
   rows.table(`${mode.name}: a setting counts`, ranAgain, {

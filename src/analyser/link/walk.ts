@@ -54,13 +54,20 @@ export function withMentioned(
       if (link?.kind === "module") statementsOf(link.module).forEach((next) => walk.add(next));
       if (link?.kind === "variable") piecesOf(link).forEach((next) => walk.add(next));
     }
-    for (const { at, use, ...load } of within(code.module.loads, code.span)) {
-      const specifiers = use && !load.asData && follows(code, at) ? program.specifiersOf(load, code.module) : [];
-      const loaded = specifiers?.flatMap((specifier) => program.find(program.resolve(specifier, code.module).id) ?? []);
-      for (const module of loaded ?? []) statementsOf(module).forEach((next) => walk.add(next));
-    }
   });
   walk.add(start);
   walk.finish();
   return found;
+}
+
+/** The same, and all of each module that this code imports at run time without giving it a name. */
+export function withMentionedAndLoaded(program: Program, start: AnyCode): AnyCode[] {
+  const found = withMentioned(program, start);
+  const loaded = found.flatMap(({ module, span }) =>
+    within(module.loads, span).filter(({ use, asData }) => use && !asData)
+      .flatMap((load) => program.specifiersOf(load, module) ?? [])
+      .flatMap((specifier) => program.find(program.resolve(specifier, module).id) ?? [])
+  );
+  const modules = new Set(loaded.flatMap((module) => [module, ...program.importedBy(module)]));
+  return [...found, ...[...modules].flatMap((module) => statementsOf(module))];
 }

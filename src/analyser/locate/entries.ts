@@ -43,8 +43,8 @@ function mainModules(): string[] {
   return main && !isLibraryFile(main) ? [main] : [];
 }
 
-/** A local file, or a package's `name@version` or URL. */
-export type Home = { file: string } | { package: string; exported?: string };
+/** The local file that exports it, some that may hold it, or a package's `name@version` or URL. */
+export type Home = { files: string[]; isSure?: boolean } | { package: string; exported?: string };
 
 /** The dotted name under which `exports`, or something in it, holds the function. */
 function nameIn(exports: unknown, fn: Callable, depth = 2): string | undefined {
@@ -89,10 +89,10 @@ export function homeOf(fn: Callable, { canWait }: { canWait: boolean }): Home | 
   if (declaring) return { package: packageOf(declaring)! };
   const url = [...remoteTexts].find(([, source]) => declares(source, text))?.[0];
   if (url) return { package: url };
-  // Deno cannot hand over a module with a top-level await, so there the function's name has to do.
-  const file = local.find((path) => exportsFunction(path, fn)) ??
-    local.find((path) =>
-      !bun && fn.name && exportsFunction(path, fn) === undefined && sourceOf(path).includes(fn.name)
-    );
-  return file ? { file } : undefined;
+  const exporter = local.find((path) => exportsFunction(path, fn));
+  if (exporter) return { files: [exporter], isSure: true };
+  // Deno cannot hand over a module with a top-level await, so there any that has the function's name may hold it.
+  const mayHold = (path: string) => exportsFunction(path, fn) === undefined && sourceOf(path).includes(fn.name);
+  const files = !bun && fn.name ? local.filter(mayHold) : [];
+  return files.length > 0 ? { files } : undefined;
 }

@@ -127,10 +127,10 @@ class Locator {
     const home = this.#isOpen ? homeOf(this.fn, this.request) : undefined;
     if (!home) return;
     if ("package" in home) return { located: this.#inPackage(home.package, home.exported) };
-    this.entries.unshift(home.file);
+    this.entries.unshift(...home.files);
     this.#load();
-    const module = this.program.find(home.file);
-    const near = module ? [module, ...this.program.importedBy(module)] : [];
+    const module = home.isSure ? this.program.find(home.files[0]) : undefined;
+    const near = module ? [module, ...this.program.importedBy(module)] : this.program.modules;
     return { located: this.#choose(candidatesFor(running, this.fn.name, near), running, { isVouchedFor: true }) };
   }
 

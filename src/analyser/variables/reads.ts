@@ -161,6 +161,7 @@ export class Reads {
     const isCode = variable.binding.fn !== undefined || (isOnlyCalled && !variable.binding.literal);
     if (isWritten || isCode || (unseen.length === 0 && !isFromPackage)) return [];
     const mayChange = unseen.some((loss) => loss.kind === "escape" || !this.context.log.has(loss));
-    return [findingAbout(variable, { why: "a package may change", mayChange })];
+    const isSettings = variable.binding.members !== undefined && !variable.binding.hasGetters;
+    return [{ ...findingAbout(variable, { why: "a package may change", mayChange }), isSettings }];
   }
 }

@@ -10,7 +10,7 @@ import {
   type Variable,
 } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
-import { withMentioned } from "../link/walk.ts";
+import { withMentioned, withMentionedAndLoaded } from "../link/walk.ts";
 import { ANY, contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
 import { callsThrough, type Search, type ValueAccess } from "./accesses.ts";
 
@@ -39,14 +39,22 @@ type Occurrence = { module: Module; use: Fact } & Pick<ValueAccess, "isIndirect"
 
 type Caller = ValueAccess & { isByName?: boolean };
 
+interface Mentioned {
+  root: boolean;
+  library: boolean;
+}
+
+/** Whether a statement counts as mentioning the modules that it imports at run time. */
+type Extent = "named" | "loaded";
+
 /** Past it, the place may run at any time. */
 const MAX_CALLERS = 1000;
 
 export class Timing {
-  readonly #setupEnds = { call: new Map<Scope, number>(), mention: new Map<Scope, number>() };
+  readonly #setupEnds = new Map<Scope, Map<string, number>>();
   readonly #callers = new Map<Span, Caller[]>();
   readonly #callsByName = new Map<string, ValueAccess[]>();
-  readonly #mentioned = new Map<Span, { root: boolean; library: boolean }>();
+  readonly #mentioned = { named: new Map<Span, Mentioned>(), loaded: new Map<Span, Mentioned>() };
 
   constructor(
     private readonly program: Program,
@@ -140,20 +148,24 @@ export class Timing {
   #setupAround(module: Module, scope: number, at: number, { isCopied }: Trail): Piece | undefined {
     const end = isCopied ? "mention" : "call";
     const statement = statementsOf(module, scope).find(({ span }) => contains(span, at));
-    if (!statement || statement.span.start >= this.#endOfSetup(module, scope, end)) return;
+    if (!statement || statement.span.start >= this.#endOfSetup(module, scope, end, "loaded")) return;
     const runsEarlier = (other: Module) => other !== module && !this.program.importedBy(other).has(module);
-    const preempts = (other: Module) => this.#endOfSetup(other, 0, end) < Infinity && runsEarlier(other);
+    // A module that only starts this one does not come before it.
+    const preempts = (other: Module) => this.#endOfSetup(other, 0, end, "named") < Infinity && runsEarlier(other);
     return scope === 0 && this.program.dependentsOf(this.root.module).some(preempts) ? undefined : statement;
   }
 
   /** Where the first statement of a scope begins that may make a cached call of the root function, or mentions it. */
-  #endOfSetup(module: Module, scope: number, end: "call" | "mention"): number {
-    return getOrMake(this.#setupEnds[end], module.scopes[scope], () => {
+  #endOfSetup(module: Module, scope: number, end: "call" | "mention", extent: Extent): number {
+    const known = getOrMake(this.#setupEnds, module.scopes[scope], () => new Map());
+    return getOrMake(known, `${end} ${extent}`, () => {
       // Once the function has been put somewhere, any cached call may be a call of it.
       const imported = [...this.program.importedBy(module)].flatMap((other) => statementsOf(other));
-      let isRootMentioned = imported.some((statement) => statement.span.acts && this.#mentionedIn(statement).root);
+      let isRootMentioned = imported.some((statement) =>
+        statement.span.acts && this.#mentionedIn(statement, extent).root
+      );
       for (const statement of statementsOf(module, scope).filter(({ span }) => span.acts)) {
-        const { root, library } = this.#mentionedIn(statement);
+        const { root, library } = this.#mentionedIn(statement, extent);
         isRootMentioned ||= root;
         if (isRootMentioned && (library || end === "mention")) return statement.span.start;
       }
@@ -161,9 +173,9 @@ export class Timing {
     });
   }
 
-  #mentionedIn(statement: Piece): { root: boolean; library: boolean } {
-    return getOrMake(this.#mentioned, statement.span, () => {
-      const pieces = withMentioned(this.program, statement);
+  #mentionedIn(statement: Piece, extent: Extent): Mentioned {
+    return getOrMake(this.#mentioned[extent], statement.span, () => {
+      const pieces = (extent === "named" ? withMentioned : withMentionedAndLoaded)(this.program, statement);
       return {
         root: pieces.some(({ module, span }) => module === this.root.module && encloses(span, this.root.span)),
         library: pieces.some(({ module, span }) =>
