@@ -228,6 +228,33 @@ test("a service that holds a database is cached, and follows its file", async ()
   }
 });
 
+/** A project that has release 2 in `old/`. */
+async function withRelease2(files) {
+  const project = new Project({ "package.json": '{ "type": "module" }', ...files });
+  project.linkPackages();
+  await project.exec(["git", "-C", ROOT, "archive", "--prefix=old/", `--output=${project.file("old.tar")}`, "1f266c8"]);
+  await project.exec(["tar", "xf", "old.tar"]);
+  return project;
+}
+
+test("what release 2 stored from DuckDB runs once more", async () => {
+  const script = (library) =>
+    `import { loadOrRun } from "${library}/mod.ts"; import { DuckDBConnection } from "@duckdb/node-api";
+    async function first(year) {
+      const connection = await DuckDBConnection.create();
+      return (await connection.runAndReadAll(\`from '\${year}.csv'\`)).getRowsJson().join();
+    }
+    console.log(await loadOrRun(first, [2024], { verbose: 1 }));`;
+  const project = await withRelease2({ "2024.csv": "x\n1\n", "main.ts": script("./old") });
+  const options = { permissions: ["-A"] };
+  await project.run("main.ts", options);
+  project.write({ "2024.csv": "x\n2\n" });
+  expect((await project.run("main.ts", options)).value).toBe("1");
+  project.write({ "main.ts": script("$root") });
+  expect((await project.run("main.ts", options)).value).toBe("2");
+  expect(await project.run("main.ts", options)).toMatchObject({ value: "2", misses: [] });
+});
+
 test("what release 2 stored for settings, loggers, methods and secrets still hits", async () => {
   const script = (library) =>
     `import { createCache, IGNORE } from "${library}/mod.ts"; import fs from "node:fs"; import debug from "debug";
@@ -241,10 +268,7 @@ test("what release 2 stored for settings, loggers, methods and secrets still hit
       await L(() => { log("x"); return 5; }), await L((x) => 6, [{ apiKey: "abcdefg", url: "/abcdefg" }]),
       await L((x, { step }) => x, [7, { step() {} }], { defaultArgs: [0, { step: IGNORE }] }),
     ].join());`;
-  const project = new Project({ "package.json": '{ "type": "module" }', "config.json": '{ "a": 1, "b": 2 }' });
-  project.linkPackages();
-  await project.exec(["git", "-C", ROOT, "archive", "--prefix=old/", `--output=${project.file("old.tar")}`, "1f266c8"]);
-  await project.exec(["tar", "xf", "old.tar"]);
+  const project = await withRelease2({ "config.json": '{ "a": 1, "b": 2 }' });
   project.write({ "main.ts": script("./old") });
   expect((await project.run()).misses).toHaveLength(7);
   project.write({ "main.ts": script("$root") });
