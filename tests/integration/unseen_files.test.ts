@@ -3,8 +3,8 @@ import { expect } from "bun:test";
 import { RUNTIME } from "../support/project.ts";
 import { followsChange, isCached, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
 
-const rows = new Rows({ options: { permissions: ["-A"] }, hasPackages: true });
-const narrow = new Rows({ options: { permissions: ["-RWE"] }, hasPackages: true });
+const rows = new Rows({ options: { permissions: ["-A"] } });
+const narrow = new Rows({ options: { permissions: ["-RWE"] } });
 
 const FS = 'import fs from "node:fs";';
 const DATA = { "data/2024.csv": "x\n$n\n", "a.txt": "$n" };

@@ -64,8 +64,7 @@ export class Rows {
   #rows = [];
   #outcomes;
 
-  constructor({ options, change, hasPackages } = {}) {
-    this.hasPackages = hasPackages;
+  constructor({ options, change } = {}) {
     this.options = { permissions: ["-RWE"], ...options };
     this.change = change;
   }
@@ -94,7 +93,6 @@ export class Rows {
     const project = new Project({ "package.json": '{ "type": "module" }', "start.ts": LOADER });
     project.linkPackages();
     project.write({ "rows.json": JSON.stringify(this.#rows.map((_, index) => `./r${index}/main.ts`)) });
-    if (this.hasPackages) project.linkPackages();
     const runs = [];
     for (const n of versions) {
       writeRows(project, this.#rows.map((sources) => sources[n - 1]), { library, n });
