@@ -23,7 +23,7 @@ import {
   OPTION_RULES,
   type Settings,
 } from "./options.ts";
-import { perform } from "./perform.ts";
+import { answer } from "./perform.ts";
 import { identify } from "./prepare/identity.ts";
 import { prepare } from "./prepare/prepare.ts";
 import { asyncFunctionError } from "./run/run.ts";
@@ -124,7 +124,7 @@ export function createCalls(context: CacheContext): Calls {
 
 const mentionsThis = (fn: Callable) => /\b(this|super)\b/.test(String(fn));
 
-const start = (request: CallRequest) => runTask<unknown>((request.isItem ? performEach : perform)(request), request);
+const start = (request: CallRequest) => request.isItem ? runTask(performEach(request), request) : answer(request);
 
 function wrap(base: CallRequest): WrapperMaker {
   const { fn, settings, site, locate, isSync, isItem } = base;

@@ -2,15 +2,16 @@
 import { elapsedMs } from "../base/runtime.ts";
 import { runAsync, type Task } from "../base/task.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
-import { type Call, type CallRequest, hasWaited, type Hit, type Miss } from "./call.ts";
+import { type Call, type CallRequest, hasWaited, type Hit, type Miss, type Uncached } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
 import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";
-import { markUnstorable, noteMaker, reportHitToCaller } from "./nesting.ts";
+import { markUnstorable, noteMaker, reportHitToCaller, runTask } from "./nesting.ts";
+import { findPlainHit, isPlainRequest } from "./plain_hit.ts";
 import { isDueForCheck, runAndCompare } from "./policies/check.ts";
 import { selected } from "./policies/select.ts";
 import { refreshLater, staleAfterError, staleForNow } from "./policies/stale.ts";
 import { isCacheOnly, isEnabled, notCached, runUncacheable, runUncached } from "./policies/uncached.ts";
-import { isUnchanged, prepare } from "./prepare/prepare.ts";
+import { isUnchanged, prepare, startPreparing } from "./prepare/prepare.ts";
 import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./run/guards.ts";
 import { execute, Run } from "./run/run.ts";
 import { fetchShared } from "./sharing.ts";
@@ -19,12 +20,23 @@ import { drain, streamKindOf } from "./streams/cursor.ts";
 import { recordStream } from "./streams/record.ts";
 import type { DryRun } from "./types.ts";
 
-export function* perform(request: CallRequest): Task<unknown> {
+/** Gives the result, or a promise of it. The common hit takes the short route, and all else goes on as a task. */
+export function answer(request: CallRequest): unknown {
+  const mayBeShort = isPlainRequest(request);
+  const attempt = mayBeShort ? startPreparing(request) : undefined;
+  const hit = attempt && "kind" in attempt ? findPlainHit(attempt) : undefined;
+  if (!hit) return runTask(perform(request, attempt), request);
+  const value = noteMaker(attempt as Call, deliver(attempt as Call, hit, 0));
+  return request.isSync ? value : Promise.resolve(value);
+}
+
+/** `attempt` is what preparing has come to, if it has begun. */
+export function* perform(request: CallRequest, attempt?: Call | Task<Call | Uncached>): Task<unknown> {
   const { settings } = request;
   const began = hasListener(settings) ? elapsedMs() : 0;
   if (!isEnabled(settings)) return yield* runUncached(request, "the cache is turned off");
 
-  const call = yield* prepare(request);
+  const call = attempt && "kind" in attempt ? attempt : yield* attempt ?? prepare(request);
   if (call.kind === "uncached") return yield* runUncacheable(request, call.why);
 
   warnOfCounter(call);

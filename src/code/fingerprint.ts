@@ -140,6 +140,11 @@ export class Fingerprinter implements CodeFacts {
     return this.#patches.every(areInPlace);
   }
 
+  /** For one that serves later calls, and must not keep the arguments of the first alive. */
+  forgetRequest(): void {
+    this.policy.request = undefined;
+  }
+
   get watched(): Watched[] | undefined {
     return this.#found?.watched;
   }

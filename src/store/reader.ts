@@ -1,7 +1,7 @@
 /** Reads one entry file through one descriptor, so that a rewrite by another process cannot mix two files. */
 import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
-import { encodeText } from "../base/bytes.ts";
+import { encodeText, indexOfBytes } from "../base/bytes.ts";
 import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
@@ -233,8 +233,8 @@ function walkEntries(file: string, source: ByteSource, from = 0): FileContent {
 }
 
 function findMagic(source: ByteSource, from: number): number {
-  for (let at = from, step = 1024; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
-    const found = source.peek(at, step + MAGIC.length).indexOf(MAGIC_BYTES);
+  for (let at = from, step = 128; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
+    const found = indexOfBytes(source.peek(at, step + MAGIC.length), MAGIC_BYTES);
     if (found !== -1) return at + found;
     at += step;
   }

@@ -53,7 +53,7 @@ export function keyerLike(model: Call): ((request: CallRequest) => ItemKeys | un
 
 export function callLike(model: Call, request: CallRequest, { strings, ...keys }: ItemKeys): Call {
   const keyed = { ...request, settings: model.keyed.settings };
-  const present = presentOf(request, model.identity, strings);
+  const present = presentOf(request, { identity: model.identity, place: model.present.place }, strings);
   const file = `${keys.stem}.${model.codec.extension}`;
   return { ...model, ...keys, request, keyed, file, present, tags: tagsOf(keyed, model.secrets) };
 }

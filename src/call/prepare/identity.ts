@@ -10,57 +10,15 @@ import { wrapped } from "../../code/live_values.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import { nativeCode, refuseBound } from "../../code/sourceless.ts";
 import { dependenciesOf } from "../../dependencies/dependencies.ts";
-import { projectOf } from "../../dependencies/place.ts";
-import type { Codec } from "../../format/codec.ts";
 import type { Callable, FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
-import type { ProjectRoot } from "../../key/project_path.ts";
 import type { CallSite } from "../../modules/call_site.ts";
 import { anonymousName, type Code } from "../../modules/findings.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { CacheFolder } from "../../store/folder.ts";
-import type { Custom } from "../../value/custom.ts";
-import { isPrimitive } from "../../value/properties.ts";
 import { shared } from "../../watch/access.ts";
 import { type Call, type CallRequest, type Identity, isSameFunction } from "../call.ts";
-import { codecOf, customOfCall } from "../codecs.ts";
-import type { Location } from "../location.ts";
 import type { Settings } from "../options.ts";
 import { writeCaptures } from "./keys.ts";
-
-/** What a call is whatever its arguments: which function, kept where and in which format. */
-interface Plan {
-  settings: Settings;
-  location: Location;
-  custom: Custom;
-  codec: Codec;
-  identity: Identity;
-  project?: ProjectRoot;
-}
-
-/** For the whole process: each function's latest plan that the next call can use again. */
-const reusable = new WeakMap<Callable, Plan>();
-
-export function planOf(request: CallRequest, { canWait }: { canWait: boolean }): Plan {
-  const { fn, settings } = request;
-  const location = request.locate(settings);
-  const mayShare = addsNoCode(request);
-  const known = mayShare ? reusable.get(fn) : undefined;
-  const isSame = known?.settings === settings && known.location === location;
-  if (isSame && known.identity.source!.fingerprinter.isCurrent) return known;
-
-  const custom = customOfCall(request, location.folder);
-  const identity = identify(request, location.folder, { canWait, custom });
-  const file = identity.source?.fingerprinter.codes[0].file;
-  const project = file ? projectOf(file) : undefined;
-  const plan = { settings, location, custom, codec: codecOf(settings.format), identity, project };
-  if (mayShare && identity.source?.fingerprinter.isSourceOnly) reusable.set(fn, plan);
-  return plan;
-}
-
-/** An identity takes in the functions that a key holds, and then belongs to that one call. */
-function addsNoCode({ args, self, settings: { key, captures, types } }: CallRequest): boolean {
-  return self === undefined && !key && !captures && !types && args.every(isPrimitive);
-}
 
 type Means = Pick<Policy, "canWait" | "custom">;
 

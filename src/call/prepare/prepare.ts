@@ -8,7 +8,6 @@ import { whileInspectorIsFree } from "../../code/closures/view.ts";
 import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
 import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
 import type { Present } from "../../dependencies/kind.ts";
-import { Place } from "../../dependencies/place.ts";
 import { GENERAL_FIX } from "../../key/advice.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
 import { fileStem, stemOfItem } from "../../key/label.ts";
@@ -20,22 +19,29 @@ import { TypeFailure } from "../../value/custom.ts";
 import { isPlainObject } from "../../value/properties.ts";
 import { isPolars } from "../../value/types/polars.ts";
 import { withObserver } from "../../watch/install.ts";
-import { type Call, type CallRequest, type Identity, idOfCall, type Uncached } from "../call.ts";
+import { type Call, type CallRequest, idOfCall, type Uncached } from "../call.ts";
 import { toPath } from "../location.ts";
 import { areTags, isPath } from "../options.ts";
 import { hideSecrets, knownSecrets, spellingsOf } from "../redaction.ts";
-import { originWithArguments, planOf, withLiveValues } from "./identity.ts";
+import { originWithArguments, withLiveValues } from "./identity.ts";
 import { keysOf, writeArguments, writeCaptures } from "./keys.ts";
+import { type Plan, Planner } from "./plan.ts";
 
 const NONE: readonly never[] = [];
 const NEW_BODIES = "its arguments give a new Blob or Response each time that they are read";
 
 export function* prepare(request: CallRequest): Task<Call | Uncached> {
+  const attempt = startPreparing(request);
+  return "kind" in attempt ? attempt : yield* attempt;
+}
+
+/** Gives the call if nothing is in the way, and otherwise the task that goes on. */
+export function startPreparing(request: CallRequest): Call | Task<Call | Uncached> {
   const bodies = new Bodies();
   try {
     return prepareNow(request, { canWait: !request.isSync, bodies });
   } catch (error) {
-    return yield* prepareAfter(error, request, bodies);
+    return prepareAfter(error, request, bodies);
   }
 }
 
@@ -80,15 +86,18 @@ function* readArgumentBodies(request: CallRequest, bodies: Bodies): Task<string 
 
 function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolean; bodies: Bodies }): Call {
   const { settings } = request;
-  const { location: { storage, folder, remote }, custom, codec, identity, project } = planOf(request, { canWait });
-  const code = identity.source?.fingerprinter;
-  const rules = { project, hashesTables: true, code };
-  const writer = new KeyWriter(identity.nameArgument, { ...custom, bodies }, rules);
+  const planner = new Planner(request, { canWait });
+  const rules = { project: planner.plan.project, hashesTables: true, code: planner };
+  const writer = new KeyWriter(planner.nameArgument, { ...planner.plan.custom, bodies }, rules);
   const written = writeArguments(request, writer);
+  if (writer.hidden.length > 0) planner.own();
+  const { location: { storage, folder, remote }, custom, codec, identity, place } = planner.plan;
+  const code = identity.source?.fingerprinter;
   const { text, keyed } = withLiveValues(identity, request, writer);
   bodies.requireAllRead();
   if (code?.doubt) throw new Doubt(code.doubt);
   if (writer.doubt) throw new Doubt(`${writer.doubt.problem}. ${writer.doubt.fix ?? GENERAL_FIX}`);
+  planner.keep();
 
   const known = knownSecrets(request);
   const remover = new SecretRemover(known);
@@ -129,7 +138,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     hasSecret: remover.found.length > 0,
     secrets,
     tags: tagsOf(keyed, secrets),
-    present: presentOf(request, identity, withoutUnlikelyPaths(writer.strings, secrets)),
+    present: presentOf(request, { identity, place }, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),
   };
@@ -165,7 +174,12 @@ function signalsIn(args: readonly unknown[]): AbortSignal[] {
   return args.flatMap((arg) => isPlainObject(arg) ? arg.signal : [arg]).filter((arg) => arg instanceof AbortSignal);
 }
 
-export function presentOf(request: CallRequest, { source }: Identity, argumentStrings: string[]): Present {
+export function presentOf(
+  request: CallRequest,
+  plan: Pick<Plan, "identity" | "place">,
+  argumentStrings: string[],
+): Present {
+  const { source } = plan.identity;
   const { args, settings } = request;
   const { version } = settings;
   const maxAge = typeof settings.maxAge === "function" ? "by result" : settings.maxAge;
@@ -187,7 +201,7 @@ export function presentOf(request: CallRequest, { source }: Identity, argumentSt
     outputs,
     detects,
   };
-  const place = new Place(source.notes, source.folder, codes[0].file);
+  const place = plan.place!;
   return { asker: "call", kinds: KINDS, place, codes, hash, readHash, witnesses, readParsed, version, maxAge, inputs };
 }
 

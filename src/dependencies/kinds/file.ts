@@ -1,12 +1,13 @@
 /** What a function did with files: the content that it read, the answers that it got, and the files that it left. */
 import { isAbsolute, join, relative, resolve } from "../../../deps.ts";
-import { unlessEmpty } from "../../base/collections.ts";
+import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { runtime } from "../../base/runtime.ts";
 import { isBelow, isSamePath, isSystemPath, pathKey } from "../../base/system.ts";
 import { show } from "../../base/validate.ts";
+import type { Code } from "../../modules/findings.ts";
 import { type Access, CHANGES, type Glob, pathOf, type Question } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
 import { answerTo, isSameAnswer } from "../files/answers.ts";
@@ -173,10 +174,16 @@ function recordedNames({ files = [], answers = [], outputs = [], logs = [], sett
   return [...[...files, ...answers, ...outputs, ...settings?.files ?? []].map(([name]) => name), ...logs];
 }
 
-/** Most small calls have no string in their arguments or their code. */
-function namesNoFile({ codes, inputs }: Present): boolean {
+const quietCodes = new WeakMap<Code, boolean>();
+
+/** Most code shows all its reads to the watcher and made no constant from a file, or else has no string to name one. */
+function namesNoFile(present: Present): boolean {
+  const { codes, inputs } = present;
+  if (codes.length > 1 || inputs.declared) return false;
   const { paths, variables } = codes[0];
-  return codes.length === 1 && !inputs.declared && inputs.strings.length + paths.length + variables.length === 0;
+  if (inputs.strings.length + paths.length + variables.length === 0) return true;
+  const isQuiet = () => !fileHintsOf(present).mayHideReads && ![...paths, ...variables].some(({ atLoad }) => atLoad);
+  return getOrMake(quietCodes, codes[0], isQuiet);
 }
 
 /**
