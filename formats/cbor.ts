@@ -126,7 +126,26 @@ function outputKeys(tree: unknown): string[] | undefined {
   return keys.length > 1 && keys.length <= MAX_OUTPUTS ? keys : undefined;
 }
 
+const LIST_HEADS = { upTo255: 0x98, upTo65535: 0x99 };
+const DOUBLE = { head: 0xfb, bytes: 9 };
+
+/** A list of fractions alone, such as an embedding, is read several times faster than by cbor-x. */
+function decodeDoubles(bytes: Uint8Array): number[] | undefined {
+  if (bytes[0] !== LIST_HEADS.upTo255 && bytes[0] !== LIST_HEADS.upTo65535) return;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const [start, count] = bytes[0] === LIST_HEADS.upTo255 ? [2, view.getUint8(1)] : [3, view.getUint16(1)];
+  if (bytes.length !== start + count * DOUBLE.bytes) return;
+  const numbers = new Array<number>(count);
+  for (let i = 0, at = start; i < count; i++, at += DOUBLE.bytes) {
+    if (bytes[at] !== DOUBLE.head) return;
+    numbers[i] = view.getFloat64(at + 1);
+  }
+  return numbers;
+}
+
 function decodeParts(parts: Uint8Array[], context: FormatContext): unknown {
+  const doubles = parts.length === 1 ? decodeDoubles(parts[0]) : undefined;
+  if (doubles) return doubles;
   const large: TypedArray[] = [];
   const chunks = [];
   for (let i = 0; i + 1 < parts.length; i += 2) {

@@ -71,6 +71,23 @@ export function largeArgument(): Promise<Medians> {
   });
 }
 
+export async function keyedArgument(): Promise<Medians> {
+  // The keys are in no order, as those of real data are.
+  const map = new Map(Array.from({ length: 100_000 }, (_, n) => [`user ${n * 7919 % 100_003}`, { n, score: n / 7 }]));
+  const object = Object.fromEntries(map);
+  const kindOf = cached((value: object) => typeof value);
+  const ours = (value: object) => () => timed(() => kindOf(value), (kind) => kind === "object");
+  const byHand = (plain: () => object) => () =>
+    timed(() => createHash("sha256").update(JSON.stringify(plain())).digest(), ({ length }) => length === 32);
+  await Promise.all([kindOf(map), kindOf(object)]);
+  return interleave(5, {
+    map: ours(map),
+    mapJson: byHand(() => [...map]),
+    object: ours(object),
+    objectJson: byHand(() => object),
+  });
+}
+
 export async function flightColumns(): Promise<Medians> {
   const rows = TABLES.flights(1) as Record<string, number>[];
   const toColumns = (given: typeof rows) =>

@@ -10,9 +10,11 @@ import { interleave, type Medians, runScript, timed } from "./harness.ts";
 const MODULES = 200;
 const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
+const build = () => execFileSync("node", ["scripts/build.js"], { cwd: inCheckout("") });
+
 /** Processor time, of which Bun and Deno spend much on other threads. */
 export function importing(folder: string): Promise<Medians> {
-  execFileSync("node", ["scripts/build.js"], { cwd: inCheckout("") });
+  build();
   const importOf = (name: string, path: string) => {
     const script = `${folder}/${name}.js`;
     writeFileSync(
@@ -27,6 +29,7 @@ export function importing(folder: string): Promise<Medians> {
 }
 
 export async function wholeProcess(folder: string): Promise<Medians> {
+  build();
   // A binary tree of imports, in which each module adds one.
   for (let i = 0; i < MODULES; i++) {
     const children = [2 * i + 1, 2 * i + 2].filter((child) => child < MODULES);
@@ -38,7 +41,7 @@ export async function wholeProcess(folder: string): Promise<Medians> {
   const script = (lines: string) => `import { step0 } from "./m0.ts";\n${lines}\nconsole.log(JSON.stringify(value));`;
   writeFileSync(
     "ours.ts",
-    script(`import { loadOrRun } from "${inCheckout("mod.ts")}";\nconst value = await loadOrRun(step0, [1]);`),
+    script(`import { loadOrRun } from "${inCheckout("dist/mod.js")}";\nconst value = await loadOrRun(step0, [1]);`),
   );
   writeFileSync(
     "cacache.ts",

@@ -16,7 +16,7 @@ function writePlainFiles(): void {
 
 export function smallHit(): Promise<Medians> {
   writePlainFiles();
-  const names = ["ours", "inline", "memoizeFs", "read"];
+  const names = ["ours", "object", "inline", "memoizeFs", "read"];
   const inNewProcess = (name: string) => runScript<number>(new URL("first_touch.ts", import.meta.url), [name]);
   names.forEach(inNewProcess);
   return interleave(9, Object.fromEntries(names.map((name) => [name, () => inNewProcess(name)])));

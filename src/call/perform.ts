@@ -1,6 +1,6 @@
 /** The flow of every call, sync or async, whatever its storage: load the result if it still holds, else run and store. */
 import { elapsedMs } from "../base/runtime.ts";
-import { runAsync, type Task } from "../base/task.ts";
+import { done, runAsync, type Task } from "../base/task.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
 import { type Call, type CallRequest, hasWaited, type Hit, type Miss, type Uncached } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
@@ -22,21 +22,30 @@ import type { DryRun } from "./types.ts";
 
 /** Gives the result, or a promise of it. The common hit takes the short route, and all else goes on as a task. */
 export function answer(request: CallRequest): unknown {
-  const mayBeShort = isPlainRequest(request);
-  const attempt = mayBeShort ? startPreparing(request) : undefined;
-  const hit = attempt && "kind" in attempt ? findPlainHit(attempt) : undefined;
-  if (!hit) return runTask(perform(request, attempt), request);
-  const value = noteMaker(attempt as Call, deliver(attempt as Call, hit, 0));
-  return request.isSync ? value : Promise.resolve(value);
+  if (!isPlainRequest(request)) return runTask(perform(request), request);
+  const began = startTime(request);
+  const call = startPreparing(request);
+  if (!("kind" in call)) return runTask(performAfter(call, request, began), request);
+  const hit = findPlainHit(call);
+  if (!hit) return runTask(performAfter(done(call), request, began), request);
+  return request.isSync ? handOver(call, hit, began) : handOverAsync(call, hit, began);
 }
 
-/** `attempt` is what preparing has come to, if it has begun. */
-export function* perform(request: CallRequest, attempt?: Call | Task<Call | Uncached>): Task<unknown> {
-  const { settings } = request;
-  const began = hasListener(settings) ? elapsedMs() : 0;
-  if (!isEnabled(settings)) return yield* runUncached(request, "the cache is turned off");
+const startTime = ({ settings }: CallRequest) => hasListener(settings) ? elapsedMs() : 0;
 
-  const call = attempt && "kind" in attempt ? attempt : yield* attempt ?? prepare(request);
+const handOver = (call: Call, hit: Hit, began: number) => noteMaker(call, deliver(call, hit, began));
+
+// deno-lint-ignore require-await -- an error has to become a rejection
+const handOverAsync = async (call: Call, hit: Hit, began: number) => handOver(call, hit, began);
+
+export function* perform(request: CallRequest): Task<unknown> {
+  if (!isEnabled(request.settings)) return yield* runUncached(request, "the cache is turned off");
+  return yield* performAfter(prepare(request), request, startTime(request));
+}
+
+function* performAfter(preparing: Task<Call | Uncached>, request: CallRequest, began: number): Task<unknown> {
+  const { settings } = request;
+  const call = yield* preparing;
   if (call.kind === "uncached") return yield* runUncacheable(request, call.why);
 
   warnOfCounter(call);

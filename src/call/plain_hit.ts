@@ -1,25 +1,25 @@
 /**
- * The short route: a small entry that simply holds, for a call that nobody watches. It asks the judge of `lookup.ts`,
- * and declines whatever needs a warning, a wait or a write. The full route then looks again, and deals with that.
+ * The short route: a small entry that simply holds. It asks the judge of `lookup.ts`, and declines whatever needs a
+ * warning, a wait or a write. The full route then looks again, and deals with that.
  */
 import { runSync } from "../base/task.ts";
 import type { findChange } from "../dependencies/dependencies.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Call, CallRequest, Hit } from "./call.ts";
-import { codecFor, decodeEntry } from "./codecs.ts";
-import { hasListener } from "./events.ts";
+import { codecFor, decodeEntry, findUnusableType } from "./codecs.ts";
 import { choose } from "./lookup.ts";
 import { switchVariable } from "./options.ts";
 import { needsMakingCurrent } from "./store.ts";
 
 /** Whether all that a hit has to do for it is to be counted and returned. */
 export function isPlainRequest({ settings, caller }: CallRequest): boolean {
-  const asksForMore = hasListener(settings) || settings.dryRun || settings.select !== undefined;
-  return !caller && !asksForMore && settings.enabled !== false && !switchVariable();
+  if (caller || settings.dryRun || settings.enabled === false) return false;
+  const setting = switchVariable();
+  return !setting || setting === "on" || setting === "only";
 }
 
 export function findPlainHit(call: Call): Hit | undefined {
-  if (call.present.codes[0]?.counters.length) return;
+  if (call.settings.select !== undefined || call.present.codes[0]?.counters.length) return;
   try {
     return plainHitAmong(call, runSync(call.storage.find(call)).entries);
   } catch {
@@ -27,15 +27,17 @@ export function findPlainHit(call: Call): Hit | undefined {
   }
 }
 
-/** An entry with its bytes at hand, which are a value and need no type of the user's. */
-const isPlainEntry = ({ bytes, header }: Entry) =>
-  bytes !== undefined && !header.thrown && !header.stream && !header.types;
+/** A longer one may be worth reading on other threads, or in part. */
+const MOST_BYTES = 2 ** 16;
+
+const isSmallValue = ({ length, header }: Entry) => length < MOST_BYTES && !header.thrown && !header.stream;
 
 /** `entries` are the versions of the call. It throws where one cannot be decoded. */
 export function plainHitAmong(call: Call, entries: readonly Entry[], judge?: typeof findChange): Hit | undefined {
-  if (entries.length === 0 || !entries.every(isPlainEntry)) return;
+  if (entries.length === 0 || !entries.every(isSmallValue)) return;
   const hit = choose(call, entries, judge);
   if (hit.kind === "miss" || hit.change || needsMakingCurrent(call, hit)) return;
+  if (hit.entry.header.types && findUnusableType(call.custom, hit.entry.header)) return;
   const stored = runSync(call.storage.read(hit.entry));
   if (!stored) return;
   hit.value = decodeEntry(codecFor(call, hit.entry)!, hit.entry.header, stored, call.custom);

@@ -301,14 +301,17 @@ export class KeyWriter {
   }
 
   #record(object: object, keys: string[], mask: unknown): string {
-    let fields = "";
-    for (const key of keys.sort(compareKeys)) {
-      const value = this.#child(key, (object as Record<string, unknown>)[key], mask);
+    const fields = [];
+    const plainRules = mask === undefined ? this.#plainRulesFor(keys) : undefined;
+    const fastPath = plainRules && (this.#plainItems ??= new PlainItems(plainRules));
+    for (const key of keys.sort()) {
+      const field = (object as Record<string, unknown>)[key];
+      const value = (isObject(field) && fastPath?.run([field], 0)?.text) || this.#child(key, field, mask);
       // The field names of many rows are no paths.
       if (this.#ancestors.length === 1 || key.includes(".") || key.includes("/")) this.strings.push(key);
-      if (value !== IGNORED) fields += `${fields && ","}${quote(key)}:${value}`;
+      if (value !== IGNORED) fields.push(`${quote(key)}:${value}`);
     }
-    return shortened(`{${fields}}`, `Object(${keys.length})`);
+    return shortened(`{${fields.join()}}`, `Object(${keys.length})`);
   }
 
   #content(object: object, parts: Parts, mask: unknown): string {
@@ -325,8 +328,8 @@ export class KeyWriter {
     if (items.length > INLINE_LENGTH && mask === undefined && items.every(Number.isFinite)) {
       return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
     }
-    const plainRules = holds !== "pairs" && mask === undefined ? this.#plainRulesFor(items) : undefined;
-    const mayBeTable = this.rules.hashesTables && items.length > INLINE_LENGTH;
+    const plainRules = mask === undefined ? this.#plainRulesFor(items) : undefined;
+    const mayBeTable = this.rules.hashesTables && holds !== "pairs" && items.length > INLINE_LENGTH;
     const table = plainRules && mayBeTable ? hashTable(items, plainRules) : undefined;
     if (table) {
       this.hasTable = true;
@@ -337,7 +340,7 @@ export class KeyWriter {
     let hasher: Hasher | undefined;
     for (let i = 0; i < items.length;) {
       if (i > 0) text += ",";
-      const run = fastPath?.run(items, i);
+      const run = fastPath?.run(items, i, holds);
       if (run) text += run.text;
       else text += holds === "pairs" ? this.#pair(i, items[i] as unknown[]) : this.#child(i, items[i], mask);
       i += run?.count ?? 1;

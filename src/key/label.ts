@@ -13,8 +13,15 @@ export const USUAL_STYLE: LabelStyle = { defaultString: "default", numPrecision:
 
 const LONGEST_COLLECTION = 100;
 
+/** A safe integer, or a string with no escape, need not be parsed. */
+const OWN_LABEL = /^(?:(\d{1,15})|"([^\\]*)")$/;
+
 /** `args` and `defaults` hold the key text of each argument. */
 export function labelOf(args: readonly string[], defaults: readonly string[], style: LabelStyle): string {
+  if (args.length === 1 && defaults.length === 0) {
+    const simple = OWN_LABEL.exec(args[0]);
+    if (simple) return simple[1] ?? simple[2];
+  }
   const labels = [];
   let allDefault = true;
   for (let i = 0; i < args.length; i++) {

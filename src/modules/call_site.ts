@@ -1,6 +1,7 @@
 /** Where the library was called from. A stack trace is slow, so one is taken only when it is asked for. */
 import process from "node:process";
-import { fromFileUrl, isAbsolute } from "../../deps.ts";
+import { fromFileUrl, isAbsolute, isBundled } from "../../deps.ts";
+import { getOrMake } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { runtime } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
@@ -27,6 +28,7 @@ function stackText(limit: number, below?: Callable): string {
 const isEvaluated = (location: string) =>
   runtime === "node" && !process.sourceMapsEnabled && isAbsolute(location) && /\.(m?tsx?|mjs|jsx)$/.test(location);
 
+/** Their columns are those of the running text. */
 function parseFrames(stack: string): Frame[] {
   return stack.split("\n").flatMap((text) => {
     const [, location, line, column] = /^\s*at (?:async )?(?:[^/\\]*? \()?(.+):(\d+):(\d+)\)?$/.exec(text) ?? [];
@@ -35,9 +37,21 @@ function parseFrames(stack: string): Frame[] {
     const url = location.replace(/%(?![\da-f]{2})/gi, "%25");
     const decoded = url.startsWith("file:") ? ifPossible(() => fromFileUrl(url)) : location;
     const path = decoded ?? location.slice("file://".length);
-    const frame = { path, line: +line, column: sourceColumn(path, +line, +column) };
+    const frame = { path, line: +line, column: +column };
     return isEvaluated(location) ? { ...frame, isEvaluated: true } : frame;
   });
+}
+
+const MOST_FRAMES = 60;
+const MOST_STACKS = 256;
+
+/** For the whole process, since a loop makes its calls from one place. */
+const framesByStack = new Map<string, Frame[]>();
+
+function framesOf(stack: string): Frame[] {
+  if (framesByStack.size >= MOST_STACKS) framesByStack.clear();
+  const frames = getOrMake(framesByStack, stack, () => parseFrames(stack));
+  return frames.map((frame) => ({ ...frame, column: sourceColumn(frame.path, frame.line, frame.column) }));
 }
 
 /** Its stack must be read while the call that it stands for is still running. */
@@ -62,12 +76,15 @@ export class CallSite {
 
   /** The user's frames, innermost first. */
   get frames(): Frame[] {
-    return this.#frames ??= parseFrames(stackText(60));
+    if (this.#frames) return this.#frames;
+    // Each frame costs time, and the library's own are many. After a wait, the entry is no longer on the stack.
+    const belowEntry = this.entry && !isBundled ? framesOf(stackText(MOST_FRAMES, this.entry)) : [];
+    return this.#frames = belowEntry.length > 0 ? belowEntry : framesOf(stackText(MOST_FRAMES));
   }
 
   /** In a bundle, the first of `frames` are the library's own. */
   get callerFrame(): Frame | undefined {
-    return parseFrames(this.caller)[0];
+    return framesOf(this.caller)[0];
   }
 
   /** Whether `caller` is the first of `frames`, and so can stand for it. */

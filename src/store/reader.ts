@@ -125,7 +125,9 @@ export class FileReader implements ByteSource {
     const bytes = entry.length <= SMALL_FILE ? this.peek(entry.offset, entry.length) : undefined;
     const isIntact = bytes &&
       (entry.offset >= this.#walkedFrom || isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp));
-    return isIntact ? { ...entry, bytes } : entry;
+    if (!isIntact) return entry;
+    const { file, offset, length, stamp, header, key } = entry;
+    return { file, offset, length, stamp, header, key, bytes };
   }
 
   /** The entry may have moved since it was found. */
@@ -187,7 +189,7 @@ export class FileReader implements ByteSource {
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);
-      updated.byKey.set(entry.key, [...updated.byKey.get(entry.key) ?? [], entry]);
+      updated.byKey.set(entry.key, updated.byKey.get(entry.key)?.concat(entry) ?? [entry]);
     }
     indexes.delete(this.file);
     if (indexes.size >= MAX_INDEXES) indexes.delete(indexes.keys().next().value!);

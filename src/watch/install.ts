@@ -150,7 +150,9 @@ export function wrapNativeCode(): string[] {
   return wrapped;
 }
 
-export const requireCache = () => createRequire(join(resolve(), "_")).cache;
+const anyRequire = once(() => createRequire(join(resolve(), "_")));
+
+export const requireCache = () => anyRequire().cache;
 
 /** Packages such as fs-extra copy the functions as they load, and a notebook keeps what it imports in globals. */
 function wrapCopies(): void {

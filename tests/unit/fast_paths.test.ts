@@ -6,6 +6,7 @@ import fc from "fast-check";
 import pl from "nodejs-polars";
 import { cbor } from "../../formats/cbor.ts";
 import { KeyWriter } from "../../src/key/key_writer.ts";
+import { shortened } from "../../src/key/stand_ins.ts";
 import { errorOf, freshCache, roundTrip } from "../support/cache.ts";
 import { longList, ODD_ROWS } from "../support/long_lists.ts";
 import { portrait } from "../support/portrait.ts";
@@ -102,6 +103,31 @@ test("for any long list, the fast path writes the key of the general walk", () =
     types: [{ name: "T", test: (x) => x.a === 9, encode: () => 1 }],
   });
   expect(globalThis.injected).toBeUndefined();
+});
+
+test("a large Map or object has the key of the general walk", () => {
+  const textOf = (value, mask) => new KeyWriter((fn) => fn.name).write("value", value, mask);
+  const check = (list) => {
+    const object = Object.fromEntries(list.map((item, i) => [i % 3 ? `key ${i}` : i, item]));
+    expect(textOf(object)).toBe(textOf(object, {}));
+    const pairs = [...new Map(list.map((item, i) => i % 2 ? [item, i] : [`key ${i}`, item]))];
+    // A pair is never replaced by its hash.
+    const text = `[${pairs.map((pair) => `[${pair.map((part) => textOf(part))}]`)}]`;
+    const expected = `{"$type":"Map","value":${shortened(text, `Array(${pairs.length})`)}}`;
+    if (!text.includes('"cycle"')) expect(textOf(new Map(pairs))).toBe(shortened(expected, "Map"));
+  };
+  fc.assert(fc.property(longList(40), check), { seed: 8, numRuns: 60 });
+  for (const makeRow of Object.values(ODD_ROWS)) check(withOddRow(40, makeRow));
+  check(rowsOf(2000, (i) => ({ text: "x".repeat(i % 1100) })));
+});
+
+test("a list of fractions comes back exactly, whatever its length and its last item", () => {
+  for (const length of [23, 24, 255, 256, 999]) {
+    for (const last of [0.1, NaN, -Infinity, -0, 3, "8 letters".slice(1), 2n ** 40n, null]) {
+      const list = [...rowsOf(length - 1, (i) => i + 0.3), last];
+      expect(hashOf(cbor.decode(cbor.encode(list)))).toBe(hashOf(list));
+    }
+  }
 });
 
 const TABLE_LENGTH = 1025;

@@ -15,6 +15,7 @@ import { hasListener, warn } from "../events.ts";
 import { choose, load } from "../lookup.ts";
 import { isChecking } from "../options.ts";
 import { deliver } from "../perform.ts";
+import { isPlainRequest, plainHitAmong } from "../plain_hit.ts";
 import { addOptionsOf } from "../policies/retention.ts";
 import { prepare } from "../prepare/prepare.ts";
 import type { Execution } from "../run/run.ts";
@@ -69,8 +70,8 @@ export function* servePlainHits(
   values: unknown[],
 ): Task<number[]> {
   const { name, captures, settings, present, storage, codec } = model;
-  const isAsked = hasListener(settings) || model.request.caller || settings.tags || settings.dryRun || isChecking();
-  const keysOf = isAsked || typeof settings.files === "function" ? undefined : keyerLike(model);
+  const tellsItemsApart = hasListener(settings) || settings.tags || typeof settings.files === "function";
+  const keysOf = isPlainRequest(model.request) && !tellsItemsApart ? keyerLike(model) : undefined;
   if (!keysOf) return [...values.keys()];
   const { mayHideReads } = fileHintsOf(present);
   const byStem = new Map<string, (Omit<Address, "file"> & { index: number; strings?: string[] })[]>();
@@ -86,11 +87,10 @@ export function* servePlainHits(
     const judge = rememberingJudge();
     const found = yield* ifReadable(() => storage.findMany(`${stem}.${codec.extension}`, group, space));
     for (let i = 0; i < found.length; i++) {
-      const hit = found[i].length === 1 ? choose(model, found[i], judge) : undefined;
-      if (hit?.kind !== "hit" || hit.entry.header.thrown) continue;
-      const loaded = yield* load(model, hit);
-      if (loaded.kind !== "hit") continue;
-      values[group[i].index] = deliver(model, loaded, 0);
+      // The order of an item's versions is not trusted.
+      const hit = found[i].length === 1 ? ifPossible(() => plainHitAmong(model, found[i], judge)) : undefined;
+      if (!hit) continue;
+      values[group[i].index] = deliver(model, hit, 0);
       isServed[group[i].index] = 1;
     }
   }

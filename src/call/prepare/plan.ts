@@ -42,6 +42,11 @@ function planAlike(a: Settings, b: Settings): boolean {
       (a.uid === undefined) === (b.uid === undefined) && (a.files === undefined) === (b.files === undefined));
 }
 
+function servesOthers({ identity }: Plan): boolean {
+  const code = identity.source?.fingerprinter;
+  return !code || (code.codes.length === 1 && code.isSourceOnly && code.isCurrent);
+}
+
 /**
  * The plan of one call, while its key is written. An identity takes in the code that a key holds, and then belongs to
  * that call alone. So at the first sign of code, a plan that is shared gives way to a new one.
@@ -57,7 +62,7 @@ export class Planner implements CodeFacts {
     this.#mayShare = self === undefined && !settings.key && !settings.captures && !settings.types;
     const known = this.#mayShare ? reusable.get(fn) : undefined;
     this.#isShared = known?.location === location && planAlike(known.settings, settings) &&
-      known.identity.source?.fingerprinter.isCurrent !== false;
+      servesOthers(known);
     this.plan = this.#isShared ? known! : newPlan(request, location, means);
   }
 
@@ -85,9 +90,8 @@ export class Planner implements CodeFacts {
 
   /** The last step, once the key is written. */
   keep(): void {
-    const code = this.plan.identity.source?.fingerprinter;
-    if (this.#isShared || !this.#mayShare || code?.isSourceOnly === false) return;
-    code?.forgetRequest();
+    if (this.#isShared || !this.#mayShare || !servesOthers(this.plan)) return;
+    this.plan.identity.source?.fingerprinter.forgetRequest();
     reusable.set(this.request.fn, this.plan);
   }
 }
