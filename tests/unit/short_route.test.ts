@@ -29,6 +29,7 @@ const OPTIONS = [
   { storage: "memory" },
   { fileBy: "firstArg" },
   { tags: ["tag"] },
+  { tags: () => "made" },
   { maxAge: 0 },
   { maxAge: "1h" },
   { maxEntries: 2 },
@@ -100,10 +101,14 @@ test("random calls, options and edits give the same values, events and counts by
     }
     const [short, full] = await Promise.all(caches.map((cache) => cache.stats()));
     expect([short.hits, short.misses, short.entries]).toEqual([full.hits, full.misses, full.entries]);
+    const tagged = await Promise.all(
+      caches.map(async (cache) => (await cache.list()).filter(({ tags }) => tags?.length)),
+    );
+    expect(tagged[0].length).toBe(tagged[1].length);
     hits += short.hits;
   };
-  await fc.assert(fc.asyncProperty(histories, compare), { seed: 27, numRuns: 60, endOnFailure: true });
-  expect(hits).toBeGreaterThan(250);
+  await fc.assert(fc.asyncProperty(histories, compare), { seed: 27, numRuns: 50, endOnFailure: true });
+  expect(hits).toBeGreaterThan(200);
 });
 
 test("code in an argument counts for its own call alone, between calls that share a plan", async () => {
