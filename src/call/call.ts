@@ -9,6 +9,7 @@ import type { Callable, FunctionNamer } from "../key/key_writer.ts";
 import type { CallSite } from "../modules/call_site.ts";
 import type { Address, Entry, Header, LongBody, StreamFacts } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
+import type { Versions } from "../store/storage.ts";
 import type { Bodies } from "../value/bodies.ts";
 import type { Custom } from "../value/custom.ts";
 import type { Location, LocationResolver } from "./location.ts";
@@ -64,6 +65,8 @@ export interface Call extends Address, Location {
   tags?: string[];
   /** Kept by `legacyAddresses`. */
   legacyAddresses?: Address[];
+  /** Gives or throws what the storage gave the short route, until the full one has taken that. */
+  firstLook?(): Versions;
   present: Present;
   /** The abort signals among the arguments. */
   signals?: AbortSignal[];

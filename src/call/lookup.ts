@@ -47,8 +47,10 @@ export function lookAgain(call: Call, earlier: Miss): Task<Hit | Miss> {
 
 function* lookAt(call: Call, address: Address, options?: LookUpOptions): Task<Hit | Miss> {
   const { file } = address;
+  const { firstLook } = call;
+  call.firstLook = undefined;
   try {
-    const { entries, isDamaged } = yield* call.storage.find(address);
+    const { entries, isDamaged } = firstLook ? firstLook() : yield* call.storage.find(address);
     const found = choose(call, entries);
     if (found === NO_ENTRY && isDamaged && address === call) return missFor("corrupt", `${file} is damaged`);
     return found.kind === "miss" ? found : yield* load(call, found, options);

@@ -1,6 +1,6 @@
 /**
  * The short route: a small entry that simply holds. It asks the judge of `lookup.ts`, and declines whatever needs a
- * warning, a wait or a write. The full route then looks again, and deals with that.
+ * warning, a wait or a write. The full route then goes on from what it found.
  */
 import { runSync } from "../base/task.ts";
 import type { findChange } from "../dependencies/dependencies.ts";
@@ -21,9 +21,13 @@ export function isPlainRequest({ settings, caller }: CallRequest): boolean {
 export function findPlainHit(call: Call): Hit | undefined {
   if (call.settings.select !== undefined || call.present.codes[0]?.counters.length) return;
   try {
-    return plainHitAmong(call, runSync(call.storage.find(call)).entries);
-  } catch {
-    return undefined;
+    const versions = runSync(call.storage.find(call));
+    call.firstLook = () => versions;
+    return plainHitAmong(call, versions.entries);
+  } catch (error) {
+    call.firstLook ??= () => {
+      throw error;
+    };
   }
 }
 

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { inspect } from "node:util";
 import fc from "fast-check";
 import pl from "nodejs-polars";
 import { cbor } from "../../formats/cbor.ts";
@@ -110,11 +111,13 @@ test("a large Map or object has the key of the general walk", () => {
   const check = (list) => {
     const object = Object.fromEntries(list.map((item, i) => [i % 3 ? `key ${i}` : i, item]));
     expect(textOf(object)).toBe(textOf(object, {}));
+    // The parts of a cycle have no text of their own.
+    if (inspect(list, { depth: null }).includes("[Circular")) return;
     const pairs = [...new Map(list.map((item, i) => i % 2 ? [item, i] : [`key ${i}`, item]))];
     // A pair is never replaced by its hash.
     const text = `[${pairs.map((pair) => `[${pair.map((part) => textOf(part))}]`)}]`;
     const expected = `{"$type":"Map","value":${shortened(text, `Array(${pairs.length})`)}}`;
-    if (!text.includes('"cycle"')) expect(textOf(new Map(pairs))).toBe(shortened(expected, "Map"));
+    expect(textOf(new Map(pairs))).toBe(shortened(expected, "Map"));
   };
   fc.assert(fc.property(longList(40), check), { seed: 8, numRuns: 60 });
   for (const makeRow of Object.values(ODD_ROWS)) check(withOddRow(40, makeRow));

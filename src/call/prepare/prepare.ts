@@ -138,6 +138,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     hasSecret: remover.found.length > 0,
     secrets,
     tags: tagsOf(keyed, secrets),
+    firstLook: undefined,
     present: presentOf(request, { identity, place }, withoutUnlikelyPaths(writer.strings, secrets)),
     signals: settings.uid === undefined && !settings.key ? writer.signals : signalsIn(request.args),
     waitsBefore: waitsSoFar(),
