@@ -1,16 +1,17 @@
 /** The flow of every call, sync or async, whatever its storage: load the result if it still holds, else run and store. */
 import { elapsedMs } from "../base/runtime.ts";
-import { runAsync, type Task } from "../base/task.ts";
+import { done, runAsync, type Task } from "../base/task.ts";
 import { keepManifest } from "../dependencies/manifest.ts";
-import { type Call, type CallRequest, hasWaited, type Hit, type Miss } from "./call.ts";
+import { type Call, type CallRequest, hasWaited, type Hit, type Miss, type Uncached } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
 import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";
-import { markUnstorable, noteMaker, reportHitToCaller } from "./nesting.ts";
+import { markUnstorable, noteMaker, reportHitToCaller, runTask } from "./nesting.ts";
+import { findPlainHit, isPlainRequest } from "./plain_hit.ts";
 import { isDueForCheck, runAndCompare } from "./policies/check.ts";
 import { selected } from "./policies/select.ts";
 import { refreshLater, staleAfterError, staleForNow } from "./policies/stale.ts";
 import { isCacheOnly, isEnabled, notCached, runUncacheable, runUncached } from "./policies/uncached.ts";
-import { isUnchanged, prepare } from "./prepare/prepare.ts";
+import { isUnchanged, prepare, startPreparing } from "./prepare/prepare.ts";
 import { checkAfterWait, mayStartAfterReturn, mayWaitBeforeRun } from "./run/guards.ts";
 import { execute, Run } from "./run/run.ts";
 import { fetchShared } from "./sharing.ts";
@@ -19,12 +20,32 @@ import { drain, streamKindOf } from "./streams/cursor.ts";
 import { recordStream } from "./streams/record.ts";
 import type { DryRun } from "./types.ts";
 
-export function* perform(request: CallRequest): Task<unknown> {
-  const { settings } = request;
-  const began = hasListener(settings) ? elapsedMs() : 0;
-  if (!isEnabled(settings)) return yield* runUncached(request, "the cache is turned off");
+/** Gives the result, or a promise of it. The common hit takes the short route, and all else goes on as a task. */
+export function answer(request: CallRequest): unknown {
+  if (!isPlainRequest(request)) return runTask(perform(request), request);
+  const began = startTime(request);
+  const call = startPreparing(request);
+  if (!("kind" in call)) return runTask(performAfter(call, request, began), request);
+  const hit = findPlainHit(call);
+  if (!hit) return runTask(performAfter(done(call), request, began), request);
+  return request.isSync ? handOver(call, hit, began) : handOverAsync(call, hit, began);
+}
 
-  const call = yield* prepare(request);
+const startTime = ({ settings }: CallRequest) => hasListener(settings) ? elapsedMs() : 0;
+
+const handOver = (call: Call, hit: Hit, began: number) => noteMaker(call, deliver(call, hit, began));
+
+// deno-lint-ignore require-await -- an error has to become a rejection
+const handOverAsync = async (call: Call, hit: Hit, began: number) => handOver(call, hit, began);
+
+export function* perform(request: CallRequest): Task<unknown> {
+  if (!isEnabled(request.settings)) return yield* runUncached(request, "the cache is turned off");
+  return yield* performAfter(prepare(request), request, startTime(request));
+}
+
+function* performAfter(preparing: Task<Call | Uncached>, request: CallRequest, began: number): Task<unknown> {
+  const { settings } = request;
+  const call = yield* preparing;
   if (call.kind === "uncached") return yield* runUncacheable(request, call.why);
 
   warnOfCounter(call);

@@ -1,7 +1,7 @@
 /** Reads one entry file through one descriptor, so that a rewrite by another process cannot mix two files. */
 import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
-import { encodeText } from "../base/bytes.ts";
+import { encodeText, indexOfBytes } from "../base/bytes.ts";
 import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
@@ -125,7 +125,9 @@ export class FileReader implements ByteSource {
     const bytes = entry.length <= SMALL_FILE ? this.peek(entry.offset, entry.length) : undefined;
     const isIntact = bytes &&
       (entry.offset >= this.#walkedFrom || isIntactHead(bytes.subarray(0, entry.stamp.headLength), entry.stamp));
-    return isIntact ? { ...entry, bytes } : entry;
+    if (!isIntact) return entry;
+    const { file, offset, length, stamp, header, key } = entry;
+    return { file, offset, length, stamp, header, key, bytes };
   }
 
   /** The entry may have moved since it was found. */
@@ -187,7 +189,7 @@ export class FileReader implements ByteSource {
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);
-      updated.byKey.set(entry.key, [...updated.byKey.get(entry.key) ?? [], entry]);
+      updated.byKey.set(entry.key, updated.byKey.get(entry.key)?.concat(entry) ?? [entry]);
     }
     indexes.delete(this.file);
     if (indexes.size >= MAX_INDEXES) indexes.delete(indexes.keys().next().value!);
@@ -233,8 +235,8 @@ function walkEntries(file: string, source: ByteSource, from = 0): FileContent {
 }
 
 function findMagic(source: ByteSource, from: number): number {
-  for (let at = from, step = 1024; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
-    const found = source.peek(at, step + MAGIC.length).indexOf(MAGIC_BYTES);
+  for (let at = from, step = 128; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
+    const found = indexOfBytes(source.peek(at, step + MAGIC.length), MAGIC_BYTES);
     if (found !== -1) return at + found;
     at += step;
   }
