@@ -8,7 +8,8 @@
  */
 import nodeFs from "node:fs";
 import { createRequire } from "node:module";
-import { fileURLToPath } from "node:url";
+import process from "node:process";
+import { fileURLToPath, pathToFileURL } from "node:url";
 
 /** A copy, so that the library's own reads do not go through the wrappers that it puts on `node:fs`. */
 export const fs: typeof nodeFs = Object.defineProperties({} as typeof nodeFs, Object.getOwnPropertyDescriptors(nodeFs));
@@ -43,11 +44,27 @@ const _fetchedByDeno = async () => {
   } catch { /* See above. */ }
 };
 
+// For CommonJS, Bun's bundler writes the place of the source over `import.meta.url` and `dir`. Any other use of
+// `import.meta` keeps its program from starting, unless it is in a branch that the bundler drops.
+const isCommonJs = /["'`]file:/.test(String(() => import.meta.url));
+
+/** The file that holds this code. In CommonJS, the main module stands for it. */
+export const ownUrl: string = isCommonJs ? pathToFileURL(process.argv[1] ?? "").href : import.meta.url;
+
+/** Taken now, for the same reason as `fs`. */
+const resolveSync = Reflect.get(globalThis, "Bun")?.resolveSync;
+const resolveInBun = (specifier: string) => pathToFileURL(resolveSync(specifier, fileURLToPath(libraryUrl))).href;
+
+/** The URL that an import in this module leads to. Only Bun has `dir`. */
+export function resolveFromLibrary(specifier: string): string {
+  return (import.meta as { dir?: string }).dir ? resolveInBun(specifier) : import.meta.resolve(specifier);
+}
+
 /** A bundler has put the library into a file of the user's. In the package, this module is part of the core. */
-export const isBundled: boolean = !/\/(deps\.[jt]s|dist\/load-or-run-core\.js)($|\?)/.test(import.meta.url);
+export const isBundled: boolean = !/\/(deps\.[jt]s|dist\/load-or-run-core\.js)($|\?)/.test(ownUrl);
 
 /** The folder of `mod.ts` or `mod.js`, as a URL that ends in a slash. In a user's bundle, no file is below it. */
-export const libraryUrl: string = isBundled ? `${import.meta.url}/` : new URL(".", import.meta.url).href;
+export const libraryUrl: string = isBundled ? `${ownUrl}/` : new URL(".", ownUrl).href;
 
 declare const LOAD_OR_RUN_BUILD: string | undefined;
 
@@ -65,25 +82,55 @@ const IN_BUNDLE: Record<string, () => unknown> = {
   "resolve.exports": () => require("resolve.exports"),
 };
 
+const bareName = (specifier: string) => specifier.replace(/^npm:|@[\d.]+/g, "");
+
 /** Deno needs the `npm:` form, which Bun and Node reject. */
+const nameOf = (specifier: string) => "Deno" in globalThis ? specifier : bareName(specifier);
+
+export class TooManyOpenFiles extends Error {}
+
+/** To be called before code is loaded. With no descriptor, Bun and Deno crash there, and Node finds no package. */
+export function requireDescriptor(): void {
+  const permission = Reflect.get(globalThis, "Deno")?.permissions.querySync({ name: "read", path: "." });
+  if (permission && permission.state !== "granted") return;
+  try {
+    fs.closeSync(fs.openSync(".", "r"));
+  } catch (error) {
+    const { code } = Object(error);
+    if (/^E[MN]FILE$/.test(code)) throw new TooManyOpenFiles(`too many files are open (${code})`);
+  }
+}
+
+function load(specifier: string): unknown {
+  if (isBundled && typeof require === "function") return IN_BUNDLE[bareName(specifier)]();
+  const url = resolveFromLibrary(nameOf(specifier));
+  // Under Yarn's Plug'n'Play, an ES module that is required cannot find its own imports.
+  if (process.versions.pnp) return createRequire(ownUrl)(bareName(specifier));
+  return createRequire(url)(fileURLToPath(url));
+}
+
+function explainFailure(name: string, cause: unknown): string {
+  const [problem] = String(Object(cause).message).split("\n");
+  if (!/find|found|resolve/i.test(problem)) return problem;
+  // Beside a package.json, Deno looks in node_modules alone, even for what a URL imports.
+  return `Install it${name.startsWith("npm:") ? ", or run Deno with --node-modules-dir=auto" : ""}.`;
+}
+
 function onFirstUse<Module>(specifier: string): () => Module {
   let loaded: Module | undefined;
   return () => {
     if (loaded) return loaded;
-    const bare = specifier.replace(/^npm:|@[\d.]+/g, "");
-    const name = "Deno" in globalThis ? specifier : bare;
+    requireDescriptor();
     try {
-      if (isBundled && typeof require === "function") return loaded = IN_BUNDLE[bare]() as Module;
-      const url = import.meta.resolve(name);
-      return loaded = createRequire(url)(fileURLToPath(url)) as Module;
+      return loaded = load(specifier) as Module;
     } catch (cause) {
-      // Beside a package.json, Deno looks in node_modules alone, even for what a URL imports.
-      const fix = name.startsWith("npm:") ? ", or run Deno with --node-modules-dir=auto" : "";
-      throw new Error(`Cannot load ${name}, which load-or-run needs. Install it${fix}.`, { cause });
+      const name = nameOf(specifier);
+      throw new Error(`Cannot load ${name}, which load-or-run needs. ${explainFailure(name, cause)}`, { cause });
     }
   };
 }
 
+export const arrowUrl = (): string => resolveFromLibrary(nameOf("npm:apache-arrow@21.2.0"));
 export const loadArrow: () => typeof import("npm:apache-arrow@21.2.0") = onFirstUse("npm:apache-arrow@21.2.0");
 export const loadCbor: () => typeof import("npm:cbor-x@1.6.9/index-no-eval") = onFirstUse(
   "npm:cbor-x@1.6.9/index-no-eval",

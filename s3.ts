@@ -11,4 +11,4 @@
  * @module
  */
 export { s3 } from "./src/remote/s3_store.ts";
-export type { RemoteStore, S3Options, StoreRequest } from "./src/remote/config.ts";
+export type { RemoteStore, S3Credentials, S3Options, StoreRequest } from "./src/remote/config.ts";

@@ -13,7 +13,7 @@ import { decodeAs, encodeAs, typeFor } from "../src/value/custom.ts";
 import { isObject, isPlainObject } from "../src/value/properties.ts";
 import { shapeOf } from "../src/value/shape.ts";
 import { TYPED_ARRAYS, type TypedArray } from "../src/value/typed_array.ts";
-import { ownTable } from "../src/value/types/arrow.ts";
+import { describeUnstorable, tableToStore } from "../src/value/types/arrow.ts";
 import { isFrameType } from "../src/value/types/type_row.ts";
 import {
   assemble,
@@ -107,7 +107,9 @@ function refuseCustom(value: unknown, context: FormatContext): void {
 
 function packTable(value: unknown): Packed {
   if (isObject(value) && shapeOf(value).kind === "ArrowTable") {
-    const { head, chunks } = writeStream(ownTable(value as Arrow.Table));
+    const problem = describeUnstorable(value as Arrow.Table);
+    if (problem) throw new Error(`it is ${problem}`);
+    const { head, chunks } = writeStream(tableToStore(value as Arrow.Table));
     return { head, parts: [chunks], layout: { shape: "table" } };
   }
   const names = columnsProperty(value);

@@ -12,7 +12,8 @@ const isPacked = process.argv[2] === "packed";
 manifest.files = manifest.files.filter((name) => !sourceFiles.includes(name));
 if (!isPacked) manifest.files.push(...sourceFiles);
 
+// `types` comes first, or tsc with the condition "bun" would check the source by the user's settings.
 for (const [name, { types, default: built }] of Object.entries(manifest.exports)) {
-  if (built) manifest.exports[name] = { bun: isPacked ? undefined : sources[name], types, default: built };
+  if (built) manifest.exports[name] = { types, bun: isPacked ? undefined : sources[name], default: built };
 }
 writeFileSync("package.json", `${JSON.stringify(manifest, null, 2)}\n`);

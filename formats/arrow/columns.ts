@@ -5,6 +5,7 @@ import { recordsOf } from "../../src/value/plain.ts";
 import { hasHoles, isEnumerable, isObject, isPlainObject, namedKeys } from "../../src/value/properties.ts";
 import { shapeOf } from "../../src/value/shape.ts";
 import { asNumbers, TYPED_ARRAYS, type TypedArray, typedArrayName } from "../../src/value/typed_array.ts";
+import { readTable } from "../../src/value/types/arrow.ts";
 import { isPolars } from "../../src/value/types/polars.ts";
 
 type ShapeName = "array" | "columns" | "rows" | "matrix" | "typedMatrix";
@@ -229,7 +230,7 @@ export function writeStream(table: Arrow.Table): { head(header: string): Uint8Ar
 
 /** Reads a stream as the table that it was before it got a header. */
 export function readStream(bytes: Uint8Array): Arrow.Table {
-  const table = loadArrow().tableFromIPC(bytes);
+  const table = readTable(bytes);
   for (const { schema } of [table, ...table.batches]) schema.metadata.delete(HEADER_KEY);
   return table;
 }

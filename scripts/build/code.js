@@ -105,13 +105,12 @@ async function buildAnalyser(outside) {
   await bundle({
     input: { analyser: ANALYSER },
     plugins: [{ name: "borrow", resolveId }],
-    transform: { define: { ...define, "import.meta": "importMeta" }, target: "es2022" },
     output: {
       format: "cjs",
       entryFileNames: "[name].cjs",
       codeSplitting: false,
       strict: true,
-      postBanner: "module.exports = function (exports, require, importMeta) {",
+      postBanner: "module.exports = function (exports, require) {",
       postFooter: "return exports;\n};",
     },
   });
@@ -122,12 +121,13 @@ async function buildAnalyser(outside) {
 function lazyDoor(borrowed) {
   const pathOf = (id) => JSON.stringify(resolve(id));
   return `import process from "node:process";
-import { createRequire, dirname, isBundled, join } from ${pathOf("deps.ts")};
+import { createRequire, dirname, isBundled, join, ownUrl, requireDescriptor } from ${pathOf("deps.ts")};
 ${borrowed.map((id, i) => `import * as borrowed${i} from ${pathOf(id)};`).join("\n")}
 
 function readAnalyser() {
   if (isBundled && typeof require === "function") return require("./analyser.cjs");
-  const load = createRequire(import.meta.url);
+  requireDescriptor();
+  const load = createRequire(ownUrl);
   const folder = isBundled ? join(dirname(load.resolve("load-or-run/package.json")), "dist") : ".";
   return load(folder + "/analyser.cjs");
 }
@@ -138,6 +138,6 @@ function borrow(id) {
 }
 
 let analyser;
-export const loadAnalyser = () => analyser ??= readAnalyser()({}, borrow, import.meta);
+export const loadAnalyser = () => analyser ??= readAnalyser()({}, borrow);
 `;
 }

@@ -1,6 +1,6 @@
 /** Where Deno, Bun and Node differ. Nothing here makes Deno prompt for a permission. */
 import process from "node:process";
-import { fromFileUrl, libraryUrl } from "../../deps.ts";
+import { fromFileUrl, libraryUrl, ownUrl } from "../../deps.ts";
 import { reloadedAt } from "./hot_reload.ts";
 
 interface Permission {
@@ -89,7 +89,7 @@ export const scriptArguments: string[] = process.argv.slice(2);
 
 /** The URL of one of the library's entry points, which end in `.js` once built. */
 export function libraryModule(pathWithoutExtension: string): string {
-  return libraryUrl + pathWithoutExtension + new URL(import.meta.url).pathname.slice(-3);
+  return libraryUrl + pathWithoutExtension + new URL(ownUrl).pathname.slice(-3);
 }
 
 export function isGranted(permission: Permission): boolean {

@@ -18,6 +18,16 @@ function inMinutes(time: unknown): unknown {
   return ms === undefined ? time : ms / 60_000;
 }
 
+/** The batch sets these itself, or would get no job id with them. */
+const REFUSED_FLAGS = "array output error wrap wait clusters quiet test-only help usage version".split(" ");
+
+/** sbatch takes any beginning of a long name, and short flags run together. */
+function isUsableFlag(flag: unknown): boolean {
+  if (typeof flag !== "string" || !/^--?\w/.test(flag)) return false;
+  const [name] = flag.split("=");
+  return !REFUSED_FLAGS.some((refused) => `--${refused}`.startsWith(name)) && !/^-[HOsv]*[aoeWMQhV]/.test(flag);
+}
+
 const SLURM_RULES: Rules<SlurmOptions> = {
   time: {
     expected: 'minutes, or a time such as "2h", "1:30:00" or "2-12"',
@@ -27,13 +37,9 @@ const SLURM_RULES: Rules<SlurmOptions> = {
   partition: TEXT,
   memGB: rule("a number above 0", isPositive),
   flags: rule(
-    'a list of sbatch flags with their values attached, such as ["--account=lab"], and none for the array, its output or waiting',
-    (value) =>
-      Array.isArray(value) &&
-      value.every((flag) =>
-        typeof flag === "string" && /^--?\w/.test(flag) &&
-        !/^(--(array|output|error|wrap|wait|clusters?)(=|$)|-[aoeWM])/.test(flag)
-      ),
+    'a list of sbatch flags with their values attached, such as ["--account=lab"], and none for the array, its output or waiting, ' +
+      "nor one that prints no job id, such as --quiet or --test-only",
+    (value) => Array.isArray(value) && value.every(isUsableFlag),
   ),
 };
 

@@ -69,7 +69,13 @@ export function warnOfCounter(call: Call): void {
   );
 }
 
+export function warnOfChangedInput(call: Call, { changed }: Dependencies): void {
+  if (!changed) return;
+  warn(call, `${call.name} changes ${changed}, which a hit leaves as it is. Change a copy, and return that.`);
+}
+
 export function reportHit(call: Call, { entry, isRemote }: { entry: Entry; isRemote?: boolean }, began: number): void {
+  warnOfChangedInput(call, dependenciesOf(entry));
   const savedMs = entry.header.computeMs;
   for (const tally of call.request.tallies) {
     tally.hits++;

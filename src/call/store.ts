@@ -20,7 +20,7 @@ import { typeFor } from "../value/custom.ts";
 import { portableError } from "../value/portable_error.ts";
 import { type Call, type CallRequest, type Hit, isAborted, isSameFunction, type Miss, type RunResult } from "./call.ts";
 import { FALLBACK, typesForHeader } from "./codecs.ts";
-import { logDependencies, reportStore, warn, warnUnstored } from "./events.ts";
+import { logDependencies, reportStore, warn, warnOfChangedInput, warnUnstored } from "./events.ts";
 import { isUnderLegacyKey } from "./legacy.ts";
 import { otherAddresses } from "./lookup.ts";
 import { markRejected, markUnstorable, reportReplacement, reportRunToCaller, whyUnfinished } from "./nesting.ts";
@@ -29,7 +29,7 @@ import { addOptionsOf, cutoffOf, keepsError, passesStoreIf, recordLife } from ".
 import { aliasOf, parametersOf, textChecksum } from "./prepare/identity.ts";
 import { hasSecretInPath, quotesSecret } from "./redaction.ts";
 import { relabel } from "./relabel.ts";
-import { describeDrawnArgument } from "./run/guards.ts";
+import { describeDrawnArgument, findChangedInput } from "./run/guards.ts";
 import type { Execution } from "./run/run.ts";
 import { publish } from "./sharing.ts";
 
@@ -49,7 +49,7 @@ interface JudgedRun {
 }
 
 export function judgeRun(call: Call, execution: Execution, { overdue, cause }: Miss): JudgedRun {
-  const { value, thrown, stream, guard, sources } = execution;
+  const { value, thrown, stream, guard, sources, hasWrittenField } = execution;
   const { dependencies, whyUnstorable, isRejected, warnings } = execution.recording.finish();
   dependencies.text = textChecksum(call.request.fn);
   logDependencies(call, dependencies);
@@ -79,6 +79,9 @@ export function judgeRun(call: Call, execution: Execution, { overdue, cause }: M
   if (isCandidate) problem ??= recordLife(call, result);
   if (problem) markUnstorable(call.request.caller, `it calls ${call.name}, whose result cannot be stored`);
   if (isCandidate) warnOfDoubt(call, problem);
+  // A chunk has looked at its items.
+  if (isCandidate && !problem && !call.request.isItem) dependencies.changed = findChangedInput(call, hasWrittenField);
+  if (isCandidate && !problem) warnOfChangedInput(call, dependencies);
   for (const warning of warnings) warn(call, `${call.name} ${warning}.`);
   return { result, isStorable: isCandidate && !problem, wasRemoved };
 }

@@ -1,4 +1,5 @@
 /** Remembers what `locate` found: by function object, by call site for closures, and in `metaPath` across processes. */
+import { requireDescriptor } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { keptFromBefore } from "../base/hot_reload.ts";
@@ -63,6 +64,8 @@ function fromNotes(fn: Callable, request: Query, identity: string): Finding {
     }
     return record;
   }
+  // Source that cannot be opened just now must not be remembered as missing.
+  requireDescriptor();
   const { outcome, program } = loadAnalyser().locate(fn, request);
   const finding = { outcome, watch: program.isOpen || isUnderVite() ? [...program.files] : undefined };
   if (outcome.isRepeatable && outcome.located && !outcome.located.whyProcessOnly) {

@@ -41,6 +41,8 @@ export interface Dependencies {
   version?: string;
   /** The checksum of the function's running text. */
   text?: number;
+  /** What the run changed of its arguments and `this`. */
+  changed?: string;
   /** Cached functions under this one that its own source does not lead to. */
   nested?: NestedCode[];
   /** Why it was out of date from the start. */

@@ -4,6 +4,7 @@ import { byteCountOf, millisecondsOf } from "../base/validate.ts";
 import { logOnce } from "../call/events.ts";
 import type { Location } from "../call/location.ts";
 import { dependenciesOf, isSameVersion } from "../dependencies/dependencies.ts";
+import { earliestDate } from "../dependencies/kinds/expiry.ts";
 import {
   addressOf,
   callDigestOf,
@@ -52,7 +53,7 @@ export function* prune({ storage, folder }: Location, options: PruneOptions): Ta
   if (!options.dryRun) {
     yield* storage.remove([...victims]);
     yield* storage.repair();
-    const oldest = rest().reduce((time, { header }) => Math.min(time, header.createdAt), Infinity);
+    const oldest = rest().reduce((time, { header }) => Math.min(time, earliestDate(header.createdAt)), Infinity);
     if (folder) forgetReplacements(folder.path, oldest);
     folder?.removeNotes(Date.now() - NOTE_LIFE_MS, rest().map((entry) => manifestKey(dependenciesOf(entry).code)));
   }

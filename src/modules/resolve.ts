@@ -9,6 +9,7 @@ import {
   libraryUrl,
   loadExports,
   resolve,
+  resolveFromLibrary,
   SEPARATOR,
   toFileUrl,
 } from "../../deps.ts";
@@ -98,7 +99,7 @@ function resolveLocal(specifier: string, from: string, { isRequire }: ImportKind
 
 function askRuntime(specifier: string, from: string): string | undefined {
   // A Deno that cannot be asked about another module has at least the same import map for this one.
-  const resolver = resolverFor(from) ?? (deno && !specifier.startsWith(".") ? import.meta.resolve : undefined);
+  const resolver = resolverFor(from) ?? (deno && !specifier.startsWith(".") ? resolveFromLibrary : undefined);
   return ifPossible(() => resolver?.(specifier));
 }
 
@@ -109,7 +110,7 @@ export function isUnsure(specifier: string, from: string): boolean {
   const { href } = new URL(specifier, toFileUrl(from));
   const mapsPaths = (folder: string) =>
     Object.keys(readJson<{ imports?: object }>(join(folder, "deno.json"))?.imports ?? {}).some((key) => key[0] === ".");
-  return import.meta.resolve(href) !== href || ancestors(from).some(mapsPaths);
+  return resolveFromLibrary(href) !== href || ancestors(from).some(mapsPaths);
 }
 
 function probe(specifier: string, from: string): string | undefined {

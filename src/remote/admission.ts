@@ -7,6 +7,7 @@ import { readVariable } from "../base/runtime.ts";
 import { dependenciesOf, describeDependencies, UNTRACKED } from "../dependencies/dependencies.ts";
 import { variableKeys, variableValues } from "../dependencies/environment.ts";
 import type { Present } from "../dependencies/kind.ts";
+import { isInFuture } from "../dependencies/kinds/expiry.ts";
 import { nestedResult } from "../dependencies/kinds/nested_result.ts";
 import { Place } from "../dependencies/place.ts";
 import { ProjectRoot } from "../key/project_path.ts";
@@ -15,13 +16,10 @@ import { type Entry, moduleOf } from "../store/entry.ts";
 import type { CacheFolder } from "../store/folder.ts";
 import { type Checkout, marksAgainst, type Opened } from "./parcel.ts";
 
-/** An entry from the future would outlive its `maxAge`, and a `recompute` of what it used. */
-const MAX_AHEAD_MS = 2000;
-
 /** Completes "it ...". `strings` are those that the call gives, which may be paths. */
 export function whyNotHere({ entry, checkout }: Opened, folder: CacheFolder, strings: string[]): string | undefined {
   try {
-    if (!(entry.header.createdAt <= Date.now() + MAX_AHEAD_MS)) return "is dated in the future, so a clock is wrong";
+    if (isInFuture(entry.header.createdAt)) return "is dated in the future, so a clock is wrong";
     if (namesOtherCheckout(checkout, folder)) return "holds a full path of another checkout. Return a relative path";
     if (!meansSameHere(entry, checkout, folder, strings)) {
       return "uses a path outside the project that may mean another file here. Pass that path as an argument";

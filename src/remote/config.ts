@@ -11,6 +11,10 @@ import { BOOLEAN, type Duration, millisecondsOf, type Rule, rule, validated } fr
 export interface StoreRequest {
   /** Aborts when the library has stopped waiting. */
   signal?: AbortSignal;
+  /** Tells of a sign of life from the server, after which `timeout` starts again. */
+  onProgress?(): void;
+  /** Tells of a failure that the store will try again, so that a timeout can name it. */
+  onRetry?(error: unknown): void;
 }
 
 /** A place for shared entries. Keys are short ASCII paths with slashes. A method that fails throws. */
@@ -31,6 +35,8 @@ export interface RemoteStore {
   putStream?(key: string, chunks: AsyncIterable<Uint8Array>, request: StoreRequest & { length: number }): Promise<
     unknown
   >;
+  /** Whether an upload that threw this, or timed out with it, is worth trying again. By default none is. */
+  mayPass?(error: unknown): boolean;
 }
 
 /** The long form of the option `remote`. */
@@ -45,7 +51,19 @@ export interface RemoteOptions {
   timeout?: Duration;
 }
 
-/** The options of `s3`. All but the first two default to the `AWS_*` variables. */
+/** A key for S3, as the providers of the AWS SDK give it. */
+export interface S3Credentials {
+  /** The public half. */
+  accessKeyId: string;
+  /** The secret of `accessKeyId`. */
+  secretAccessKey: string;
+  /** For temporary credentials. */
+  sessionToken?: string;
+  /** The provider is asked again shortly before. */
+  expiration?: Date;
+}
+
+/** The options of `s3`. Its address and its key default to the `AWS_*` variables. */
 export interface S3Options {
   /** It has to exist. */
   bucket: string;
@@ -55,12 +73,18 @@ export interface S3Options {
   endpoint?: string | URL;
   /** Default: `$AWS_REGION`, else `us-east-1`. A bucket in another region is followed there. */
   region?: string;
-  /** Without it and its secret, requests are anonymous. */
+  /** With no key here, in the variables or in a profile, requests are anonymous. */
   accessKeyId?: string;
   /** The secret of `accessKeyId`. */
   secretAccessKey?: string;
   /** For temporary credentials. */
   sessionToken?: string;
+  /** A section of `~/.aws/credentials`. Default: `$AWS_PROFILE`, else `default`. */
+  profile?: string;
+  /** Gives the key, in place of all of the above. It is asked again when that expires. */
+  credentials?: () => S3Credentials | Promise<S3Credentials>;
+  /** `false` puts the bucket in the host name of `endpoint`. */
+  forcePathStyle?: boolean;
 }
 
 export interface RemoteConfig {

@@ -2,6 +2,8 @@
 import { dirname, fs, join, SEPARATOR } from "../../deps.ts";
 import { codeOf } from "../base/errors.ts";
 import { randomToken } from "../base/hash.ts";
+import { exists } from "../base/io.ts";
+import type { CacheFolder } from "../store/folder.ts";
 import type { RemoteStore } from "./config.ts";
 import { readWhole } from "./transport.ts";
 
@@ -11,11 +13,23 @@ function ifAbsent(error: unknown): undefined {
   if (codeOf(error) !== "ENOENT") throw error;
 }
 
-export function folderStore(root: string): RemoteStore {
+export function folderStore(root: string, local: CacheFolder): RemoteStore {
   const files = fs.promises;
+  const landmark = join(root, "entries");
+  const noteKey = `remote ${root}`;
+
+  /** A mount that has dropped looks like a new remote, so the local cache remembers which ones have had entries. */
+  async function requireMounted(): Promise<void> {
+    if (await files.lstat(landmark).catch(ifAbsent)) {
+      if (exists(local.metaPath)) local.keep(noteKey, () => true);
+    } else if (local.read(noteKey)) {
+      throw new Error(`its folder has vanished. Mount it again or, to start anew, make the folder ${landmark}`);
+    }
+  }
 
   /** Refuses a link that someone has put in place of a folder, which would lead a write or a removal elsewhere. */
   async function checkedPath(key: string, prepare?: (folder: string) => Promise<unknown>): Promise<string> {
+    await requireMounted();
     let folder = root;
     for (const part of key.split("/").slice(0, -1)) {
       folder += SEPARATOR + part;
@@ -61,6 +75,7 @@ export function folderStore(root: string): RemoteStore {
       await files.unlink(temporary).catch(() => {});
       throw error;
     }
+    await requireMounted();
   }
 
   async function* list(prefix: string): AsyncGenerator<string> {
@@ -75,7 +90,10 @@ export function folderStore(root: string): RemoteStore {
 
   return {
     name: root,
-    list,
+    async *list(prefix) {
+      await requireMounted();
+      yield* list(prefix);
+    },
     getStream,
     putStream,
     put: (key, bytes) => putStream(key, [bytes]),

@@ -34,10 +34,10 @@ import { mapFewAtATime, TimedStore } from "./transport.ts";
 /** The listings of marks that one job has asked for, by their prefixes. */
 export type KnownMarks = Map<string, Promise<Set<string>>>;
 
-function storeOf(store: RemoteConfig["store"]): RemoteStore {
+function storeOf(store: RemoteConfig["store"], folder: CacheFolder): RemoteStore {
   if (typeof store !== "string") return store;
   const address = parseS3Url(store);
-  return address ? s3(address) : folderStore(store);
+  return address ? s3(address) : folderStore(store, folder);
 }
 
 /** Completes "it ...". */
@@ -57,7 +57,7 @@ export class Remote {
   readonly #ownMarks: KnownMarks = new Map();
 
   constructor(config: RemoteConfig, readonly local: Storage, readonly folder: CacheFolder) {
-    const store = storeOf(config.store);
+    const store = storeOf(config.store, folder);
     this.name = typeof store.name === "string" ? store.name : "plug-in";
     this.isReadOnly = config.readOnly;
     this.store = new TimedStore(store, config.timeoutMs);
@@ -131,7 +131,8 @@ export class Remote {
   /** For a value that a run has just given: it is good again, if it was withdrawn. */
   async reinstate(entry: Entry): Promise<void> {
     const marks = await this.#marks(marksPrefix(entry.header.name), this.#ownMarks);
-    if (marks.delete(markOf(entry))) await this.store.delete(markOf(entry));
+    if (marks.has(markOf(entry))) await this.store.delete(markOf(entry));
+    marks.delete(markOf(entry));
   }
 
   async usesWithdrawnValue(entry: Entry, known: KnownMarks): Promise<boolean> {

@@ -1,27 +1,41 @@
 /** Signed requests to one bucket. They follow it to its region, and are tried again where that may help. */
 import { loadSigner } from "../../deps.ts";
-import { readVariable } from "../base/runtime.ts";
-import { rule, type Rules, validated } from "../base/validate.ts";
-import { invalid, isPrefix, parseS3Url, type S3Options, secretRule } from "./config.ts";
-import { ByteReader } from "./transport.ts";
+import { ifPossible } from "../base/io.ts";
+import { builtin, elapsedMs, readVariable } from "../base/runtime.ts";
+import { BOOLEAN, rule, type Rules, TEXT, validated } from "../base/validate.ts";
+import {
+  invalid,
+  isPrefix,
+  parseS3Url,
+  type S3Credentials,
+  type S3Options,
+  secretRule,
+  type StoreRequest,
+} from "./config.ts";
+import { CredentialsError, CredentialSource, isCredential, keyInVariables } from "./s3_credentials.ts";
+import { backOff, ByteReader, PATIENCE_MS } from "./transport.ts";
 
 export type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 
-interface Operation {
+interface Operation extends StoreRequest {
   method: "GET" | "PUT" | "POST" | "DELETE";
   key?: string;
   query?: Record<string, string>;
   body?: Uint8Array | string;
-  signal?: AbortSignal;
 }
 
-const ATTEMPTS = 4;
-const FIRST_PAUSE_MS = 100;
+/** However long each takes. */
+const LEAST_ATTEMPTS = 3;
+/** S3 allows 15 minutes, and some servers fewer. */
+const MAX_SKEW_MS = 60_000;
 /** A page of 1,000 keys of the greatest length, all escaped, is smaller. */
 const MAX_XML_BYTES = 2 ** 23;
 
 /** A request that waited behind a long computation has an old date, or a connection that the server gave up on. */
-const PASSING_CODES = ["SlowDown", "InternalError", "RequestTimeout", "RequestTimeTooSkewed"];
+const PASSING_CODES = ["SlowDown", "InternalError", "RequestTimeout", "RequestTimeTooSkewed", "BadDigest"];
+const OLD_KEY_CODES = ["ExpiredToken", "InvalidToken", "TokenRefreshRequired", "InvalidAccessKeyId"];
+/** What Alibaba's and Tencent's servers say to a bucket in the path. */
+const HOST_STYLE_CODES = ["SecondLevelDomainForbidden", "PathStyleDomainForbidden"];
 
 const ADVICE = new Map([
   ["AccessDenied", "the credentials lack the right to do that"],
@@ -38,102 +52,143 @@ export class S3Error extends Error {
   /** The bucket's, if the reply says. */
   readonly region?: string;
   readonly status: number;
+  /** How far the server's clock is ahead of ours. It is NaN if the reply does not say. */
+  readonly skewMs: number;
 
-  constructor({ status, headers }: Response, xml: string, action: string, { accessKeyId }: Bucket) {
+  constructor({ status, headers }: Response, xml: string, action: string, key: S3Credentials | undefined) {
     const code = elementTexts(xml, "Code").find((text) => /^[A-Za-z]{1,60}$/.test(text));
-    const advice = status === 403 && !accessKeyId ? "no credentials are set" : ADVICE.get(code!);
+    const advice = status === 403 && !key ? "no credentials are set" : ADVICE.get(code!);
     super(`it answered ${[status, code].join(" ").trim()} to ${action}${advice ? `, so ${advice}` : ""}`);
     this.code = code;
     this.status = status;
+    this.skewMs = Date.parse(headers.get("date") ?? "") - Date.now();
     this.region = [headers.get("x-amz-bucket-region"), ...elementTexts(xml, "Region")].find(isRegion);
   }
 }
 
-export async function* chunksOf({ body }: Response): AsyncGenerator<Uint8Array> {
+/** Such as the page of a proxy or of a web site. */
+class ForeignReply extends Error {}
+
+export async function* chunksOf({ body }: Response, onChunk?: () => void): AsyncGenerator<Uint8Array> {
   const reader = body?.getReader();
   if (!reader) return;
   try {
-    for (let step = await reader.read(); !step.done; step = await reader.read()) yield step.value;
+    for (let step = await reader.read(); !step.done; step = await reader.read()) {
+      onChunk?.();
+      yield step.value;
+    }
   } finally {
     await reader.cancel().catch(() => {});
   }
 }
 
-async function textOf(response: Response): Promise<string> {
-  const chunks = chunksOf(response);
+async function textOf(response: Response, onChunk?: () => void): Promise<string> {
+  const chunks = chunksOf(response, onChunk);
   const bytes = await new ByteReader(chunks).take(MAX_XML_BYTES);
   await chunks.return(undefined);
   return bytes.toString();
 }
 
-const pause = (ms: number) => new Promise((wake) => setTimeout(wake, ms));
-
 /** Anything but a reply is trouble with the connection. */
-function mayPass(error: unknown): boolean {
-  if (!(error instanceof S3Error)) return true;
+export function mayPass(error: unknown): boolean {
+  if (!(error instanceof S3Error)) return !(error instanceof ForeignReply || error instanceof CredentialsError);
   return (error.status >= 500 && error.status !== 501) || error.status === 429 || PASSING_CODES.includes(error.code!);
 }
 
+/** A bucket with Object Lock refuses a PUT without one. A runtime in FIPS mode has no MD5. */
+function checksumHeaders({ method, body = "" }: Operation): Record<string, string> {
+  const md5 = method === "PUT" && ifPossible(() => builtin("node:crypto").createHash("md5"));
+  return md5 ? { "content-md5": md5.update(body).digest("base64") } : {};
+}
+
+function actionOf({ method, key }: Operation): string {
+  return key === undefined ? "a listing" : `a ${method}`;
+}
+
+/** What the client has learnt of a server from its refusals. */
+type Route = Bucket & { skewMs?: number };
+
+/** The route by which a refused request may do better, if there is one. */
+function corrected(route: Route, { code, region, status, skewMs }: S3Error): Route | undefined {
+  if (region !== undefined && region !== route.region) return { ...route, region };
+  if (HOST_STYLE_CODES.includes(code!) && route.forcePathStyle === undefined) {
+    return { ...route, forcePathStyle: false };
+  }
+  const isRefused = status === 400 || status === 403;
+  if (isRefused && Math.abs(skewMs - (route.skewMs ?? 0)) > MAX_SKEW_MS) return { ...route, skewMs };
+}
+
 export class S3Client {
-  #bucket: Bucket;
+  #route: Route;
   readonly #signingKeys = new Map<string, ArrayBuffer>();
 
   constructor(bucket: Bucket, private readonly fetch: Fetch) {
-    this.#bucket = bucket;
+    this.#route = bucket;
   }
 
   /** Gives a good reply, whose body the caller has to read or cancel. */
   open(operation: Operation): Promise<Response> {
-    return this.#withRetries(operation, () => this.#send(operation));
+    return this.#withRetries(operation, (response) => response);
   }
 
   /** Reads the whole reply. If `root` is given, it has to be a complete document of that name. */
   call(operation: Operation, root?: string): Promise<{ xml: string; headers: Headers }> {
-    return this.#withRetries(operation, async () => {
-      const response = await this.#send(operation);
-      const xml = await textOf(response);
-      // The end of a multipart upload may fail after its status has been sent.
-      if (xml.includes("<Error>")) throw this.#errorOf(operation, response, xml);
-      if (root && !xml.includes(`</${root}>`)) throw new Error("its reply is cut short, or is not S3's");
-      return { xml, headers: response.headers };
+    return this.#withRetries(operation, async (response) => {
+      // The end of a multipart upload sends blanks while it works, and may fail after its status has been sent.
+      const xml = await textOf(response, operation.onProgress);
+      if (xml.includes("<Error>")) throw new S3Error(response, xml, actionOf(operation), undefined);
+      if (!root || xml.includes(`</${root}>`)) return { xml, headers: response.headers };
+      if (xml.includes(`<${root}`) || /^\s*(<\?xml[^>]*>\s*)?$/.test(xml)) throw new Error("its reply is cut short");
+      throw new ForeignReply(`its reply to ${actionOf(operation)} is not S3's XML. Check the endpoint`);
     });
   }
 
-  async #withRetries<Result>({ signal }: Operation, attempt: () => Promise<Result>): Promise<Result> {
-    for (let count = 1;; count++) {
-      const { region } = this.#bucket;
+  async #withRetries<Result>(
+    operation: Operation,
+    read: (response: Response) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const { signal, onRetry } = operation;
+    const began = elapsedMs();
+    for (let attempt = 1;; attempt++) {
+      const route = this.#route;
       try {
-        return await attempt();
+        return await read(await this.#send(operation, route));
       } catch (error) {
-        if (count === ATTEMPTS || signal?.aborted) throw error;
-        const isElsewhere = error instanceof S3Error && error.region !== undefined && error.region !== region;
-        if (isElsewhere) this.#bucket = { ...this.#bucket, region: error.region! };
-        else if (!mayPass(error)) throw error;
-        else await pause(FIRST_PAUSE_MS * 2 ** (count - 1) * (0.5 + Math.random() / 2));
+        if (signal?.aborted) throw error;
+        if (attempt <= LEAST_ATTEMPTS && error instanceof S3Error && this.#adapt(route, error)) continue;
+        if (!mayPass(error) || (attempt >= LEAST_ATTEMPTS && elapsedMs() - began > PATIENCE_MS)) throw error;
+        onRetry?.(error);
+        await backOff(attempt, signal);
       }
     }
   }
 
-  async #send(operation: Operation): Promise<Response> {
-    const { method, key, query, body, signal } = operation;
-    const url = urlOf(this.#bucket, key, query);
-    const headers = await this.#sign(method, url);
+  /** Gives whether the next request will differ. */
+  #adapt(route: Route, refusal: S3Error): boolean {
+    const better = corrected(route, refusal);
+    const hasOldKey = OLD_KEY_CODES.includes(refusal.code!);
+    if (better) this.#route = better;
+    if (hasOldKey) route.keys.discard();
+    return better !== undefined || hasOldKey;
+  }
+
+  async #send(operation: Operation, route: Route): Promise<Response> {
+    const { method, body, signal } = operation;
+    const url = urlOf(route, operation.key, operation.query);
+    const key = await route.keys.current();
+    const unsigned = { method, url, headers: checksumHeaders(operation) };
+    const headers = key ? await this.#sign(unsigned, key, route) : unsigned.headers;
     // A redirect is never followed, since the session token would go with it.
     const response = await this.fetch(url, { method, headers, body: body as BodyInit, signal, redirect: "manual" });
     if (response.ok) return response;
-    throw this.#errorOf(operation, response, await textOf(response));
+    throw new S3Error(response, await textOf(response), actionOf(operation), key);
   }
 
-  async #sign(method: string, url: string): Promise<Headers | undefined> {
-    const { accessKeyId, secretAccessKey, sessionToken, region } = this.#bucket;
-    if (!accessKeyId || !secretAccessKey) return;
-    const key = { accessKeyId, secretAccessKey, sessionToken, cache: this.#signingKeys };
-    const signer = new (loadSigner().AwsV4Signer)({ method, url, service: "s3", region, ...key });
+  async #sign(request: { url: string }, key: S3Credentials, { region, skewMs = 0 }: Route): Promise<Headers> {
+    const datetime = new Date(Date.now() + skewMs).toISOString().replace(/[:-]|\.\d+/g, "");
+    const scope = { service: "s3", region, datetime, cache: this.#signingKeys };
+    const signer = new (loadSigner().AwsV4Signer)({ ...request, ...key, ...scope });
     return (await signer.sign()).headers;
-  }
-
-  #errorOf({ method, key }: Operation, response: Response, xml: string): S3Error {
-    return new S3Error(response, xml, key === undefined ? "a listing" : `a ${method}`, this.#bucket);
   }
 }
 
@@ -143,6 +198,7 @@ export interface Bucket extends S3Options {
   /** Empty, or with a slash at its end. */
   prefix: string;
   region: string;
+  keys: CredentialSource;
 }
 
 const isRegion = (value: unknown): value is string => typeof value === "string" && /^[\w-]{1,40}$/.test(value);
@@ -153,8 +209,7 @@ function isEndpoint(value: unknown): boolean {
   return /^https?:$/.test(protocol) && username + password + search === "";
 }
 
-/** A runtime that refuses a header quotes it in its error. */
-const CREDENTIAL = rule("printable ASCII text", (value) => typeof value === "string" && /^[ -~]+$/.test(value));
+const CREDENTIAL = rule("printable ASCII text", isCredential);
 const ENDPOINT = rule("an http or https URL with no credentials in it", isEndpoint);
 
 const S3_RULES: Rules<S3Options> = {
@@ -168,17 +223,17 @@ const S3_RULES: Rules<S3Options> = {
   accessKeyId: secretRule("the `accessKeyId` of s3 (or $AWS_ACCESS_KEY_ID)", CREDENTIAL),
   secretAccessKey: secretRule("the `secretAccessKey` of s3 (or $AWS_SECRET_ACCESS_KEY)", CREDENTIAL),
   sessionToken: secretRule("the `sessionToken` of s3 (or $AWS_SESSION_TOKEN)", CREDENTIAL),
+  profile: TEXT,
+  credentials: secretRule("the `credentials` of s3", rule("a function", (value) => typeof value === "function")),
+  forcePathStyle: BOOLEAN,
 };
 
 export function bucketOf(options: S3Options, read = readVariable): Bucket {
   const given = validated(options, S3_RULES, "s3");
   const variable = (name: string) => read(`AWS_${name}`) || undefined;
   // Credentials come as a set: a session token is of no use with another key.
-  const credentials = given.accessKeyId ?? given.secretAccessKey ? {} : {
-    accessKeyId: variable("ACCESS_KEY_ID"),
-    secretAccessKey: variable("SECRET_ACCESS_KEY"),
-    sessionToken: variable("SESSION_TOKEN"),
-  };
+  const hasOwnKey = given.accessKeyId ?? given.secretAccessKey ?? given.profile ?? given.credentials;
+  const credentials = hasOwnKey ? {} : keyInVariables(read);
   const endpoint = variable("ENDPOINT_URL_S3") ?? variable("ENDPOINT_URL");
   const region = variable("REGION") ?? variable("DEFAULT_REGION") ?? "us-east-1";
   const all = validated({ endpoint, region, ...credentials, ...given }, S3_RULES, "s3");
@@ -190,7 +245,7 @@ export function bucketOf(options: S3Options, read = readVariable): Bucket {
     );
   }
   const folders = (all.prefix ?? "").split("/").filter(Boolean);
-  return { ...all, prefix: folders.map((folder) => `${folder}/`).join("") };
+  return { ...all, prefix: folders.map((folder) => `${folder}/`).join(""), keys: new CredentialSource(given, read) };
 }
 
 /** As the signature spells it, so that no server has to guess what a `+` means. */
@@ -198,11 +253,22 @@ function escape(text: string): string {
   return encodeURIComponent(text).replace(/[!'()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
-function rootOf({ bucket, endpoint, region }: Bucket): string {
-  if (endpoint) return `${new URL(endpoint).href.replace(/\/+$/, "")}/${bucket}`;
-  const host = `s3.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+/** The partitions of AWS that have a domain of their own, by how their regions begin. */
+const DOMAINS = Object.entries({
+  "cn-": "amazonaws.com.cn",
+  "eusc-": "amazonaws.eu",
+  "us-iso-": "c2s.ic.gov",
+  "us-isob-": "sc2s.sgov.gov",
+  "us-isof-": "csp.hci.ic.gov",
+  "eu-isoe-": "cloud.adc-e.uk",
+});
+
+function rootOf({ bucket, endpoint, region, forcePathStyle }: Bucket): string {
+  const domain = DOMAINS.find(([start]) => region.startsWith(start))?.[1] ?? "amazonaws.com";
+  const server = new URL(endpoint ?? `https://s3.${region}.${domain}`).href.replace(/\/+$/, "");
   // AWS's certificate covers one label before the host, so a name with a dot goes in the path.
-  return /^[a-z\d-]{3,63}$/.test(bucket) ? `https://${bucket}.${host}` : `https://${host}/${bucket}`;
+  const isInPath = forcePathStyle ?? (endpoint !== undefined || !/^[a-z\d-]{3,63}$/.test(bucket));
+  return isInPath ? `${server}/${bucket}` : server.replace("://", `://${bucket}.`);
 }
 
 /** Without a key, it is the address of the bucket. */

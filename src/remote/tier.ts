@@ -12,7 +12,7 @@ import { stringsOfCall, usesReplacedValue, whyNotHere } from "./admission.ts";
 import type { RemoteConfig } from "./config.ts";
 import { BadParcel, callPrefix, codePrefix, hasPresentInputs, keyOfEntry, type Opened } from "./parcel.ts";
 import { isOpened, type KnownMarks, Remote, whyUnshareable } from "./remote.ts";
-import { AT_A_TIME, mapFewAtATime, Slots } from "./transport.ts";
+import { AT_A_TIME, backOff, mapFewAtATime, PATIENCE_MS, Slots } from "./transport.ts";
 
 /** What a call that missed asks of the remote. */
 export interface Wanted {
@@ -61,6 +61,10 @@ export class Tier {
   /** Apart, since a key that may not write can still read. */
   readonly #reading = new Health();
   readonly #writing = new Health();
+  /** When the first job began that has met passing trouble, since the last one that worked. */
+  #troubleSince?: number;
+  /** The last search that failed met only passing trouble. */
+  #hasHope = false;
   readonly #searchSlots = new Slots(2 * AT_A_TIME);
   readonly #uploadSlots = new Slots(AT_A_TIME);
   readonly #searches = new Map<string, Promise<Entry | undefined>>();
@@ -105,11 +109,15 @@ export class Tier {
 
   async #search(wanted: Wanted): Promise<Entry | undefined> {
     if (this.#reading.isPaused) return;
+    const began = elapsedMs();
     try {
       const entry = await new VersionSearch(this.remote, wanted).run();
       this.#reading.worked();
+      this.#troubleSince = undefined;
       return entry;
     } catch (error) {
+      // Nobody waits for an upload, so those go on while there is hope.
+      this.#hasHope = this.#isWorthRetrying(error, began);
       const problem = `Cannot load from the remote ${this.remote.name}: ${this.remote.causeOf(error)}.`;
       if (!this.#reading.isFailing) wanted.options.warn(`${problem} Calls go on without it.`);
       this.#reading.failed();
@@ -118,11 +126,13 @@ export class Tier {
 
   async #upload(entry: Entry, warn: Warn): Promise<void> {
     const { remote } = this;
-    if (this.#reading.isPaused || this.#writing.isPaused) return;
+    if (this.#writing.isPaused || (this.#reading.isPaused && !this.#hasHope)) return;
     try {
-      const old = await remote.peek(keyOfEntry(entry));
-      if (old instanceof BadParcel && old.problem === "newer") return;
-      if (await remote.upload(entry, old)) await remote.reinstate(entry);
+      await this.#patiently(async () => {
+        const old = await remote.peek(keyOfEntry(entry));
+        if (old instanceof BadParcel && old.problem === "newer") return;
+        if (await remote.upload(entry, old)) await remote.reinstate(entry);
+      });
       this.#writing.worked();
     } catch (error) {
       const isNews = !this.#writing.isFailing && !this.#reading.isPaused;
@@ -130,6 +140,27 @@ export class Tier {
       if (isNews) warn(`${problem} Results stay local until \`push\` sends them.`);
       this.#writing.failed();
     }
+  }
+
+  async #patiently(job: () => Promise<void>): Promise<void> {
+    for (let attempt = 1;; attempt++) {
+      const began = elapsedMs();
+      try {
+        await job();
+        this.#troubleSince = undefined;
+        return;
+      } catch (error) {
+        if (!this.#isWorthRetrying(error, began)) throw error;
+        await backOff(attempt);
+      }
+    }
+  }
+
+  /** All jobs share one patience, so that a store which is down holds up `flush` only once. */
+  #isWorthRetrying(error: unknown, began: number): boolean {
+    if (!this.remote.store.mayPass(error)) return false;
+    this.#troubleSince ??= began;
+    return elapsedMs() - this.#troubleSince < PATIENCE_MS;
   }
 
   /** Keeps an older result from overtaking a newer one, or its own removal. */

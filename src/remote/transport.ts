@@ -1,6 +1,8 @@
 /** Traffic with a store: how long it may stall, how its chunks are read, and how many jobs run at a time. */
 import { Buffer } from "node:buffer";
 import { concat } from "../base/bytes.ts";
+import { ifPossible } from "../base/io.ts";
+import { builtin } from "../base/runtime.ts";
 import { formatDuration } from "../base/text.ts";
 import type { RemoteStore } from "./config.ts";
 
@@ -14,17 +16,33 @@ const MAX_LISTED = 5_000_000;
 
 interface Watch {
   signal: AbortSignal;
+  onRetry(error: unknown): void;
   progressed(unsentBytes?: number): void;
+}
+
+/** How long trouble that may pass is waited out. The five attempts of boto3 pause for up to as long. */
+export const PATIENCE_MS = 15_000;
+const FIRST_PAUSE_MS = 100;
+const LONGEST_PAUSE_MS = 2000;
+
+/** The pause after a failed attempt. Its jitter keeps the clients of a busy server from coming back together. */
+export function backOff(attempt: number, signal?: AbortSignal): Promise<void> {
+  const longest = Math.min(FIRST_PAUSE_MS * 2 ** (attempt - 1), LONGEST_PAUSE_MS);
+  return builtin("node:timers/promises").setTimeout(longest * (0.5 + Math.random() / 2), undefined, { signal });
 }
 
 /** Any store behind one interface, in which every operation fails once it stops making progress. */
 export class TimedStore {
   constructor(private readonly store: RemoteStore, private readonly timeoutMs: number) {}
 
+  mayPass(error: unknown): boolean {
+    return ifPossible(() => this.store.mayPass?.(error)) === true;
+  }
+
   list(prefix: string): Promise<string[]> {
-    return this.#watched(async ({ signal, progressed }) => {
+    return this.#watched(async ({ signal, onRetry, progressed }) => {
       const keys = new Set<string>();
-      for await (const key of await this.store.list(prefix, { signal })) {
+      for await (const key of await this.store.list(prefix, { signal, onRetry })) {
         signal.throwIfAborted();
         if (typeof key !== "string" || !key.startsWith(prefix) || keys.has(key)) continue;
         if (keys.add(key).size > MAX_LISTED) throw new Error(`it lists more than ${MAX_LISTED} keys`);
@@ -49,7 +67,7 @@ export class TimedStore {
   }
 
   async write(key: string, length: number, chunks: Iterable<Uint8Array>): Promise<void> {
-    await this.#watched(({ signal, progressed }) => {
+    await this.#watched(({ signal, onRetry, progressed }) => {
       const unsent = Math.min(length, MAX_UNSENT_BYTES);
       async function* reported(): AsyncGenerator<Uint8Array> {
         for (const chunk of chunks) {
@@ -59,19 +77,23 @@ export class TimedStore {
         }
       }
       progressed(this.store.putStream ? unsent : length);
+      const request = { signal, onRetry, onProgress: () => progressed(unsent) };
       return this.store.putStream
-        ? this.store.putStream(key, reported(), { length, signal })
-        : this.store.put(key, concat([...chunks]), { signal });
+        ? this.store.putStream(key, reported(), { length, ...request })
+        : this.store.put(key, concat([...chunks]), request);
     });
   }
 
   async delete(key: string): Promise<void> {
-    await this.#watched(({ signal }) => this.store.delete(key, { signal }));
+    await this.#watched(({ signal, onRetry }) => this.store.delete(key, { signal, onRetry }));
   }
 
-  async #open(key: string, { signal }: Watch): Promise<AsyncIterable<Uint8Array> | Uint8Array[] | null | undefined> {
-    if (this.store.getStream) return await this.store.getStream(key, { signal });
-    const bytes = await this.store.get(key, { signal });
+  async #open(
+    key: string,
+    { signal, onRetry }: Watch,
+  ): Promise<AsyncIterable<Uint8Array> | Uint8Array[] | null | undefined> {
+    if (this.store.getStream) return await this.store.getStream(key, { signal, onRetry });
+    const bytes = await this.store.get(key, { signal, onRetry });
     return bytes && [bytes];
   }
 
@@ -79,17 +101,19 @@ export class TimedStore {
     const stopper = new AbortController();
     let ticksLeft = TICKS;
     const progressed = (unsentBytes = 0) => void (ticksLeft = TICKS * (1 + unsentBytes / 2 ** 20));
+    let cause: unknown;
+    const onRetry = (error: unknown) => void (cause = Object(error).cause ?? error);
     let timer: ReturnType<typeof setInterval> | undefined;
     const stalled = new Promise<never>((_, reject) => {
       timer = setInterval(() => {
         if (--ticksLeft > 0) return;
-        const error = new Error(`it timed out, with no progress for ${formatDuration(this.timeoutMs)}`);
+        const error = new Error(`it timed out, with no progress for ${formatDuration(this.timeoutMs)}`, { cause });
         reject(error);
         stopper.abort(error);
       }, Math.min(this.timeoutMs / TICKS, 2 ** 30));
     });
     try {
-      return await Promise.race([work({ signal: stopper.signal, progressed }), stalled]);
+      return await Promise.race([work({ signal: stopper.signal, onRetry, progressed }), stalled]);
     } finally {
       clearInterval(timer);
     }

@@ -7,13 +7,25 @@ import { checksum } from "../base/hash.ts";
 import { exists, ifPossible, listFolder, removeFile } from "../base/io.ts";
 import type { Notes } from "../base/notes.ts";
 
+/** The tag comes first, so that it shows whose the folder is even if the rest cannot be written. */
 const MARKERS = {
-  ".gitignore": "*\n",
   "CACHEDIR.TAG": "Signature: 8a477f597d28d172789f06886806bc55\n# This folder is a load-or-run cache.\n",
+  ".gitignore": "*\n",
 };
+
+function writeMarkers(root: string): void {
+  for (const [name, text] of Object.entries(MARKERS)) fs.writeFileSync(join(root, name), text);
+}
+
+/** A full disk leaves one empty. */
+function mendMarkers(root: string): void {
+  const [tag, ignore] = Object.keys(MARKERS).map((name) => statOf(join(root, name))?.size);
+  if (tag === 0 || (tag === MARKERS["CACHEDIR.TAG"].length && ignore === 0)) writeMarkers(root);
+}
 
 export class CacheFolder implements Notes {
   readonly #kept = new Set<string>();
+  #hasSoundMarkers = false;
 
   constructor(readonly path: string, readonly metaPath: string) {}
 
@@ -22,6 +34,7 @@ export class CacheFolder implements Notes {
     for (let attempt = 0;; attempt++) {
       try {
         if (attempt > 0) this.ensure(dirname(file));
+        if (!this.#hasSoundMarkers) ifPossible(() => this.#checkMarkers());
         return operation();
       } catch (error) {
         if (attempt === 4 || codeOf(error) !== "ENOENT") throw error;
@@ -29,12 +42,18 @@ export class CacheFolder implements Notes {
     }
   }
 
+  #checkMarkers(): void {
+    for (const root of [this.path, this.metaPath]) mendMarkers(root);
+    this.#hasSoundMarkers = true;
+  }
+
   /** Makes a folder inside the cache or its `metaPath`. */
   ensure(folder: string): void {
     for (const root of [this.path, this.metaPath]) {
       if (!folder.startsWith(root) || exists(root)) continue;
       ensureDirSync(root);
-      for (const [name, text] of Object.entries(MARKERS)) fs.writeFileSync(join(root, name), text);
+      this.#hasSoundMarkers = false;
+      writeMarkers(root);
     }
     if (!exists(folder)) this.#kept.clear();
     ensureDirSync(folder);

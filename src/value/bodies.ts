@@ -76,7 +76,7 @@ function whyUnreadable(holder: BodyHolder): string | undefined {
   if (holder instanceof Response) {
     if (holder.bodyUsed) return "a Response whose body was already read";
     if (holder.status < 200) return `a Response with the status ${holder.status}`;
-    if (holder.headers.get("content-type")?.startsWith("text/event-stream")) return "a Response that may never end";
+    if (/^text\/event-stream/i.test(holder.headers.get("content-type") ?? "")) return "a Response that may never end";
     return;
   }
   // What `Bun.file` gives is a Blob with a name, and reads the file anew on each use.

@@ -42,6 +42,8 @@ export interface Custom {
   readonly bodies?: Bodies;
   /** For a reader that only shows values: a missing type, a Response and the like come back as their stored data. */
   readonly keepsEncoded?: boolean;
+  /** For a file that other tools read: no list goes by column. */
+  readonly keepsLists?: boolean;
 }
 
 export const NO_CUSTOM: Custom = { classes: [], types: [] };

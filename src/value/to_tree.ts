@@ -176,6 +176,7 @@ class TreeWriter {
   }
 
   #list(list: unknown[]): unknown {
+    if (this.custom.keepsLists) return this.#items(list);
     const mayGoByColumn = list.length >= this.dialect.columnsFrom && this.#path.length < MAX_DEPTH / 2;
     const isCustom = this.custom.types.length > 0 ? (object: object) => !!typeFor(object, this.custom) : undefined;
     const columns = mayGoByColumn ? toColumns(list, this.#numbering, isCustom) : undefined;

@@ -85,35 +85,32 @@ test("a read-only key loads, and its uploads cost one warning", async () => {
   ]]);
 });
 
-test("a wrong secret, key, bucket or port costs one warning that names the cause", async () => {
+test("a wrong secret, key or bucket costs one warning that names the cause", async () => {
   const storeFor = await newPrefix();
-  const refusing = await startProxy(storeFor.endpoint, () => "cut", () => 0);
   const cases = [
     [{ secretAccessKey: "hunter2" }, "the secret access key is wrong"],
     [{ accessKeyId: "nobody" }, "does not know the access key"],
     [{ bucket: "absent" }, "no such bucket"],
-    [{ endpoint: refusing.endpoint }, "Cannot load from the remote s3://"],
   ];
-  try {
-    for (const [options, cause] of cases) {
-      const cache = machine(storeFor(options));
-      expect([await cache.call(double, [1]), await cache.call(double, [2])]).toEqual([2, 4]);
-      expect(cache.warnings()).toEqual([expect.stringContaining(cause)]);
-      expect(JSON.stringify(cache.events) + (await errorOf(cache.pull)).stack).not.toMatch(/hunter2|writer-secret/);
-    }
-  } finally {
-    refusing.stop();
+  for (const [options, cause] of cases) {
+    const cache = machine(storeFor(options));
+    expect([await cache.call(double, [1]), await cache.call(double, [2])]).toEqual([2, 4]);
+    expect(cache.warnings()).toEqual([expect.stringContaining(cause)]);
+    expect(JSON.stringify(cache.events) + (await errorOf(cache.pull)).stack).not.toMatch(/hunter2|writer-secret/);
   }
 });
 
-test("a wrong clock costs one warning that names it", async () => {
+test("a wrong clock is made up for", async () => {
   const project = new Project({
     "main.ts": `import { loadOrRun } from "$root/mod.ts";
-      Date.prototype.toISOString = () => "2020-01-01T00:00:00.000Z";
+      const now = Date.now;
+      Date.now = () => now() - 3_600_000;
       for (const n of [1, 2]) console.log(await loadOrRun((n) => n, [n]));`,
   });
-  const { stdout, stderr } = await project.run("main.ts", { env: await variablesFor(WRITER) });
-  expect([stdout, stderr.trim().split("\n")]).toEqual(["1\n2\n", [expect.stringContaining("clock is wrong")]]);
+  const env = await variablesFor(WRITER);
+  expect(await project.run("main.ts", { env })).toMatchObject({ stdout: "1\n2\n", stderr: "" });
+  project.remove(".cache");
+  expect((await project.run("main.ts", { env: { ...env, LOAD_OR_RUN: "only" } })).stdout).toBe("1\n2\n");
 });
 
 function flightsClone() {
@@ -171,5 +168,7 @@ test("through a proxy that delays, cuts and corrupts, 1,000 calls give no wrong 
 test("the server stops", async () => {
   const storeFor = await newPrefix();
   await (await server).stop();
-  expect((await errorOf(machine(storeFor()).pull)).message).toContain("Cannot pull from the remote s3://");
+  expect((await errorOf(machine({ store: storeFor(), timeout: 500 }).pull)).message).toContain(
+    "Cannot pull from the remote s3://",
+  );
 });

@@ -14,6 +14,7 @@ import { arquero } from "../../types/arquero.ts";
 import { polars } from "../../types/polars.ts";
 import { errorOf, FORMATS, freshCache } from "../support/cache.ts";
 import { portrait } from "../support/portrait.ts";
+import { binary, PRELUDE, Project, toolPackage } from "../support/project.ts";
 import { isSameKey, KEEPINGS, loaded } from "../support/typed.ts";
 
 const types = [polars(pl), arquero(aq)];
@@ -216,3 +217,61 @@ for (const [name, copy] of Object.entries(COPIES)) {
     expect([await isSameKey(rejoined, tableOf(arrow)), await isSameKey(table, table.slice(1))]).toEqual([true, false]);
   });
 }
+
+for (const [name, copy] of Object.entries(COPIES)) {
+  test(`a hit on a table of apache-arrow ${name} is of that copy, whose writer writes its rows`, async () => {
+    for (const [, options] of KEEPINGS) {
+      const table = await loaded(freshCache(options), tableOf(copy));
+      expect(Object.getPrototypeOf(table) === copy.Table.prototype).toBe(true);
+      expect(describeTable(copy.tableFromIPC(copy.tableToIPC(table)))).toEqual(describeTable(tableOf(copy)));
+      expect([...table.schema.metadata]).toEqual([]);
+    }
+    const { vector } = await loaded(freshCache(), { vector: tableOf(copy).getChild("n") });
+    expect(Object.getPrototypeOf(vector) === copy.Vector.prototype).toBe(true);
+  });
+}
+
+test("a later process gets the user's copy of apache-arrow too, and export writes its rows", async () => {
+  const project = new Project({
+    "package.json": '{ "type": "module", "dependencies": { "apache-arrow-17": "npm:apache-arrow@17.0.0" } }',
+    "main.ts": `${PRELUDE} import * as arrow from "apache-arrow-17";
+      const table = await L(function make() { return arrow.tableFromArrays({ n: [1, 2] }); });
+      console.log(String(table instanceof arrow.Table), String(arrow.tableFromIPC(arrow.tableToIPC(table)).numRows));`,
+  });
+  project.linkPackages();
+  await project.run();
+  expect(await project.run()).toMatchObject({ value: "true 2", misses: [] });
+  await project.cli("export", "make", "out.arrow");
+  expect(arrow.tableFromIPC(readFileSync(project.file("out.arrow"))).numRows).toBe(2);
+});
+
+test("a table of a copy that is in a bundle is not stored, until the line in the warning is added", async () => {
+  const project = new Project({
+    "entry.js":
+      'export { Table, tableFromArrays, tableFromIPC, tableToIPC } from "$root/node_modules/apache-arrow-17/Arrow.mjs";',
+    ...toolPackage(""),
+    "main.ts": `${PRELUDE} import * as arrow from "tool";
+      const table = await L(() => arrow.tableFromArrays({ n: [1, 2] }), [], {});
+      console.log(String(table instanceof arrow.Table));`,
+  });
+  await project.exec([binary("bun"), "build", "entry.js", "--outfile=node_modules/tool/index.js"]);
+  const [line] = /types: \[.*\}\]/.exec((await project.run()).stderr);
+  project.edit("main.ts", "[], {}", `[], { ${line} }`);
+  await project.run();
+  expect(await project.run()).toMatchObject({ value: "true", misses: [] });
+});
+
+test("a table that Arrow would not read back as it is comes back equal, or is not stored", async () => {
+  const text = arrow.vectorFromArray(["a", "longer than twelve bytes", "c"], new arrow.Utf8View());
+  const tables = [new arrow.Table({ text }).slice(1), text.slice(1), arrow.tableFromArrays({ "": [1, 2] })];
+  const cellsOf = (each) => each.schema ? describeTable(each) : [...each];
+  const echo = (value) => value;
+  for (const format of FORMATS) {
+    for (const table of tables) {
+      const cache = freshCache({ format });
+      for (const _ of [1, 2]) expect(cellsOf(await cache.loadOrRun(echo, [table]))).toEqual(cellsOf(table));
+      expect(cache.warnings()[0]).toContain("would not read back");
+    }
+    expect(cellsOf(await loaded(freshCache({ format }), new arrow.Table({ text })))[1]).toContain("twelve");
+  }
+});

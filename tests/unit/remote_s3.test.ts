@@ -12,9 +12,9 @@ const reply = (body, status = 200, headers) => new Response(body, { status, head
 const refusal = (status, code, more = "") => reply(`<Error><Code>${code}</Code>${more}</Error>`, status);
 const page = (inside) => reply(`<ListBucketResult>${inside}</ListBucketResult>`);
 
-function scripted(replies, options) {
+function scripted(replies, options, read = noVariables) {
   const sent = [];
-  const store = storeIn(bucketOf({ bucket: "team", ...KEY, ...options }, noVariables), (url, init) => {
+  const store = storeIn(bucketOf({ bucket: "team", ...KEY, ...options }, read), (url, init) => {
     sent.push({ url, ...init });
     const next = replies.shift();
     return next instanceof Error ? Promise.reject(next) : Promise.resolve(next);
@@ -27,6 +27,8 @@ test("addresses are virtual-hosted at AWS, and path-style for a name with a dot 
   expect(url()).toBe("https://team.s3.us-east-1.amazonaws.com/k");
   expect(url({ bucket: "a.b", region: "eu-west-1" })).toBe("https://s3.eu-west-1.amazonaws.com/a.b/k");
   expect(url({ region: "cn-north-1" })).toBe("https://team.s3.cn-north-1.amazonaws.com.cn/k");
+  expect(url({ region: "eusc-de-east-1" })).toBe("https://team.s3.eusc-de-east-1.amazonaws.eu/k");
+  expect(url({ endpoint: "https://s3.example", forcePathStyle: false })).toBe("https://team.s3.example/k");
   expect(url({ endpoint: "http://127.0.0.1:1/s3/", prefix: "/a b+(é)//c/" }))
     .toBe("http://127.0.0.1:1/s3/team/a%20b%2B%28%C3%A9%29/c/k");
 });
@@ -122,4 +124,18 @@ test("a multipart upload that fails behind a status of 200 is an error, and its 
   expect(sent.map(({ method }) => method)).toEqual(["POST", "PUT", "PUT", "POST", "DELETE"]);
   expect([sent[1].body.length, sent[2].body.length]).toEqual([2 ** 23, 1]);
   expect(sent[3].body).toContain('<PartNumber>2</PartNumber><ETag>"2"</ETag>');
+});
+
+test("a server that wants the bucket in the host name gets it there", async () => {
+  for (const code of ["SecondLevelDomainForbidden", "PathStyleDomainForbidden"]) {
+    const { store, sent } = scripted([refusal(403, code), reply("a"), reply("b")], { endpoint: "https://s3.example" });
+    for (const _ of [1, 2]) await store.get("k");
+    expect(sent.map(({ url }) => new URL(url).host)).toEqual(["s3.example", "team.s3.example", "team.s3.example"]);
+  }
+});
+
+test("DELETE of a missing key may be answered with 404, but that of a missing bucket is an error", async () => {
+  const { store } = scripted([refusal(404, "NoSuchKey"), refusal(404, "NoSuchBucket")]);
+  await store.delete("k");
+  expect((await errorOf(() => store.delete("k"))).message).toContain("no such bucket");
 });

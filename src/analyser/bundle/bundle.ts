@@ -19,7 +19,17 @@ export function isBundle(text: string): boolean {
   return /^(#!.*\n)?\/\/ @bun\b/.test(text) || (LIBRARY_MARK.test(text) && text.includes("LOAD_OR_RUN_DIR"));
 }
 
-export function summarizeBundle(path: string, text: string): Summary {
+/** Bun puts all of a CommonJS bundle in one function. Blanks take its place, so that every offset stays. */
+function withoutWrapper(text: string): string {
+  const [, before, opening] = /^((?:#!.*\n)?\/\/ @bun .*@bun-cjs\n)(\(function\(.*?\) ?\{)/.exec(text) ?? [];
+  if (!opening) return text;
+  const closing = [...text.matchAll(/^\}\)/gm)].at(-1)?.index ?? text.lastIndexOf("})");
+  const body = text.slice(before.length + opening.length, closing);
+  return `${before}${" ".repeat(opening.length)}${body}  ${text.slice(closing + 2)}`;
+}
+
+export function summarizeBundle(path: string, built: string): Summary {
+  const text = withoutWrapper(built);
   const tree = parse(text, ".js");
   const mappings = mappingsOf(path, text);
   const parts = partsOf(text, tree, new Scopes(tree), mappings);

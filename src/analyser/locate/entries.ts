@@ -1,5 +1,5 @@
 /** The program that is running: where it begins, and which of its modules holds a function. */
-import { fromFileUrl, fs, isBundled } from "../../../deps.ts";
+import { fromFileUrl, fs, isBundled, ownUrl } from "../../../deps.ts";
 import { ifPossible, realPath } from "../../base/io.ts";
 import { bun, mainModule, mayRead, workerState } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
@@ -22,7 +22,7 @@ export interface RunningProgram {
 
 export function startOf({ site, notes }: Query): RunningProgram {
   const mains = mainModules().map(realPath).filter((path) => snapshotOf(path).signature !== "");
-  const holder = isBundled && import.meta.url.startsWith("file:") ? [realPath(fromFileUrl(import.meta.url))] : [];
+  const holder = isBundled && ownUrl.startsWith("file:") ? [realPath(fromFileUrl(ownUrl))] : [];
   const running = new Program([...mains, ...holder], notes);
   // In compiled code, a stack trace may name the sources, which can be newer than what runs.
   const isCompiled = running.modules.some((module) => module.outline.hasSourceMap || isBundleModule(module));

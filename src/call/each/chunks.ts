@@ -12,7 +12,7 @@ import type { Dependencies } from "../../dependencies/kind.ts";
 import { isPrimitive } from "../../value/properties.ts";
 import { type Call, type CallRequest, hasWaited, idOfCall } from "../call.ts";
 import { whyUnfinished } from "../nesting.ts";
-import { checkAfterWait } from "../run/guards.ts";
+import { checkAfterWait, findChangedInput } from "../run/guards.ts";
 import { execute, type Execution, Run } from "../run/run.ts";
 import type { Item } from "./items.ts";
 
@@ -137,13 +137,12 @@ export class ItemQueue {
 /** Runs the function. Gives each item's share of what it did. */
 export function* runChunk(items: Item[], run: Run): Task<(item: Item) => Execution> {
   // The first stands for the other arguments and the variables.
-  const mayHaveChanged = items.filter(({ call }, i) =>
-    hasWaited(call) && (i === 0 || !isPrimitive(call.request.args[0]))
-  );
-  const whyLate = mayHaveChanged.map(({ call }) => checkAfterWait(call)).find(Boolean);
+  const changeable = items.map(({ call }) => call).filter(({ request }, i) => i === 0 || !isPrimitive(request.args[0]));
+  const whyLate = changeable.filter(hasWaited).map(checkAfterWait).find(Boolean);
   const call = callOfChunk(items);
   const execution = yield* execute(call, run);
   const record = execution.recording.finish();
+  record.dependencies.changed = changeable.map((each) => findChangedInput(each)).find(Boolean);
   const whyUnstorable = whyLate ?? record.whyUnstorable ?? whyUnfinished(execution.recording);
   const results = execution.thrown
     ? items.map(() => execution.value)

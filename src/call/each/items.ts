@@ -8,6 +8,7 @@ import type { Task } from "../../base/task.ts";
 import { dependenciesOf, findChange, idOfRecord } from "../../dependencies/dependencies.ts";
 import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
 import type { Change } from "../../dependencies/kind.ts";
+import { earliestDate } from "../../dependencies/kinds/expiry.ts";
 import { type Address, bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
 import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
 import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
@@ -132,7 +133,8 @@ function* versionsOf(items: Item[]): Task<Entry[][]> {
 
 /** A new version is appended, and a process may be killed before it has tidied up. So the order is not trusted. */
 function newestFirst(entries: Entry[]): Entry[] {
-  return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => b.header.createdAt - a.header.createdAt);
+  const dateOf = ({ header }: Entry) => earliestDate(header.createdAt);
+  return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => dateOf(b) - dateOf(a));
 }
 
 /** Unless an item has code or files of its own, a record that holds for one holds for all. */

@@ -6,6 +6,7 @@ import { messageOf } from "../../base/errors.ts";
 import { millisecondsOf, show } from "../../base/validate.ts";
 import { dependenciesOf, isSameVersion } from "../../dependencies/dependencies.ts";
 import type { Dependencies } from "../../dependencies/kind.ts";
+import { earliestDate } from "../../dependencies/kinds/expiry.ts";
 import type { Entry } from "../../store/entry.ts";
 import type { AddOptions } from "../../store/storage.ts";
 import type { Call, RunResult } from "../call.ts";
@@ -84,6 +85,6 @@ export function cutoffOf(recompute: boolean | Date | undefined): number {
 /** Why an entry that still holds may not serve. */
 export function whyForced({ settings: { recompute, errorHandling } }: Call, { header }: Entry): string | undefined {
   if (recompute === true) return "recompute is true";
-  if (header.createdAt <= cutoffOf(recompute)) return "it is older than the recompute date";
+  if (recompute && earliestDate(header.createdAt) <= cutoffOf(recompute)) return "it is older than the recompute date";
   if (header.thrown && errorHandling !== "cache") return 'it threw, and errorHandling is not "cache"';
 }

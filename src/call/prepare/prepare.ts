@@ -1,4 +1,5 @@
 /** Works out which call this is: its name, key, file and dependencies. */
+import { TooManyOpenFiles } from "../../../deps.ts";
 import { unlessEmpty } from "../../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { exists } from "../../base/io.ts";
@@ -43,7 +44,7 @@ export function* prepare(request: CallRequest): Task<Call | Uncached> {
 function* prepareAfter(obstacle: unknown, request: CallRequest, bodies: Bodies): Task<Call | Uncached> {
   let hasReadBodies = false;
   for (;;) {
-    if (obstacle instanceof Uncacheable || obstacle instanceof TypeFailure) {
+    if (obstacle instanceof Uncacheable || obstacle instanceof TypeFailure || obstacle instanceof TooManyOpenFiles) {
       return { kind: "uncached", why: obstacle.message, isDoubt: obstacle instanceof Doubt };
     }
     const needsModules = obstacle instanceof ModuleListNeeded;

@@ -16,6 +16,9 @@ import { type Call, idOfCall } from "../call.ts";
 import { fieldsOf, markUnstorable } from "../nesting.ts";
 import { prepareAgain } from "../prepare/prepare.ts";
 
+/** What the analyser lists in the place of a field that is only written. */
+const UNREAD_FIELD = "";
+
 const unsteadyOf = ({ present }: Call) => present.codes.flatMap(({ unsteady }) => unsteady);
 
 /** A captured variable that the program assigns again cannot be looked at, so such a call does not start late. */
@@ -110,4 +113,29 @@ function isGenerator(value: unknown): boolean {
   const draws = (owner: object) =>
     DRAWING_METHODS.some((name) => typeof Object.getOwnPropertyDescriptor(owner, name)?.value === "function");
   return draws(value) || shapeOf(value).classes.some((type) => RANDOM_NAME.test(type.name) || draws(type.prototype));
+}
+
+/** After a run: what it has changed of that which its key was made from. */
+export function findChangedInput(call: Call, hasWrittenField?: () => boolean): string | undefined {
+  if (hasWrittenField?.()) return "`this`";
+  const { request: { args, self }, settings } = call;
+  const hasKeyedObject = !settings.key && args.some((arg) => typeof arg === "object");
+  if (settings.uid !== undefined || (!hasKeyedObject && self === undefined)) return;
+  const now = ifPossible(() => prepareAgain(call));
+  if (!now) return;
+  if (now.key !== call.key) return "an argument";
+  // Long captures are one hash.
+  const thisOf = ({ captures = "{}" }: Call) => JSON.stringify(JSON.parse(captures).this) ?? captures;
+  if (self !== undefined && thisOf(now) !== thisOf(call)) return "`this`";
+}
+
+/** A field of `this` that is only written is no part of a key. Gives the check to make on those after the run. */
+export function guardWrittenFields(call: Call): (() => boolean) | undefined {
+  const { request: { self }, settings, identity } = call;
+  if (typeof self !== "object" || self === null || settings.uid !== undefined) return;
+  if (!ifPossible(() => identity.source?.fingerprinter.fieldsOfThis(self)?.has(UNREAD_FIELD))) return;
+  const stateOf = ({ value }: PropertyDescriptor) => ifPossible(() => plainWriter(call).write("this", value)) ?? value;
+  const read = () => Object.values(Object.getOwnPropertyDescriptors(self)).map(stateOf);
+  const before = read();
+  return () => read().some((state, index) => !Object.is(state, before[index]));
 }

@@ -13,7 +13,7 @@ import { emit } from "../events.ts";
 import { sourcesOf } from "../nesting.ts";
 import { aliasOf } from "../prepare/identity.ts";
 import { passSecretsDown } from "../redaction.ts";
-import { type ArgumentGuard, guardArguments, guardVariables } from "./guards.ts";
+import { type ArgumentGuard, guardArguments, guardVariables, guardWrittenFields } from "./guards.ts";
 
 const LONG_WAIT_MS = 1000;
 
@@ -156,6 +156,7 @@ export interface Execution extends Pick<RunResult, "value" | "thrown" | "compute
   removedSince?(): RemovalScope[];
   recording: Recording;
   guard?: ArgumentGuard;
+  hasWrittenField?(): boolean;
   /** A stream that did not end by itself. */
   isIncomplete?: boolean;
 }
@@ -168,6 +169,7 @@ export function* execute(call: Call, run: Run): Task<Execution> {
   const facts = {
     recording,
     guard,
+    hasWrittenField: guardWrittenFields(call),
     removedSince: call.storage.removals?.watch(),
     sources: sourcesOf(call.request.args),
   };

@@ -2,6 +2,12 @@
 import { formatDuration } from "../../base/text.ts";
 import type { Dependencies, DependencyKind, Present } from "../kind.ts";
 
+/** The clocks of machines that share a cache differ a little. */
+const MAX_AHEAD_MS = 2000;
+
+/** An entry with such a date was made under a wrong clock, so it may be of any age. */
+export const isInFuture = (createdAt: number): boolean => createdAt > Date.now() + MAX_AHEAD_MS;
+
 export const expiry: DependencyKind = {
   findChange({ dependencies, createdAt }, { maxAge }) {
     if (maxAge === undefined && dependencies.expiresAt === undefined) return;
@@ -11,6 +17,9 @@ export const expiry: DependencyKind = {
     }
     if (Date.now() >= (dependencies.expiresAt ?? Infinity)) {
       return { reason: "expired", detail: () => "a result that it used has expired" };
+    }
+    if (Date.now() >= expiryOf(dependencies, createdAt, maxAge)) {
+      return { reason: "expired", detail: () => "it is dated in the future, so its age is not known" };
     }
   },
   startRecording({ maxAge }) {
@@ -33,5 +42,9 @@ function lifeOf(stored: Dependencies, maxAge: Present["maxAge"]): number {
 }
 
 export function expiryOf(stored: Dependencies, createdAt: number, maxAge: Present["maxAge"]): number {
-  return Math.min(stored.expiresAt ?? Infinity, createdAt + lifeOf(stored, maxAge));
+  const expiresAt = Math.min(stored.expiresAt ?? Infinity, createdAt + lifeOf(stored, maxAge));
+  return expiresAt < Infinity && isInFuture(createdAt) ? 0 : expiresAt;
 }
+
+/** When an entry was made, at the earliest. */
+export const earliestDate = (createdAt: number): number => isInFuture(createdAt) ? 0 : createdAt;

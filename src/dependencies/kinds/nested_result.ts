@@ -10,6 +10,7 @@ import { ifPossible, removeFile } from "../../base/io.ts";
 import { type Address, type Entry, keyOf } from "../../store/entry.ts";
 import type { DependencyKind, UsedResult } from "../kind.ts";
 import type { Place } from "../place.ts";
+import { earliestDate } from "./expiry.ts";
 
 const LOG_FILE = ".load-or-run-replaced";
 
@@ -26,7 +27,7 @@ export const nestedResult: DependencyKind = {
       const replacements = folder === undefined ? inMemory : replacementsIn(resolve(place.cache.path, folder));
       const isReplaced = ([call, value]: [string, string]) => {
         const latest = replacements.get(call);
-        return latest !== undefined && latest.at >= createdAt && latest.value !== value;
+        return latest !== undefined && latest.at >= earliestDate(createdAt) && latest.value !== value;
       };
       if (replacements.size > 0 && Object.entries(values).some(isReplaced)) {
         return { reason: "code", detail: () => `${name}, which it calls, has a new result` };

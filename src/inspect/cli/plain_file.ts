@@ -5,15 +5,18 @@ import { readStream } from "../../../formats/arrow/columns.ts";
 import { cbor } from "../../../formats/cbor.ts";
 import { concat, encodeText } from "../../base/bytes.ts";
 import { messageOf } from "../../base/errors.ts";
+import type { Custom } from "../../value/custom.ts";
 import { isObject, isPlainObject } from "../../value/properties.ts";
 import { type Class, shapeOf } from "../../value/shape.ts";
+import { ownTable } from "../../value/types/arrow.ts";
 
 export function plainFile(format: string, value: unknown, classes: Class[]): Uint8Array {
   try {
-    if (format === "cbor") return concat(cbor.packEntry!(value, { classes, types: [] }).parts.flat());
+    const custom: Custom = { classes, types: [], keepsLists: true };
+    if (format === "cbor") return concat(cbor.packEntry!(value, custom).parts.flat());
     if (format === "csv") return encodeText(toCsv(value, (cell) => JSON.stringify(cell, plainJson)));
     if (format === "json") return encodeText(`${JSON.stringify(value, plainJson) ?? "null"}\n`);
-    if (format === "arrow") return loadArrow().tableToIPC(readStream(arrow.encode(value)), "file");
+    if (format === "arrow") return loadArrow().tableToIPC(ownTable(readStream(arrow.encode(value))), "file");
     throw new Error("there is no such format");
   } catch (error) {
     throw new Error(`Cannot export the value as ${format}: ${messageOf(error).split("\n")[0]}. CBOR takes any value.`);

@@ -1,31 +1,79 @@
 /** Arrow tables and vectors. They are stored as IPC, and keyed by cells, which do not depend on the cut into batches. */
 import { type Arrow, loadArrow } from "../../../deps.ts";
 import { bytesOf, concat } from "../../base/bytes.ts";
+import { ifPossible } from "../../base/io.ts";
+import { builtin } from "../../base/runtime.ts";
 import { isObject } from "../properties.ts";
+import { copyOf, isInstance, isOfCopy, loadCopy } from "./arrow_copies.ts";
 import { noProperties, type TypeRow } from "./type_row.ts";
 
 const hasAll = (keys: string[]) => (object: object) => keys.every((key) => key in object);
 const isTable = hasAll(["_offsets", "schema", "batches", "getChildAt"]);
 const isVector = hasAll(["_offsets", "type", "data", "stride", "getChildAt"]);
 const inKey = { holds: "columns", content: columnsOf, properties: noProperties } as const;
-const toIpc = (table: Arrow.Table) => loadArrow().tableToIPC(ownTable(table), "stream");
-const fromIpc = (buffer: ArrayBuffer) => loadArrow().tableFromIPC(new Uint8Array(buffer));
-const vectorToIpc = (vector: Arrow.Vector) => toIpc(new (loadArrow().Table)({ value: ownVector(vector) }));
+const toIpc = (source: Columnar) => loadArrow().tableToIPC(tableToStore(source), "stream");
+const fromIpc = (buffer: ArrayBuffer) => readTable(new Uint8Array(buffer));
 const vectorFromIpc = (buffer: ArrayBuffer) => fromIpc(buffer).getChildAt(0)!;
+const common = { content: toIpc, properties: noProperties, inKey, unstorable: describeUnstorable };
 
 export const ARROW: TypeRow[] = [
-  { name: "ArrowTable", matches: isTable, content: toIpc, properties: noProperties, inKey, create: fromIpc },
-  {
-    name: "ArrowVector",
-    matches: isVector,
-    content: vectorToIpc,
-    properties: noProperties,
-    inKey,
-    create: vectorFromIpc,
-  },
+  { name: "ArrowTable", matches: isTable, create: fromIpc, ...common },
+  { name: "ArrowVector", matches: isVector, create: vectorFromIpc, ...common },
 ];
 
-function columnsOf(source: Arrow.Table | Arrow.Vector): unknown {
+type Columnar = Arrow.Table | Arrow.Vector;
+
+/** In a schema's metadata. */
+const COPY_KEY = "load-or-run.copy";
+
+function asOwnTable(source: Columnar): Arrow.Table {
+  return "schema" in source ? ownTable(source) : new (loadArrow().Table)({ value: ownVector(source) });
+}
+
+/** With our classes, and with a note of the copy whose classes it had. */
+export function tableToStore(source: Columnar): Arrow.Table {
+  const table = asOwnTable(source);
+  if (isOfCopy(source, loadArrow())) return table;
+  for (const { schema } of [table, ...table.batches]) schema.metadata.set(COPY_KEY, JSON.stringify(copyOf(source)));
+  return table;
+}
+
+/** Gives a table of the copy that made it. */
+export function readTable(bytes: Uint8Array): Arrow.Table {
+  const own = loadArrow().tableFromIPC(bytes);
+  const copy = own.schema.metadata.get(COPY_KEY);
+  if (copy === undefined) return own;
+  const table = loadCopy(JSON.parse(copy)).tableFromIPC(bytes);
+  for (const { schema } of [table, ...table.batches]) schema.metadata.delete(COPY_KEY);
+  return table;
+}
+
+const OWN_TABLES = '{ name: "Table", test: (x) => x instanceof arrow.Table, ' +
+  "encode: (x: arrow.Table) => arrow.tableToIPC(x), decode: (x: Uint8Array) => arrow.tableFromIPC(x) }";
+
+export function describeUnstorable(source: Columnar): string | undefined {
+  if (!isOfCopy(source, loadArrow()) && !copyOf(source)) {
+    return "from a copy of apache-arrow that cannot be found again. " +
+      `Return a table, and add \`types: [${OWN_TABLES}]\`, with your copy as \`arrow\``;
+  }
+  const table = asOwnTable(source);
+  if (ifPossible(() => survivesIpc(table))) return;
+  return "Arrow data that apache-arrow would not read back as it is. Name each column, and copy a slice into new vectors";
+}
+
+const isSliced = ({ offset, children }: Arrow.Data): boolean => offset > 0 || children.some(isSliced);
+
+/** Arrow's writer loses some names, and misplaces some slices. Without a slice, one row shows as much as all. */
+function survivesIpc(table: Arrow.Table): boolean {
+  const { tableFromIPC, tableToIPC } = loadArrow();
+  const sample = table.data.some(isSliced) || table.numRows < 2 ? table : table.slice(0, 1);
+  const copy = tableFromIPC(tableToIPC(sample, "stream"));
+  const cellsIn = (each: Arrow.Table) => each.schema.fields.map((_, i) => cellsOf(each.getChildAt(i)!));
+  return String(copy.schema) === String(table.schema) &&
+    builtin("node:util").isDeepStrictEqual(cellsIn(copy), cellsIn(sample));
+}
+
+function columnsOf(source: Columnar): unknown {
   if (!("schema" in source)) return columnOf(ownVector(source));
   const table = ownTable(source);
   const columns = table.schema.fields.map((field, i) => [
@@ -65,16 +113,12 @@ function plainCell(cell: unknown): unknown {
   return Symbol.iterator in cell ? Array.from(cell as Iterable<unknown>, plainCell) : cell;
 }
 
-const isInstance = (object: object, { prototype }: { prototype: object }) =>
-  Object.prototype.isPrototypeOf.call(prototype, object);
-
 /**
  * Rebuilds a table from another copy of apache-arrow with the classes of ours, on the same buffers.
  * Arrow's writer goes by class, and would write another copy's table with no rows.
  */
 export function ownTable(table: Arrow.Table): Arrow.Table {
   const { RecordBatch, Schema, Table } = loadArrow();
-  // Not `instanceof`, which Arrow answers with true for some other copies.
   if (isInstance(table, Table)) return table;
   const rebuilder = new Rebuilder();
   const schema = new Schema(table.schema.fields.map(ownField), new Map(table.schema.metadata));

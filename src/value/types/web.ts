@@ -15,10 +15,10 @@ interface NamedContent extends BlobContent {
   lastModified: number;
 }
 
-/** What `fetch` sets, and the constructor cannot. */
-type Provenance = Pick<Response, "url" | "redirected" | "type">;
+/** What `fetch` sets, and the constructor cannot. That refuses some reason phrases that a server may send. */
+type Provenance = Pick<Response, "url" | "redirected" | "type" | "statusText">;
 
-interface ResponseContent extends Provenance, Pick<Response, "status" | "statusText"> {
+interface ResponseContent extends Provenance, Pick<Response, "status"> {
   headers: [string, string][];
   body: Uint8Array<ArrayBuffer> | null;
 }
@@ -47,7 +47,9 @@ function responseContent(response: Response, bodies: Bodies): object {
   return { status, statusText, url, redirected, type, headers, body: bodies.bytesOf(response) };
 }
 
-function createResponse({ body, status, statusText, headers, ...provenance }: ResponseContent): Response {
+function createResponse({ body, status, headers, ...provenance }: ResponseContent): Response {
+  // A server that passes the reply on reads the phrase from inside.
+  const statusText = provenance.statusText.replace(/[^\t -~]/g, "");
   const response = new Response(STATUSES_WITHOUT_BODY.includes(status) ? null : body, { status, statusText, headers });
   return withProvenance(response, provenance);
 }
