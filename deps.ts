@@ -51,9 +51,9 @@ const isCommonJs = /["'`]file:/.test(String(() => import.meta.url));
 /** The file that holds this code. In CommonJS, the main module stands for it. */
 export const ownUrl: string = isCommonJs ? pathToFileURL(process.argv[1] ?? "").href : import.meta.url;
 
-/** Taken now, for the same reason as `fs`. */
-const resolveSync = Reflect.get(globalThis, "Bun")?.resolveSync;
-const resolveInBun = (specifier: string) => pathToFileURL(resolveSync(specifier, fileURLToPath(libraryUrl))).href;
+function resolveInBun(specifier: string): string {
+  return pathToFileURL(Reflect.get(globalThis, "Bun").resolveSync(specifier, fileURLToPath(libraryUrl))).href;
+}
 
 /** The URL that an import in this module leads to. Only Bun has `dir`. */
 export function resolveFromLibrary(specifier: string): string {
@@ -87,6 +87,9 @@ const bareName = (specifier: string) => specifier.replace(/^npm:|@[\d.]+/g, "");
 /** Deno needs the `npm:` form, which Bun and Node reject. */
 const nameOf = (specifier: string) => "Deno" in globalThis ? specifier : bareName(specifier);
 
+/** For what the library does with files while user code is being watched. The watcher puts in its own `run`. */
+export const ownWork: { run<Result>(work: () => Result): Result } = { run: (work) => work() };
+
 export class TooManyOpenFiles extends Error {}
 
 /** To be called before code is loaded. With no descriptor, Bun and Deno crash there, and Node finds no package. */
@@ -94,7 +97,7 @@ export function requireDescriptor(): void {
   const permission = Reflect.get(globalThis, "Deno")?.permissions.querySync({ name: "read", path: "." });
   if (permission && permission.state !== "granted") return;
   try {
-    fs.closeSync(fs.openSync(".", "r"));
+    ownWork.run(() => fs.closeSync(fs.openSync(".", "r")));
   } catch (error) {
     const { code } = Object(error);
     if (/^E[MN]FILE$/.test(code)) throw new TooManyOpenFiles(`too many files are open (${code})`);
@@ -122,7 +125,7 @@ function onFirstUse<Module>(specifier: string): () => Module {
     if (loaded) return loaded;
     requireDescriptor();
     try {
-      return loaded = load(specifier) as Module;
+      return loaded = ownWork.run(() => load(specifier)) as Module;
     } catch (cause) {
       const name = nameOf(specifier);
       throw new Error(`Cannot load ${name}, which load-or-run needs. ${explainFailure(name, cause)}`, { cause });

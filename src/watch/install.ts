@@ -1,5 +1,5 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. Later runs check them. */
-import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, resolve } from "../../deps.ts";
+import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, ownWork, resolve } from "../../deps.ts";
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
@@ -187,3 +187,5 @@ function dataMembers(object: object): Map<string, unknown> {
 export function withObserver<Result>(observer: Observer | undefined, work: () => Result): Result {
   return shared.context.getStore() === observer ? work() : shared.context.run(observer, work);
 }
+
+ownWork.run = (work) => withObserver(undefined, work);

@@ -277,7 +277,17 @@ test("a consumer's type check passes on correct use, and fails on a wrong argume
     "wrong.ts":
       `${head}await loadOrRun(f, ["1"]);\nawait loadOrRun(f, [1], { select: 2 });\nawait loadOrRun(f);\nconst s: string = await loadOrRun(f, [1], { select: 0 });\npolars(1);\narquero(1);`,
   });
-  const tsc = [binary("tsc"), "--strict", "--noEmit", "--module", "nodenext", "--target", "es2022"];
+  const tsc = [
+    binary("tsc"),
+    "--strict",
+    "--noEmit",
+    "--module",
+    "nodenext",
+    "--target",
+    "es2022",
+    "--customConditions",
+    "bun",
+  ];
   // Each of the suite's two runs takes one checker.
   const checker = RUNTIME === "bun" ? tsc : [binary("deno"), "check"];
   await project.exec([...checker, "right.ts"]);

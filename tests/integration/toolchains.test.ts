@@ -90,6 +90,9 @@ async function expectAll(project, run, options = {}) {
 
 const bunBuild = (project, flags) => project.exec([binary("bun"), "build", "main.ts", "--target=bun", ...flags]);
 
+/** CommonJS has no `await` at the top. */
+const NO_AWAIT = { "main.ts": 'import { all } from "./src/work.ts"; all().then(console.log);' };
+
 const BUNDLES = {
   "plain": { flags: [] },
   "minified, with a source map": { flags: ["--minify", "--sourcemap=linked"] },
@@ -97,12 +100,18 @@ const BUNDLES = {
   "minified": { flags: ["--minify"], reached: EVERYTHING },
   "compiled": { flags: ["--compile", "--sourcemap"] },
   "compiled and minified": { flags: ["--compile", "--minify"], reached: EVERYTHING },
+  "as CommonJS": { flags: ["--format=cjs"], files: NO_AWAIT },
+  "compiled to bytecode and minified": {
+    flags: ["--compile", "--bytecode", "--minify"],
+    files: NO_AWAIT,
+    reached: EVERYTHING,
+  },
 };
 
 function testBun() {
-  for (const [name, { flags, reached }] of Object.entries(BUNDLES)) {
+  for (const [name, { flags, files, reached }] of Object.entries(BUNDLES)) {
     test(`bun build, ${name}`, async () => {
-      const project = await app();
+      const project = await app(files);
       const isCompiled = flags.includes("--compile");
       const run = async (options) => {
         await bunBuild(project, [...flags, isCompiled ? "--outfile=out/app.v1" : "--outdir=out"]);

@@ -6,10 +6,12 @@ import { existsSync, mkdirSync, readFileSync, renameSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { decode } from "cbor2";
+import ts from "typescript";
 import { slurm } from "../../mod.ts";
 import { errorOf, freshCache } from "../support/cache.ts";
 import { optionsFor, OWN_MODES } from "../support/modes.ts";
-import { PRELUDE, Project, temporaryFolder, underLimit } from "../support/project.ts";
+import { manifest } from "../support/packed.ts";
+import { PRELUDE, Project, temporaryFolder, toolPackage, underLimit } from "../support/project.ts";
 import { machine } from "../support/remote.ts";
 import { loaded } from "../support/typed.ts";
 
@@ -68,10 +70,8 @@ test("proxies with no keys of their own do not share an entry", async () => {
 
 test("what was stored under a clock that ran ahead expires, and heeds recompute", async () => {
   const project = new Project({
-    "main.ts": `import { cachedEach, loadOrRun as L } from "$root/mod.ts";
-      const now = Date.now;
-      const hours = Number(process.argv[2]);
-      Reflect.set(Date, "no" + "w", () => now() + hours * 3_600_000);
+    ...toolPackage("export const now = Date.now; Date.now = () => now() + process.argv[2] * 3_600_000;"),
+    "main.ts": `import { now } from "tool"; import { cachedEach, loadOrRun as L } from "$root/mod.ts";
       const draw = (_) => Math.random();
       await L(draw, [], { uid: "child", recompute: process.argv[3] === "again" });
       console.log(JSON.stringify({
@@ -186,4 +186,16 @@ test("slurm refuses at once the flags with which sbatch prints no job id, howeve
   }
   expect(slurm({ flags: ["--qos=high", "-qhigh", "--wait-all-nodes=1", "--cluster-constraint=a", "-v"] }))
     .toBeDefined();
+});
+
+test("tsc with the condition `bun` takes the declarations of a built checkout, and not its source", () => {
+  const paths = Object.values(manifest.exports).flatMap(({ types, bun }) => types ? [types, bun] : []);
+  const project = new Project({
+    "node_modules/load-or-run/package.json": JSON.stringify(manifest),
+    ...Object.fromEntries(paths.map((path) => [`node_modules/load-or-run/${path}`, ""])),
+  });
+  const options = { moduleResolution: ts.ModuleResolutionKind.Bundler, customConditions: ["bun"] };
+  for (const name of ["load-or-run", "load-or-run/s3"]) {
+    expect(ts.resolveModuleName(name, project.file("main.ts"), options, ts.sys).resolvedModule.extension).toBe(".d.ts");
+  }
 });

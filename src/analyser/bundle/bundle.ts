@@ -23,7 +23,7 @@ export function isBundle(text: string): boolean {
 function withoutWrapper(text: string): string {
   const [, before, opening] = /^((?:#!.*\n)?\/\/ @bun .*@bun-cjs\n)(\(function\(.*?\) ?\{)/.exec(text) ?? [];
   if (!opening) return text;
-  const closing = [...text.matchAll(/^\}\)/gm)].at(-1)?.index ?? text.lastIndexOf("})");
+  const closing = text.lastIndexOf("})");
   const body = text.slice(before.length + opening.length, closing);
   return `${before}${" ".repeat(opening.length)}${body}  ${text.slice(closing + 2)}`;
 }

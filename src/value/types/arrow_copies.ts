@@ -10,11 +10,12 @@ import {
   fromFileUrl,
   join,
   type loadArrow,
+  ownWork,
   relative,
   SEPARATOR,
 } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
-import { ifPossible, readJson } from "../../base/io.ts";
+import { ancestors, ifPossible, readJson } from "../../base/io.ts";
 
 /** The way to its folder from that of ours, which is the same in every checkout. */
 export interface ArrowCopy {
@@ -51,7 +52,11 @@ const copies = new WeakMap<object, ArrowCopy | undefined>();
 
 /** Nothing if that copy cannot be loaded again, as in a bundle. */
 export function copyOf(object: Arrow.Table | Arrow.Vector): ArrowCopy | undefined {
-  return getOrMake(copies, Object.getPrototypeOf(object), () => ifPossible(() => findCopy(object)));
+  return getOrMake(
+    copies,
+    Object.getPrototypeOf(object),
+    () => ifPossible(() => ownWork.run(() => findCopy(object))),
+  );
 }
 
 function findCopy(object: Arrow.Table | Arrow.Vector): ArrowCopy | undefined {
@@ -62,9 +67,12 @@ function findCopy(object: Arrow.Table | Arrow.Vector): ArrowCopy | undefined {
     return -1;
   };
   (object as Arrow.Vector).getChildAt({ valueOf: noIndex } as number);
-  const [, location, extension] = /getChildAt \((.*)[/\\]\w+\.(m?js):\d/.exec(stack)!;
-  const folder = location.startsWith("file:") ? fromFileUrl(location) : location;
+  // With source maps it is a TypeScript file, in a folder below.
+  const [, location] = /getChildAt \((.*):\d+:\d+\)/.exec(stack)!;
+  const file = location.startsWith("file:") ? fromFileUrl(location) : location;
+  const folder = ancestors(file).find(versionIn)!;
   const path = relative(ownFolder(), folder).replaceAll(SEPARATOR, "/");
-  const copy = { path, version: versionIn(folder)!, isCommonJs: extension === "js" };
-  return isOfCopy(object, loadCopy(copy)) ? copy : undefined;
+  const kinds = file.endsWith(".js") ? [true] : [false, true];
+  return kinds.map((isCommonJs) => ({ path, version: versionIn(folder)!, isCommonJs }))
+    .find((copy) => isOfCopy(object, loadCopy(copy)));
 }
