@@ -1,5 +1,15 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. Later runs check them. */
-import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, ownWork, resolve } from "../../deps.ts";
+import {
+  buildHash,
+  createRequire,
+  fromFileUrl,
+  isAbsolute,
+  join,
+  libraryUrl,
+  ownWork,
+  requireDescriptor,
+  resolve,
+} from "../../deps.ts";
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
@@ -103,6 +113,7 @@ export function preload(): void {
 export function installWrappers(): void {
   wrapFileFunctions();
   if (shared.isInstalled) return;
+  requireDescriptor();
   shared.isInstalled = true;
   if (deno) wrapMember(AbortSignal, "timeout", DENO_TIMEOUT);
   if (bun) {
