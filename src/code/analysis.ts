@@ -35,6 +35,8 @@ export function analyse(fn: Callable, request: Query): Analysis {
 
 function atSite(fn: Callable, request: Query, variant: string): Analysis {
   const { site, isRoot } = request;
+  // Deno may open a file even for its first stack trace.
+  if (findingsBySite.size === 0) requireDescriptor();
   if (keptFromBefore?.has(fn)) return loadAnalyser().locate(fn, request).outcome;
   const identity = `${isRoot} ${variant} ${fn.name} ${fn}${testFiles()}`;
   const keys = { caller: () => site.caller + identity, stack: () => JSON.stringify(site.frames) + identity };

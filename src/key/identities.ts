@@ -96,6 +96,9 @@ const FORM: Identifier = {
 /** Zod's own functions that keep no setting out of sight. */
 const PLAIN_STEP = /^\(?\w+\)? ?=> ?\w+\.(trim|toLowerCase|toUpperCase)\(\)$/;
 
+/** What a schema keeps of its first use. */
+const ZOD_MEMOS = { _cachedInner: undefined };
+
 const ZOD: Identifier = {
   name: "ZodSchema",
   matches: (object) => "_zod" in object || has("_def", "_parse", "safeParse")(object),
@@ -117,7 +120,7 @@ const ZOD: Identifier = {
       doubt("a schema with a step whose settings zod hides, such as `superRefine`");
     };
     const meta = typeof schema.meta === "function" ? schema.meta() : undefined;
-    const parts = mapValues({ ...def, meta, custom: isCustom && !def.fn ? check : undefined }, described);
+    const parts = mapValues({ ...def, ...ZOD_MEMOS, meta, custom: isCustom && !def.fn ? check : undefined }, described);
     // A key sorts an object's fields, and a model is sent them in their order.
     const fields = parts.shape ?? parts.entries;
     return fields ? { ...parts, order: Object.keys(fields) } : parts;

@@ -113,7 +113,6 @@ export function preload(): void {
 export function installWrappers(): void {
   wrapFileFunctions();
   if (shared.isInstalled) return;
-  requireDescriptor();
   shared.isInstalled = true;
   if (deno) wrapMember(AbortSignal, "timeout", DENO_TIMEOUT);
   if (bun) {

@@ -7,7 +7,7 @@ import { s3 } from "../../s3.ts";
 import { BUCKET, READER, startSeaweed, WRITER } from "../../scripts/seaweed.js";
 import { mapFewAtATime } from "../../src/remote/transport.ts";
 import { errorOf } from "../support/cache.ts";
-import { Project, ROOT, temporaryFolder } from "../support/project.ts";
+import { Project, ROOT, temporaryFolder, toolPackage } from "../support/project.ts";
 import { machine, seededRandom } from "../support/remote.ts";
 import { testSharedStorage } from "../support/storage_suite.ts";
 import { startProxy } from "../support/unreliable_proxy.ts";
@@ -102,9 +102,8 @@ test("a wrong secret, key or bucket costs one warning that names the cause", asy
 
 test("a wrong clock is made up for", async () => {
   const project = new Project({
-    "main.ts": `import { loadOrRun } from "$root/mod.ts";
-      const now = Date.now;
-      Date.now = () => now() - 3_600_000;
+    ...toolPackage("const now = Date.now; Date.now = () => now() - 3_600_000;"),
+    "main.ts": `import "tool"; import { loadOrRun } from "$root/mod.ts";
       for (const n of [1, 2]) console.log(await loadOrRun((n) => n, [n]));`,
   });
   const env = await variablesFor(WRITER);

@@ -231,7 +231,10 @@ for (const mode of OWN_MODES) {
   row("so is one that gives the instance", withKey("return this;"), refused("gave the instance itself"));
 
   row("a field of this that is not read costs no hit", method("return this.rate;"), stillHits);
-  row("nor does one that is only written", method("this.other++; return this.rate;"), stillHits);
+  row("nor does one that is only written, which warns", method("this.other++; return this.rate;"), (runs) => {
+    warns("changes `this`")(runs);
+    expect(runs.changed.misses).toEqual([]);
+  });
   rows.table(`${mode.name}: a field counts that is read`, ranAgain, {
     "directly": method("return this.other;"),
     "by a method": method("return this.helper();"),

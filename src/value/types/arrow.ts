@@ -66,7 +66,8 @@ const isSliced = ({ offset, children }: Arrow.Data): boolean => offset > 0 || ch
 /** Arrow's writer loses some names, and misplaces some slices. Without a slice, one row shows as much as all. */
 function survivesIpc(table: Arrow.Table): boolean {
   const { tableFromIPC, tableToIPC } = loadArrow();
-  const sample = table.data.some(isSliced) || table.numRows < 2 ? table : table.slice(0, 1);
+  // The data of an empty table may be incomplete.
+  const sample = table.numRows < 2 || table.data.some(isSliced) ? table : table.slice(0, 1);
   const copy = tableFromIPC(tableToIPC(sample, "stream"));
   const cellsIn = (each: Arrow.Table) => each.schema.fields.map((_, i) => cellsOf(each.getChildAt(i)!));
   return String(copy.schema) === String(table.schema) &&
