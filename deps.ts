@@ -114,7 +114,7 @@ function load(specifier: string): unknown {
 
 function explainFailure(name: string, cause: unknown): string {
   const [problem] = String(Object(cause).message).split("\n");
-  if (!/find|found|resolve/i.test(problem)) return problem;
+  if (!/find|found|resolve|dependency/i.test(problem)) return problem;
   // Beside a package.json, Deno looks in node_modules alone, even for what a URL imports.
   return `Install it${name.startsWith("npm:") ? ", or run Deno with --node-modules-dir=auto" : ""}.`;
 }

@@ -1,15 +1,5 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. Later runs check them. */
-import {
-  buildHash,
-  createRequire,
-  fromFileUrl,
-  isAbsolute,
-  join,
-  libraryUrl,
-  ownWork,
-  requireDescriptor,
-  resolve,
-} from "../../deps.ts";
+import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, ownWork, resolve } from "../../deps.ts";
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";

@@ -235,6 +235,26 @@ for (const runtime of RUNTIME === "bun" ? ["bun", "node"] : ["deno"]) {
   });
 }
 
+test("under Node, a hit has the required copy of Arrow, and a reason phrase that is not ASCII", async () => {
+  const project = await withTarball();
+  project.write({
+    "values.js": `import { loadOrRun } from "load-or-run"; import { createRequire } from "node:module";
+      import { once } from "node:events"; import { createServer } from "node:net";
+      const arrow = createRequire(import.meta.url)("apache-arrow");
+      const reply = "HTTP/1.1 200 Хорошо\\r\\ncontent-length: 0\\r\\nconnection: close\\r\\n\\r\\n";
+      const server = createServer((socket) => socket.once("data", () => socket.end(reply)));
+      await once(server.listen(0, "127.0.0.1"), "listening");
+      const response = await fetch("http://127.0.0.1:" + server.address().port);
+      server.close();
+      const echo = (value) => value;
+      await loadOrRun(echo, [[arrow.tableFromArrays({ n: [1, 2] }), response]], { uid: "both" });
+      const [table, copy] = await loadOrRun(echo, [], { uid: "both", cacheOnly: true });
+      const { numRows } = arrow.tableFromIPC(arrow.tableToIPC(table));
+      console.log(table.constructor === arrow.Table, numRows, copy.statusText === response.statusText);`,
+  });
+  expect((await project.run("values.js", { runtime: "node" })).value).toBe("true 2 true");
+});
+
 // Neither the build nor the source may take the other for the user's code.
 if (RUNTIME === "bun") {
   test("after bun add, Deno and the source load what Bun stored for a function with a nested cached call", async () => {
