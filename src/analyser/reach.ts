@@ -12,6 +12,7 @@ import {
   exportsVariableOf,
   findingAbout,
   functionsIn,
+  functionsInside,
   functionsOf,
   isLocalTo,
   isRepeated,
@@ -24,6 +25,7 @@ import {
 } from "./link/module.ts";
 import { dottedNameOf, environmentInput, GENERATOR, variablesReadBy } from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
+import { rangesAround } from "./link/ranges.ts";
 import { patchesIn, settingsOf, statementAround } from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
@@ -110,7 +112,7 @@ class Reacher {
   constructor(private readonly program: Program, private readonly root: Piece, private readonly options: WalkOptions) {
     const log = this.#log;
     const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
-      log.spansIn(module).some((span) => contains(span, use.at) && !log.setup.has(span));
+      log.spansAround(module, use.at).some((span) => !log.setup.has(span));
     const timing = new Timing(program, root, isOwn, options);
     this.#context = { ...options, program, root, log, timing, budget: { events: MAX_EVENTS_IN_ALL } };
     this.#reads = new Reads(this.#context);
@@ -165,7 +167,9 @@ class Reacher {
   #addHidden(): void {
     const found = codeBehindHidden(this.#context, [...this.#standIns.values()], this.#hiddenMethods);
     const isReached = ({ module, span }: Piece) =>
-      this.#log.spansIn(module).some((outer) => encloses(outer, span) && !this.#log.unrouted.has(outer));
+      this.#log.spansAround(module, span.start).some((outer) =>
+        encloses(outer, span) && !this.#log.unrouted.has(outer)
+      );
     for (const { method, owner } of found.filter(({ method, owner }) => !isReached(method ?? owner))) {
       this.#reads.isLenient = true;
       if (isFirstVisit(this.#log.unrouted, owner.span)) this.#add(owner, { incidental: true });
@@ -204,10 +208,11 @@ class Reacher {
     };
     const acting = mode.acting || span.acts;
     const { loggers } = this.options;
-    const logged = loggers ? module.calls.filter(({ start }) => loggers.has(useAt(module, start)!)) : [];
+    const isLogged = ({ at }: Fact) =>
+      loggers !== undefined && rangesAround(module.calls, at).some(({ start }) => loggers.has(useAt(module, start)!));
     const isInConstructor = ({ host }: Fact) =>
       this.options.isOfInstance && span === this.root.span && module.spans[host]?.fn?.binding === span.fn!.binding;
-    const isAside = (fact: Fact) => isInConstructor(fact) || logged.some((call) => contains(call, fact.at));
+    const isAside = (fact: Fact) => isInConstructor(fact) || isLogged(fact);
     for (const fact of within(module.paths, span).filter((each) => !isAside(each))) {
       const atLoad = !mode.incidental && acting && isAtLoad(fact);
       const when = { atLoad, isReadAgain: atLoad && isRepeated(mode.making!) };
@@ -252,7 +257,7 @@ class Reacher {
   #roleOf(module: Module, use: Use, span: Span): Role {
     const role = roleOf(this.program, module, use, span);
     const link = use.writeOnly ? this.program.tryLink(module, use) : undefined;
-    const isNew = (piece: Piece) => !this.#log.spansIn(piece.module).includes(piece.span);
+    const isNew = (piece: Piece) => !this.#log.hasSpan(piece.span);
     const bringsCode = link?.kind === "variable" && piecesOf(link).some(isNew);
     return bringsCode && onlySeemsToCollect(this.program, { module, use }) ? "unsure" : role;
   }
@@ -401,6 +406,5 @@ class Reacher {
 /** The functions that a call of the variable, or of the property at the end of the path, may run. */
 function calleesOf(variable: Variable, path: string[]): Piece[] {
   if (path.length === 0) return functionsOf(variable);
-  const isInside = (inner: Span) => piecesOf(variable).some(({ span }) => encloses(span, inner));
-  return functionsIn(variable.module, (fn, span) => fn.member === path.at(-1) && isInside(span));
+  return piecesOf(variable).flatMap(functionsInside).filter(({ span }) => span.fn!.member === path.at(-1));
 }

@@ -1,6 +1,13 @@
 /** Levels of nesting in an argument or a result. cbor-x recurses three times for each level of a Map. */
 export const MAX_DEPTH = 512;
 
+/** Cached calls inside each other with no `await` between them. A stack holds about as many plain calls. */
+export const MAX_RECURSION = 10_000;
+
+/** Bytes of one source file, and of a bundle. To analyse one takes up to 200 times as much memory. */
+export const MAX_SOURCE_BYTES = 8_000_000;
+export const MAX_BUNDLE_BYTES = 32_000_000;
+
 /** Bytes of one result. Arrow's writer and the runtimes' checksums count in 31 bits. */
 export const MAX_RESULT_BYTES = 2_000_000_000;
 

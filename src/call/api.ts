@@ -5,10 +5,10 @@ import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
 import { libraryValues, wrapped } from "../code/live_values.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { addressOf, callDigest } from "../dependencies/kinds/nested_result.ts";
+import { callDigest } from "../dependencies/kinds/nested_result.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { CallSite } from "../modules/call_site.ts";
-import type { Entry } from "../store/entry.ts";
+import { addressOf, type Entry } from "../store/entry.ts";
 import { isPlainObject } from "../value/properties.ts";
 import type { Call, CallRequest } from "./call.ts";
 import { decorate, isDecoration, type WrapperMaker } from "./decorators.ts";
@@ -190,7 +190,7 @@ function* sameCallOnObjects(call: Call): Task<Call[]> {
   const entries = (yield* call.storage.list()).filter(isSameCall).filter(({ header }) =>
     "this" in Object(header.captures)
   );
-  return entries.map((entry) => ({ ...call, ...addressOf(entry), origin: entry.header.origin }));
+  return entries.map((entry) => ({ ...call, ...addressOf(entry) }));
 }
 
 /** Removes the entries of one function. */

@@ -40,9 +40,15 @@ function keysOfRelease1({ keyed, identity, custom, bodies, keysOfRelease2 }: Cal
   return keysOf(keyed, writeArguments(keyed, writer), writeCaptures(keyed, writer));
 }
 
-function addressesOf({ name, codec }: Call, { key, uid, captures }: Keys): Address[] {
+function addressesOf({ name, origin, codec }: Call, { key, uid, captures }: Keys): Address[] {
   const extensions = new Set([codec.extension, ...EXTENSIONS]);
-  return [...extensions].map((extension) => ({ file: `${fileStem(name, uid)}.${extension}`, name, key, captures }));
+  return [...extensions].map((extension) => ({
+    file: `${fileStem(name, uid)}.${extension}`,
+    name,
+    key,
+    captures,
+    origin,
+  }));
 }
 
 interface ShownKeys extends Pick<Header, "uid" | "args" | "captures"> {

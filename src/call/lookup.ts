@@ -153,9 +153,9 @@ function findVersion(call: Call, entries: readonly Entry[], judge: typeof findCh
 
 /** Where else a call's entry may be: in another built-in format, or under an older key. */
 export function otherAddresses(call: Call): Address[] {
-  const { stem, file, name, key, captures } = call;
+  const { stem, file, name, key, captures, origin } = call;
   const files = EXTENSIONS.map((extension) => `${stem}.${extension}`).filter((other) => other !== file);
-  return [...files.map((file) => ({ file, name, key, captures })), ...legacyAddresses(call)];
+  return [...files.map((file) => ({ file, name, key, captures, origin })), ...legacyAddresses(call)];
 }
 
 const MAX_COMPARED = 1000;

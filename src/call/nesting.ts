@@ -5,7 +5,7 @@ import { runAsync, runSync, type Task } from "../base/task.ts";
 import { dependenciesOf, type Recording, UNTRACKED } from "../dependencies/dependencies.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
 import { expiryOf } from "../dependencies/kinds/expiry.ts";
-import { callDigest, noteReplacement, valueDigest } from "../dependencies/kinds/nested_result.ts";
+import { callDigest, noteReplacement, resultsWith, valueDigest } from "../dependencies/kinds/nested_result.ts";
 import type { Entry, Header } from "../store/entry.ts";
 import { isObject, isPlainObject } from "../value/properties.ts";
 import { shared } from "../watch/access.ts";
@@ -29,7 +29,7 @@ export function runTask<Value>(task: Task<Value>, { isSync }: Pick<CallRequest, 
  */
 export function reportReplacement(call: Call, old: Entry | undefined, now: Entry | undefined): void {
   if (old && valueDigest(old) === valueDigest(now)) return;
-  noteReplacement(call.folder?.path, callDigest(call), valueDigest(now));
+  noteReplacement(call.folder?.path, call, now);
 }
 
 /** `stale` says why the result is out of date. */
@@ -52,7 +52,7 @@ function mergeIntoCaller(call: Call, made: Dependencies, createdAt: number, entr
   const expiresAt = expiryOf(made, createdAt, maxAge);
   const ownFolder = isTracked(call) ? "" : folder?.path;
   const own = { name, folder: ownFolder, values: { [callDigest(call)]: valueDigest(entry) } };
-  const dependencies = { ...tracked, expiresAt, results: [...made.results ?? [], own] };
+  const dependencies = { ...tracked, expiresAt, results: resultsWith(own, made.results) };
   call.request.caller!.merge({ name, place, codes, createdAt, dependencies });
 }
 

@@ -276,6 +276,7 @@ export class Fingerprinter implements CodeFacts {
     }
     if (native) return native;
     let outcome = analyse(fn, request);
+    if (outcome.tooLarge) throw new Uncacheable(outcome.tooLarge);
     // The `this` of a listener is the instance that holds it, which is being keyed.
     const isHolder = ({ instanceOf }: Unseen) =>
       holders.some((holder) => shapeOf(holder).classes.some(({ name }) => name === instanceOf));

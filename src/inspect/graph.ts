@@ -23,7 +23,7 @@ export function graphOf(all: Listed[], folder: CacheFolder | undefined): Graph {
     for (const to of new Set(calls.flatMap(namesUsedBy))) edges.push({ from: name, to });
   }
   for (const name of new Set(edges.map(({ to }) => to))) {
-    if (!nodes.some((node) => node.name === name)) nodes.push({ name, entries: 0, bytes: 0, savedMs: 0, stale: 0 });
+    if (!callsByName.has(name)) nodes.push({ name, entries: 0, bytes: 0, savedMs: 0, stale: 0 });
   }
   nodes.sort((a, b) => a.name < b.name ? -1 : 1);
   const data = { nodes, edges };
@@ -43,6 +43,8 @@ const EMPTY = "The cache is empty.";
 const LINE_HEIGHT = 18;
 const PADDING = 12;
 
+const ranksOf = (nodes: GraphData["nodes"]) => new Map(nodes.map(({ name }, rank) => [name, rank]));
+
 function linesOf({ name, entries, bytes, savedMs, stale, detail, mayRunAgain }: GraphNode): string[] {
   const lines = [name, `${plural(entries, "entry")}, ${formatBytes(bytes)}, saves ${formatDuration(savedMs)}`];
   const notes = [stale > 0 && `${stale} stale: ${detail}`, mayRunAgain && `${mayRunAgain} may run again`].filter(
@@ -54,25 +56,29 @@ function linesOf({ name, entries, bytes, savedMs, stale, detail, mayRunAgain }: 
 function toTreeText({ nodes, edges }: GraphData): string {
   const lines: string[] = [];
   const shown = new Set<string>();
+  const ranks = ranksOf(nodes);
+  const edgesFrom = groupBy(edges, ({ from }) => from);
   const show = (node: GraphNode, branch: string, indent: string) => {
     const isRepeat = shown.has(node.name);
     shown.add(node.name);
     const [name, ...facts] = linesOf(node).map(printable);
     lines.push(`${branch}${name}  ${isRepeat ? "(see above)" : facts.join("; ")}`);
     if (isRepeat) return;
-    const callees = nodes.filter(({ name }) => edges.some(({ from, to }) => from === node.name && to === name));
+    const callees = (edgesFrom.get(node.name) ?? []).map(({ to }) => ranks.get(to)!).sort((a, b) => a - b);
     callees.forEach((callee, i) => {
       const isLast = i === callees.length - 1;
-      show(callee, indent + (isLast ? "└─ " : "├─ "), indent + (isLast ? "   " : "│  "));
+      show(nodes[callee], indent + (isLast ? "└─ " : "├─ "), indent + (isLast ? "   " : "│  "));
     });
   };
-  const roots = nodes.filter(({ name }) => !edges.some(({ from, to }) => to === name && from !== name));
+  const called = new Set(edges.filter(({ from, to }) => from !== to).map(({ to }) => to));
+  const roots = nodes.filter(({ name }) => !called.has(name));
   for (const node of [...roots, ...nodes]) if (!shown.has(node.name)) show(node, "", "");
   return lines.join("\n") || EMPTY;
 }
 
 function toMermaid({ nodes, edges }: GraphData): string {
-  const id = (name: string) => `n${nodes.findIndex((node) => node.name === name)}`;
+  const ranks = ranksOf(nodes);
+  const id = (name: string) => `n${ranks.get(name)}`;
   const escape = (text: string) =>
     printable(text).replace(/[^\p{L}\p{N} .,]/gu, (character) => `#${character.codePointAt(0)};`);
   const box = (node: GraphNode) => `["${linesOf(node).map(escape).join("<br>")}"]${node.stale > 0 ? ":::stale" : ""}`;
@@ -93,7 +99,8 @@ function widthOf(text: string, fontSize: number): number {
 function toSvg({ nodes, edges }: GraphData): string {
   const { graphlib, layout } = loadLayout();
   const graph = new graphlib.Graph().setGraph({ ranksep: 44, nodesep: 28, marginx: 12, marginy: 12 });
-  const id = (name: string) => `n${nodes.findIndex((node) => node.name === name)}`;
+  const ranks = ranksOf(nodes);
+  const id = (name: string) => `n${ranks.get(name)}`;
   const boxes = nodes.map((node) => ({ node, lines: linesOf(node).map((line) => truncated(printable(line), 64)) }));
   for (const { node, lines } of boxes) {
     const width = Math.max(...lines.map((line, i) => widthOf(line, i === 0 ? 15 : 11.5))) + 2 * PADDING;

@@ -4,15 +4,10 @@ import { byteCountOf, millisecondsOf } from "../base/validate.ts";
 import { logOnce } from "../call/events.ts";
 import type { Location } from "../call/location.ts";
 import { dependenciesOf, isSameVersion } from "../dependencies/dependencies.ts";
-import {
-  addressOf,
-  callDigestOf,
-  forgetReplacements,
-  noteReplacement,
-  valueDigest,
-} from "../dependencies/kinds/nested_result.ts";
+import { callDigestOf, noteReplacement } from "../dependencies/kinds/nested_result.ts";
 import { manifestKey } from "../dependencies/manifest.ts";
-import type { Entry } from "../store/entry.ts";
+import { forgetReplacements } from "../dependencies/replacements.ts";
+import { addressOf, type Entry } from "../store/entry.ts";
 import type { Storage } from "../store/storage.ts";
 import { hasName, infoOf, listEntries, statusChecker, totalsOf } from "./entries.ts";
 import type { ClearFilter, EntryInfo, PruneOptions, Removal, Verification } from "./types.ts";
@@ -110,7 +105,7 @@ export function* removeEverywhere({ storage, folder, remote }: Location, entries
   const calls = entries.map(callDigestOf);
   storage.removals?.note(calls.map((call) => ({ call })));
   const removed = yield* storage.remove(entries);
-  for (const call of calls) noteReplacement(folder?.path, call, valueDigest(undefined));
+  for (const entry of entries) noteReplacement(folder?.path, addressOf(entry), undefined);
   for (const entry of remote ? entries : []) {
     const isCopy = (other: Entry) =>
       callDigestOf(other) === callDigestOf(entry) && isSameVersion(dependenciesOf(other), dependenciesOf(entry));

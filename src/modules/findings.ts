@@ -33,6 +33,8 @@ export interface Analysis {
   located?: Code;
   /** Why it has no source. */
   problem?: string;
+  /** Why nothing can be said of any function of the program. */
+  tooLarge?: string;
   /** The failure may be the work of an edit since the process started. */
   isEditedSinceStart?: boolean;
   /** What another function with the same text must share with this one for the outcome to hold for it too. */

@@ -2,9 +2,9 @@
 import { groupBy } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
-import { callDigestOf, noteReplacement, valueDigest } from "../dependencies/kinds/nested_result.ts";
+import { noteReplacement, valueDigest } from "../dependencies/kinds/nested_result.ts";
 import { fileStem } from "../key/label.ts";
-import type { Entry } from "../store/entry.ts";
+import { addressOf, type Entry } from "../store/entry.ts";
 import type { Warn } from "../store/storage.ts";
 import { usesReplacedValue, whyNotHere } from "./admission.ts";
 import { BadParcel, ENTRIES, functionFolder, keyOfEntry, type Opened } from "./parcel.ts";
@@ -92,7 +92,7 @@ export async function pullEntries(
     if (!pulled) return { why: why ?? "has left the remote" };
     await runAsync(local.remove(older));
     if (older.some((own) => valueDigest(own) !== valueDigest(pulled))) {
-      noteReplacement(folder.path, callDigestOf(pulled), valueDigest(pulled));
+      noteReplacement(folder.path, addressOf(pulled), pulled);
     }
     return "copied";
   }

@@ -13,9 +13,17 @@ import { variableDigest } from "../dependencies/environment.ts";
 import { stateOf } from "../dependencies/files/content.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
 import { expiryOf } from "../dependencies/kinds/expiry.ts";
-import { addressOf, callDigestOf, portableOrigin, valueDigest } from "../dependencies/kinds/nested_result.ts";
+import { callDigestOf, portableOrigin, valueDigest } from "../dependencies/kinds/nested_result.ts";
 import type { Place } from "../dependencies/place.ts";
-import { type Address, type Entry, FORMAT_VERSION, keyOf, MAX_HEAD_BYTES, parseHeader } from "../store/entry.ts";
+import {
+  type Address,
+  addressOf,
+  type Entry,
+  FORMAT_VERSION,
+  keyOf,
+  MAX_HEAD_BYTES,
+  parseHeader,
+} from "../store/entry.ts";
 import { findHead } from "../store/reader.ts";
 import type { ByteReader } from "./transport.ts";
 

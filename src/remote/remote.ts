@@ -7,8 +7,8 @@ import { randomToken } from "../base/hash.ts";
 import { ifPresent, readAt, removeFile, writeChunks } from "../base/io.ts";
 import { runAsync } from "../base/task.ts";
 import { dependenciesOf } from "../dependencies/dependencies.ts";
-import { addressOf, valueDigest } from "../dependencies/kinds/nested_result.ts";
-import type { Draft, Entry } from "../store/entry.ts";
+import { ANY_VALUE, valueDigest } from "../dependencies/kinds/nested_result.ts";
+import { addressOf, type Draft, type Entry } from "../store/entry.ts";
 import { type CacheFolder, temporaryName } from "../store/folder.ts";
 import { FileReader, ReaderCache } from "../store/reader.ts";
 import type { AddOptions, Storage } from "../store/storage.ts";
@@ -137,7 +137,7 @@ export class Remote {
   async usesWithdrawnValue(entry: Entry, known: KnownMarks): Promise<boolean> {
     const verdicts = await mapFewAtATime(marksAgainst(entry), async ([prefix, against]) => {
       const marks = await this.#marks(prefix, known);
-      return against.some((mark) => marks.has(mark));
+      return against.some((mark) => mark.endsWith(`.${ANY_VALUE}`) ? marks.size > 0 : marks.has(mark));
     });
     return verdicts.includes(true);
   }

@@ -10,6 +10,7 @@ import type { Stored } from "../format/codec.ts";
 import { mayHoldName } from "../key/label.ts";
 import {
   type Address,
+  addressOf,
   callOf,
   type Draft,
   type Entry,
@@ -55,9 +56,10 @@ export class DiskStorage implements Storage {
     this.location = folder.path;
     this.#files = new EntryFiles(folder);
     this.removals = removalsOnDisk(folder);
-    this.#uses = new UseTimes(folder);
+    const scan = () => this.#files.entriesIn(this.#files.names());
+    this.#uses = new UseTimes(folder, scan);
     this.#locks = new Locks(folder);
-    this.#ledger = new Ledger(folder, () => this.#files.entriesIn(this.#files.names()));
+    this.#ledger = new Ledger(folder, scan);
   }
 
   pathOf(file: string): string {
@@ -66,7 +68,7 @@ export class DiskStorage implements Storage {
 
   find(address: Address): Task<Versions> {
     const versions = this.#files.open(address.file, (reader) => {
-      const entries = reader.withKey(address.key).filter((entry) => isAt(address, entry));
+      const entries = reader.near(address).filter((entry) => isAt(address, entry));
       return { entries: reader.preloaded(entries), isDamaged: reader.content.damaged };
     });
     return done(versions ?? NO_VERSIONS);
@@ -75,7 +77,7 @@ export class DiskStorage implements Storage {
   findMany(file: string, calls: readonly Omit<Address, "file">[], space?: ReadingSpace): Task<Entry[][]> {
     const found = this.#files.open(file, (reader) => {
       reader.prepareFor(calls.length, space);
-      return calls.map((call) => reader.preloaded(reader.withKey(call.key).filter((entry) => isOf(call, entry))));
+      return calls.map((call) => reader.preloaded(reader.near(call).filter((entry) => isOf(call, entry))));
     });
     return done(found ?? []);
   }
@@ -167,6 +169,7 @@ export class DiskStorage implements Storage {
       yield* this.#removeFrom(file, new Set(ids));
     }
     this.#locks.sweep();
+    this.#uses.shorten();
     this.#files.removeLeftovers();
   }
 
@@ -203,7 +206,7 @@ export class DiskStorage implements Storage {
     const replaced = this.#files.rewrite(draft.file, (reader) => {
       size = reader.size;
       if (reader.content.newer) throw new Error(`${this.pathOf(draft.file)} is from a newer version of load-or-run`);
-      if (!reader.content.damaged && !reader.withKey(draft.key).some(isVersion)) return;
+      if (!reader.content.damaged && !reader.near(addressOf(draft)).some(isVersion)) return;
       const { entries, damaged } = reader.walkAgain();
       if (damaged) warn(this.#rescue(draft.file, reader));
       const kept = keep(entries.filter(isVersion));

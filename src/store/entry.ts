@@ -100,6 +100,17 @@ export interface Address {
   name: string;
   key: string;
   captures?: string;
+  /** In memory, where each function object is a function of its own, it is part of the address. */
+  origin?: string;
+}
+
+export function addressOf({ file, key, header: { name, captures, origin } }: Entry): Address {
+  return { file, name, key, captures: captures === undefined ? undefined : keyOf(captures), origin };
+}
+
+/** What an index of a file goes by, since any number of its entries may have the same arguments. */
+export function slotOf({ key, captures }: Pick<Address, "key" | "captures">): string {
+  return captures === undefined ? key : key + captures;
 }
 
 export const isAt = (address: Address, entry: Entry): boolean => entry.file === address.file && isOf(address, entry);

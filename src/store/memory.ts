@@ -3,7 +3,7 @@ import { getOrMake } from "../base/collections.ts";
 import { done } from "../base/task.ts";
 import type { Stored } from "../format/codec.ts";
 import { mayHoldName } from "../key/label.ts";
-import { bytesOfDraft, callOf, type Draft, type Entry, isAt, isOf, storedOf } from "./entry.ts";
+import { type Address, addressOf, bytesOfDraft, type Draft, type Entry, slotOf, storedOf } from "./entry.ts";
 import { removalsInMemory } from "./removals.ts";
 import { type AddOptions, type Storage, UNSHARED_LEAD } from "./storage.ts";
 import { Recency, RecentFiles } from "./usage.ts";
@@ -13,29 +13,32 @@ interface HeldEntry extends Entry {
   usedAt?: number;
 }
 
+const idInFile = (call: Omit<Address, "file">) => `${call.origin} ${slotOf(call)}`;
+
 export function memoryStorage(): Storage {
-  /** By file, and then by key. */
+  /** By file, and then by call. */
   const files = new Map<string, Map<string, Entry[]>>();
   const recency = new Recency<Entry>();
   const recent = new RecentFiles((name) => [...files.keys()].filter(mayHoldName(name)).reverse());
 
-  const withKey = ({ file, key }: { file: string; key: string }) => files.get(file)?.get(key) ?? [];
+  const versionsOf = (file: string, call: Omit<Address, "file">) =>
+    files.get(file)?.get(idInFile(call))?.filter(({ header }) => header.name === call.name) ?? [];
   const entriesIn = (file: string) => [...files.get(file)?.values() ?? []].flat();
 
   function put(entry: Entry, place: "first" | "last"): void {
-    const others = withKey(entry).filter((other) => other !== entry);
-    getOrMake(files, entry.file, () => new Map()).set(
-      entry.key,
-      place === "first" ? [entry, ...others] : [...others, entry],
-    );
+    const byCall = getOrMake(files, entry.file, () => new Map<string, Entry[]>());
+    const id = idInFile(addressOf(entry));
+    const others = byCall.get(id)?.filter((other) => other !== entry) ?? [];
+    byCall.set(id, place === "first" ? [entry, ...others] : [...others, entry]);
   }
 
   function drop(entry: Entry): void {
-    const byKey = files.get(entry.file)!;
-    const others = withKey(entry).filter((other) => other !== entry);
-    if (others.length > 0) byKey.set(entry.key, others);
-    else byKey.delete(entry.key);
-    if (byKey.size === 0) files.delete(entry.file);
+    const byCall = files.get(entry.file)!;
+    const id = idInFile(addressOf(entry));
+    const others = byCall.get(id)!.filter((other) => other !== entry);
+    if (others.length > 0) byCall.set(id, others);
+    else byCall.delete(id);
+    if (byCall.size === 0) files.delete(entry.file);
     recency.remove(entry);
   }
 
@@ -43,7 +46,7 @@ export function memoryStorage(): Storage {
     const { chunks: _, ...draft } = given;
     const bytes = bytesOfDraft(given);
     const entry: HeldEntry = { ...draft, bytes, stored: draft.header.parts ? undefined : storedOf(draft, bytes) };
-    const versions = withKey(entry).filter((old) => callOf(old) === callOf(entry));
+    const versions = versionsOf(entry.file, addressOf(entry));
     const kept = options.keep(versions);
     versions.filter((old) => !kept.includes(old)).forEach(drop);
     put(entry, place);
@@ -57,14 +60,13 @@ export function memoryStorage(): Storage {
     location: "memory",
     pathOf: (file) => file,
     defaultMaxBytes: 256 * 2 ** 20,
-    find: (address) => done({ entries: withKey(address).filter((entry) => isAt(address, entry)) }),
+    find: (address) => done({ entries: versionsOf(address.file, address) }),
     read(entry) {
       if (!recency.sizes.has(entry)) return done(undefined);
       // Each of several parts is a copy, which the decoded value may keep.
       return done(entry.header.parts ? storedOf(entry, entry.bytes!) : (entry as HeldEntry).stored);
     },
-    findMany: (file, calls) =>
-      done(calls.map((call) => withKey({ file, key: call.key }).filter((one) => isOf(call, one)))),
+    findMany: (file, calls) => done(calls.map((call) => versionsOf(file, call))),
     add: (draft, options) => done(add(draft, "first", options)),
     append: (drafts, options) =>
       done(drafts.forEach((draft) => add(draft, "last", { ...options, keep: (all) => all }))),

@@ -2,6 +2,7 @@
 import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
 import { encodeText } from "../base/bytes.ts";
+import { getOrMake } from "../base/collections.ts";
 import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
@@ -9,6 +10,8 @@ import { bun } from "../base/runtime.ts";
 import type { Stored } from "../format/codec.ts";
 import { bufferForPart } from "../format/margins.ts";
 import {
+  type Address,
+  addressOf,
   beginsLikeEntry,
   type Entry,
   FORMAT_VERSION,
@@ -20,6 +23,7 @@ import {
   MAX_HEAD_BYTES,
   parseHeader,
   parseStamp,
+  slotOf,
   type Stamp,
   STAMP_END,
   storedOf,
@@ -35,7 +39,7 @@ const MAX_INDEXES = 1024;
 
 interface Index extends FileContent {
   signature: string;
-  byKey: Map<string, Entry[]>;
+  bySlot: Map<string, Entry[]>;
 }
 
 /** What the readers of one folder share. */
@@ -108,9 +112,11 @@ export class FileReader implements ByteSource {
     return this.content;
   }
 
-  withKey(key: string): readonly Entry[] {
+  /** The entries with that key and those captures, and perhaps others with the key. */
+  near(call: Pick<Address, "key" | "captures">): readonly Entry[] {
     const { content } = this;
-    return "byKey" in content ? content.byKey.get(key) ?? [] : content.entries.filter((entry) => entry.key === key);
+    if ("bySlot" in content) return content.bySlot.get(slotOf(call)) ?? [];
+    return content.entries.filter((entry) => entry.key === call.key);
   }
 
   /** Gives the entries with their bytes, where those are few, which spares them a second opening. */
@@ -130,7 +136,7 @@ export class FileReader implements ByteSource {
 
   /** The entry may have moved since it was found. */
   locate(wanted: Entry): Entry | undefined {
-    return this.withKey(wanted.key).find((other) => other === wanted || idOf(other) === idOf(wanted));
+    return this.near(addressOf(wanted)).find((other) => other === wanted || idOf(other) === idOf(wanted));
   }
 
   /** Reads the body a block at a time, however long it is. */
@@ -180,14 +186,14 @@ export class FileReader implements ByteSource {
     const { indexes } = this.cache;
     const known = indexes.get(this.file);
     if (known?.signature === signature) return known;
-    const index = known && this.#hasOnlyGrown(known) ? known : { entries: [], byKey: new Map() };
+    const index = known && this.#hasOnlyGrown(known) ? known : { entries: [], bySlot: new Map() };
     const last = index.entries.at(-1);
     this.#walkedFrom = last ? last.offset + last.length : 0;
     const { entries, damaged, newer } = walkEntries(this.file, this, this.#walkedFrom);
     const updated: Index = { ...index, signature, damaged, newer };
     for (const entry of entries) {
       updated.entries.push(entry);
-      updated.byKey.set(entry.key, [...updated.byKey.get(entry.key) ?? [], entry]);
+      getOrMake(updated.bySlot, slotOf(addressOf(entry)), () => []).push(entry);
     }
     indexes.delete(this.file);
     if (indexes.size >= MAX_INDEXES) indexes.delete(indexes.keys().next().value!);

@@ -2,7 +2,7 @@
 import { fs, join } from "../../deps.ts";
 import { decodeText } from "../base/bytes.ts";
 import { randomToken } from "../base/hash.ts";
-import { exists, ifPossible, ifPresent, readAt, removeFile, replaceFile, withFile } from "../base/io.ts";
+import { exists, ifPossible, ifPresent, listFolder, readAt, removeFile, replaceFile, withFile } from "../base/io.ts";
 import { atExit, isGranted } from "../base/runtime.ts";
 import { type Address, type Entry, idOf } from "./entry.ts";
 import type { CacheFolder } from "./folder.ts";
@@ -185,13 +185,15 @@ const WRITE_USES_MS = 1000;
 /** Stays the same when an entry gets another header. Two entries that share it only spare each other. */
 const markOf = ({ stamp, header }: Entry) => stamp.bodyChecksum + header.createdAt;
 
+const linesOf = (times: Iterable<[number, number]>) => Array.from(times, ([mark, at]) => `${mark} ${at}\n`).join("");
+
 /** When each entry was last loaded. Uses are written in bulk, at most once a second and at exit, to spare the hits. */
 export class UseTimes {
   readonly #path: string;
   readonly #unwritten = new Map<number, number>();
   #writtenAt = 0;
 
-  constructor(folder: CacheFolder) {
+  constructor(private readonly folder: CacheFolder, private readonly scan: () => Entry[]) {
     this.#path = join(folder.metaPath, "used.log");
   }
 
@@ -215,7 +217,6 @@ export class UseTimes {
   }
 
   #write(): void {
-    const linesOf = (times: Map<number, number>) => Array.from(times, ([mark, at]) => `${mark} ${at}\n`).join("");
     const lines = linesOf(this.#unwritten);
     this.#unwritten.clear();
     this.#writtenAt = Date.now();
@@ -224,9 +225,18 @@ export class UseTimes {
     ifPossible(() => {
       fs.appendFileSync(this.#path, lines);
       // By chance, and so seldom that dropping the repeats costs less than writing them did.
-      if (Math.random() > lines.length / (16 * fs.statSync(this.#path).size + 2 ** 20)) return;
+      if (Math.random() < lines.length / (16 * fs.statSync(this.#path).size + 2 ** 20)) this.shorten();
+    });
+  }
+
+  /** Drops the repeats, and the marks of removed entries once there may be more of those than of others. */
+  shorten(): void {
+    ifPossible(() => {
+      const count = this.#read().size;
+      if (count === 0) return;
+      const held = count > 2 * listFolder(this.folder.path).length ? new Set(this.scan().map(markOf)) : undefined;
       const temporary = `${this.#path}.${randomToken()}`;
-      fs.writeFileSync(temporary, linesOf(this.#read()));
+      fs.writeFileSync(temporary, linesOf([...this.#read()].filter(([mark]) => held?.has(mark) ?? true)));
       fs.renameSync(temporary, this.#path);
     });
   }

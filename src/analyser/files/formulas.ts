@@ -7,7 +7,7 @@ import { type Formula, gapFor, UNKNOWN } from "../../modules/paths.ts";
 import { asUse, functionAt, type Module, type Piece, type Variable } from "../link/module.ts";
 import { dottedNameOf } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
-import type { NameTerm, SourceTerm, Span, Use } from "../syntax/summary.ts";
+import type { Binding, NameTerm, SourceTerm, Span, Use } from "../syntax/summary.ts";
 import { MAX_NAMES, mayBePath, memberOf, MODULE_FOLDER, textOf, UNKNOWN_TERM } from "../syntax/terms.ts";
 import type { TimedUse, TimedUses } from "./timed_uses.ts";
 
@@ -23,6 +23,7 @@ export class Formulas {
   #depth = 0;
   #phase: Phase = "run";
   #callers?: Map<Span, TimedUse[]>;
+  readonly #isChanged = new Map<Binding, boolean>();
   readonly #methodCallers = new Map<string, TimedUse[]>();
   /** The functions whose callers are being asked for a parameter. */
   readonly #asking = new Set<Span>();
@@ -49,7 +50,8 @@ export class Formulas {
       return kind === "assign" ||
         (!isOfCopy && (kind === "mutate" || (kind === "method" && ADDS_OR_REMOVES.test(name!))));
     };
-    return this.program.mentionsOf(variable).some(({ use }) => use.effects.some(changes)) ? undefined : value;
+    const isChanged = () => this.program.mentionsOf(variable).some(({ use }) => use.effects.some(changes));
+    return getOrMake(this.#isChanged, binding, isChanged) ? undefined : value;
   }
 
   #resolve(module: Module, term: SourceTerm, frames: Frames): Formula {

@@ -2,6 +2,7 @@
 import { groupBy, isFirstVisit, once } from "../../base/collections.ts";
 import { functionsIn, type Module, type Piece } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
+import { rangesAround } from "../link/ranges.ts";
 import { withMentioned } from "../link/walk.ts";
 import { contains, type Effect, isWrite, type Range, type Span, type Use, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "../variables/callees.ts";
@@ -70,7 +71,7 @@ function callsGiven({ module, use }: Step): boolean {
 }
 
 function argumentsOf({ module, use }: TimedUse): Code[] {
-  const calls = module.calls.filter(({ start, calleeEnd }) => start <= use.at && use.at < calleeEnd);
+  const calls = rangesAround(module.calls, use.at).filter(({ calleeEnd }) => use.at < calleeEnd);
   return calls.map(({ calleeEnd, end }) => ({ module, span: { start: calleeEnd, end } }));
 }
 

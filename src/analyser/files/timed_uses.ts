@@ -2,10 +2,19 @@
 import { isFirstVisit } from "../../base/collections.ts";
 import type { Phase } from "../../modules/findings.ts";
 import type { Link } from "../link/graph.ts";
-import { isLocalTo, type Module, type Piece, piecesOf, statementsOf, type Variable } from "../link/module.ts";
+import {
+  isLocalTo,
+  type Module,
+  type Piece,
+  piecesOf,
+  statementsAround,
+  statementsOf,
+  type Variable,
+} from "../link/module.ts";
 import type { Program } from "../link/program.ts";
+import { rangesAround, rangesInside } from "../link/ranges.ts";
 import { Walk } from "../link/walk.ts";
-import { type Binding, contains, encloses, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
+import { type Binding, contains, type Fact, type Span, type Use, within } from "../syntax/summary.ts";
 
 export interface When {
   phase: Phase;
@@ -51,7 +60,7 @@ export class TimedUses {
 
   /** Whether the place is in a function that the call itself runs, so that a variable there is new in each call. */
   isInRun(module: Module, at: number): boolean {
-    const around = module.spans.filter((span) => isFunction(span) && contains(span, at));
+    const around = rangesAround(module.spans, at).filter(isFunction);
     const timings = around.flatMap((span) => this.#walk.statesOf(span));
     return around.some((span) => this.has(span)) && timings.every(({ phase }) => phase !== "load");
   }
@@ -120,7 +129,7 @@ export class TimedUses {
     const fills = ({ host, effects }: Use) =>
       host === -1 && effects.some(({ kind }) => kind === "assign" || kind === "mutate");
     return this.program.mentionsOf(variable).filter(({ use }) => fills(use))
-      .flatMap(({ module, use }) => statementsOf(module).filter(({ span }) => contains(span, use.at)));
+      .flatMap(({ module, use }) => statementsAround(module, use.at));
   }
 
   #followImport(specifier: string, from: Module, timing: When): void {
@@ -144,6 +153,6 @@ export class TimedUses {
 }
 
 const libraryCallsIn = ({ module, span }: Piece) =>
-  module.calls.filter((call) => call.first !== undefined && encloses(span, call));
+  rangesInside(module.calls, span).filter(({ first }) => first !== undefined);
 
 const isFunction = ({ fn }: Span): boolean => fn !== undefined && fn.kind !== "class";

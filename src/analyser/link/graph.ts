@@ -4,10 +4,11 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import type { Notes } from "../../base/notes.ts";
 import { type Resolution, type Resolved, resolveImport } from "../../modules/resolve.ts";
+import { isAlwaysSpelled } from "../syntax/outline.ts";
 import { isCodeExtension } from "../syntax/summarize.ts";
-import type { LoadTarget, Reexport, Use } from "../syntax/summary.ts";
+import { ANY, type LoadTarget, type Reexport, type Use } from "../syntax/summary.ts";
 import type { Module, Variable } from "./module.ts";
-import { moduleAt, NoSource, orNoSource, rawModuleAt } from "./sources.ts";
+import { LargeSource, moduleAt, NoSource, orNoSource, rawModuleAt } from "./sources.ts";
 
 export type Link =
   | { kind: "variable"; path: string[] } & Variable
@@ -16,12 +17,16 @@ export type Link =
   | { kind: "package" | "builtin" | "library" | "missing"; id: string; path: string[] };
 
 const MAX_FOLDER_MODULES = 500;
+/** An index of all words costs about as much as so many searches of all text. */
+const SEARCHES_BEFORE_INDEX = 50;
 
 export class ModuleGraph {
   /** In the order they are evaluated, as far as the source fixes it. */
   readonly modules: Module[] = [];
   /** Why some files are not among the modules. */
   readonly problems: string[] = [];
+  /** One of those problems. Such a file does run, and may change what any other reads. */
+  tooLarge?: string;
   /** Everything that was looked up, so that a later process can check that it would come out the same. */
   readonly files = new Set<string>();
   readonly resolutions = new Map<string, Resolved>();
@@ -30,7 +35,11 @@ export class ModuleGraph {
   readonly #links = new Map<Use, Link | NoSource>();
   /** By the file or the package that they import or load. */
   readonly #importers = new Map<string, Module[]>();
+  readonly #importerLists = new Map<string, Module[]>();
   readonly #mentioning = new Map<string, Module[]>();
+  #byWord?: Map<string, Module[]>;
+  readonly #ranks = new Map<Module, number>();
+  readonly #starSources = new Map<Module, { ranks: Map<Module, number>; passers: Module[] }>();
 
   constructor(entries: readonly string[], private readonly notes: Notes) {
     for (const path of entries) this.#load(path);
@@ -47,8 +56,18 @@ export class ModuleGraph {
 
   /** The modules that may have one of these names, for a search that no other module can answer. */
   modulesMentioning(...names: string[]): Module[] {
-    const find = () => this.modules.filter((module) => names.some((name) => module.mayMention(name)));
+    const find = () => {
+      const isIndexed = this.#mentioning.size >= SEARCHES_BEFORE_INDEX && names.every(isAlwaysSpelled);
+      if (!isIndexed) return this.modules.filter((module) => names.some((name) => module.mayMention(name)));
+      this.#byWord ??= modulesByWord(this.modules);
+      return this.inOrder([...names, ANY].flatMap((name) => this.#byWord!.get(name) ?? []));
+    };
     return getOrMake(this.#mentioning, names.join(), find);
+  }
+
+  /** Each once, in the order of `modules`. */
+  inOrder(modules: Module[]): Module[] {
+    return [...new Set(modules)].sort((a, b) => this.#ranks.get(a)! - this.#ranks.get(b)!);
   }
 
   find(path: string): Module | undefined {
@@ -56,8 +75,8 @@ export class ModuleGraph {
   }
 
   resolve(specifier: string, { path: from, imports, loadTargets }: Module): Resolution {
-    const isRequire = !imports.includes(specifier) &&
-      loadTargets.some((load) => load.specifier === specifier && load.isRequire);
+    const isRequire = loadTargets.some((load) => load.specifier === specifier && load.isRequire) &&
+      !imports.includes(specifier);
     const key = `${specifier}\0${dirname(from)}\0${isRequire}`;
     const find = () => ({ ...resolveImport(specifier, from, { isRequire }), specifier, from, isRequire });
     return getOrMake(this.resolutions, key, find);
@@ -100,14 +119,24 @@ export class ModuleGraph {
 
   exported(module: Module, [name, ...path]: string[], seen = new Set<string>()): Link | undefined {
     if (!isFirstVisit(seen, `${module.path}\0${name}`)) return;
-    const target = module.exports.find(([exported]) => exported === name)?.[1];
+    const target = module.exportNamed(name);
     if (typeof target === "number") return this.#local(module, target, path, seen);
     if (target) return this.imported(module, target, path, seen);
-    for (const specifier of module.starExports) {
-      const source = this.#byPath.get(this.resolve(specifier, module).id);
-      const link = source && this.exported(source, [name, ...path], seen);
+    for (const source of this.#starSourcesOf(module, name)) {
+      const link = this.exported(source, [name, ...path], seen);
       if (link) return link;
     }
+  }
+
+  /** Of the modules behind `export *`, those that may have a name, in the order of those statements. */
+  #starSourcesOf(module: Module, name: string): Module[] {
+    const { ranks, passers } = getOrMake(this.#starSources, module, () => {
+      const all = module.starExports.flatMap((specifier) => this.find(this.resolve(specifier, module).id) ?? []);
+      const passers = all.filter((source) => source.outline.mayReexport && source.starExports.length > 0);
+      return { ranks: new Map([...all.entries()].reverse().map(([rank, source]) => [source, rank])), passers };
+    });
+    const named = ranks.size > 0 ? this.modulesMentioning(name).filter((source) => ranks.has(source)) : [];
+    return [...named, ...passers].sort((a, b) => ranks.get(a)! - ranks.get(b)!);
   }
 
   /** The variable that a binding of the module stands for. */
@@ -128,15 +157,14 @@ export class ModuleGraph {
   }
 
   importersOf(id: string): Module[] {
-    return [...new Set(this.#importers.get(id))];
+    return getOrMake(this.#importerLists, id, () => [...new Set(this.#importers.get(id))]);
   }
 
-  /** The module itself, its importers, and theirs. The search stops at an importer that `leadsFurther` refuses. */
-  dependentsOf(module: Module, leadsFurther: (importer: Module) => boolean = () => true): Module[] {
+  /** The module itself, its importers, and theirs. */
+  dependentsOf(module: Module): Module[] {
     const found = new Set([module]);
     // The set grows while it is walked.
     for (const each of found) {
-      if (each !== module && !leadsFurther(each)) continue;
       for (const importer of this.#importers.get(each.path) ?? []) found.add(importer);
     }
     return this.modules.filter((each) => found.has(each));
@@ -156,6 +184,7 @@ export class ModuleGraph {
     if (!isFirstVisit(this.files, path)) return;
     const problem = orNoSource(() => this.add(moduleAt(path, this.notes)));
     if (problem instanceof NoSource) this.problems.push(problem.message);
+    if (problem instanceof LargeSource) this.tooLarge ??= problem.message;
   }
 
   /** Takes in a module, with the files that it imports. */
@@ -169,9 +198,21 @@ export class ModuleGraph {
       getOrMake(this.#importers, id, () => []).push(module);
       if (kind === "file") this.#load(id);
     }
-    this.modules.push(module);
+    this.#ranks.set(module, this.modules.push(module));
     this.#mentioning.clear();
+    this.#importerLists.clear();
+    this.#starSources.clear();
+    this.#byWord = undefined;
   }
+}
+
+/** Under `ANY` are those that may have any word. */
+function modulesByWord(modules: Module[]): Map<string, Module[]> {
+  const index = new Map<string, Module[]>();
+  for (const module of modules) {
+    for (const word of new Set(module.words() ?? [ANY])) getOrMake(index, word, () => []).push(module);
+  }
+  return index;
 }
 
 /** What Bun imports with no attribute. */

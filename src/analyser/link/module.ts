@@ -5,16 +5,17 @@ import { type NameFilter, nameFilterOf, type Outline, outlineOfSummary } from ".
 import {
   type Binding,
   contains,
-  encloses,
   type Expressions,
   type FunctionFacts,
   type LoadTarget,
   type NameTerm,
   type Range,
+  type Reexport,
   type Span,
   type Summary,
   type Use,
 } from "../syntax/summary.ts";
+import { rangesAround, rangesInside } from "./ranges.ts";
 
 export interface ModuleSource {
   outline: Outline;
@@ -46,6 +47,8 @@ export class Module {
   readonly outline: Outline;
   readonly #summary: () => Summary;
   #usesByBinding?: Map<number | undefined, Use[]>;
+  #exportsByTarget?: Map<unknown, Summary["exports"]>;
+  #exportsByName?: Map<string, number | Reexport>;
   readonly #nameFilter?: () => NameFilter;
 
   constructor(readonly path: string, { outline, summary, text }: ModuleSource) {
@@ -63,6 +66,11 @@ export class Module {
     return this.#nameFilter?.().mayMention(name) ?? true;
   }
 
+  /** The names that `mayMention` does not rule out. Absent if it rules out none. */
+  words(): string[] | undefined {
+    return this.#nameFilter?.().words();
+  }
+
   /** False only if the module does nothing with that name but import it and call it. */
   mayHandle(name: string): boolean {
     return this.#nameFilter?.().mayHandle(name) ?? true;
@@ -74,7 +82,13 @@ export class Module {
   }
 
   exportedNamesOf(binding: Binding): string[] {
-    return this.exports.filter(([, target]) => target === binding.index).map(([name]) => name);
+    this.#exportsByTarget ??= groupBy(this.exports, ([, target]) => target);
+    return this.#exportsByTarget.get(binding.index)?.map(([name]) => name) ?? [];
+  }
+
+  exportNamed(name: string): number | Reexport | undefined {
+    this.#exportsByName ??= new Map(this.exports.toReversed());
+    return this.#exportsByName.get(name);
   }
 
   get imports(): Summary["imports"] {
@@ -121,7 +135,12 @@ export function functionsIn(module: Module, accepts: (fn: FunctionFacts, span: S
   return module.spans.filter((span) => span.fn && accepts(span.fn, span)).map((span) => ({ module, span }));
 }
 
+export function functionsInside({ module, span: outer }: Piece<Range>): Piece[] {
+  return rangesInside(module.spans, outer).filter(({ fn }) => fn).map((span) => ({ module, span }));
+}
+
 const functionsByStart = new WeakMap<Module, Map<number, Span>>();
+const functionsByBinding = new WeakMap<Module, Map<number | undefined, Piece[]>>();
 
 export function functionAt(module: Module, start: number | undefined): Piece | undefined {
   const index = () => new Map(module.spans.filter(({ fn }) => fn).map((span) => [span.start, span]));
@@ -139,7 +158,8 @@ export function mentionAt(
 
 /** What a call of the variable runs: its function, or the constructor and the fields of its class. */
 export function functionsOf({ module, binding }: Variable): Piece[] {
-  return functionsIn(module, (fn) => fn.binding === binding.index);
+  const index = () => groupBy(functionsIn(module, () => true), ({ span }) => span.fn!.binding);
+  return getOrMake(functionsByBinding, module, index).get(binding.index) ?? [];
 }
 
 /** It is declared in a function or a loop, so it may exist many times. */
@@ -174,12 +194,20 @@ export function memberReadBy({ module, binding, path }: Variable & { path: strin
 }
 
 /** With those of the functions inside it. */
-export function wordsIn({ module, span }: Piece): string[] {
-  return module.spans.flatMap((inner) => inner.fn && encloses(span, inner) ? inner.fn.words : []);
+export function wordsIn(piece: Piece): string[] {
+  return functionsInside(piece).flatMap(({ span }) => span.fn!.words);
 }
 
 export function statementsOf(module: Module, scope = 0): Piece[] {
   return module.scopes[scope].statements.map((index) => ({ module, span: module.spans[index] }));
+}
+
+const topStatements = new WeakMap<Module, Span[]>();
+
+/** Those of the top level. */
+export function statementsAround(module: Module, at: number): Piece[] {
+  const all = getOrMake(topStatements, module, () => statementsOf(module).map(({ span }) => span));
+  return rangesAround(all, at).map((span) => ({ module, span }));
 }
 
 export function findingAbout({ module, binding: { name, line, at } }: Variable, reason: Explanation): DoubtedVariable {

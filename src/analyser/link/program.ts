@@ -1,5 +1,5 @@
 /** The modules of a program, with searches through all of them: for the uses of a variable, and of a name. */
-import { getOrMake } from "../../base/collections.ts";
+import { getOrMake, groupBy } from "../../base/collections.ts";
 import { ANY, type Binding, type Effect, type Reexport, type Use } from "../syntax/summary.ts";
 import { type Link, ModuleGraph } from "./graph.ts";
 import { functionsIn, type Mention, type Module, type Piece, type Variable } from "./module.ts";
@@ -12,6 +12,8 @@ export class Program extends ModuleGraph {
   readonly #memberUses = new Map<string, Mention[]>();
   readonly #usesByWord = new Map<Module, Map<string | undefined, Use[]>>();
   readonly #importers = new Map<Binding, Importers | undefined>();
+  readonly #imports = new Map<Module, Map<string, Binding[]>>();
+  readonly #importUses = new Map<Binding[], Map<Binding | undefined, Use[]>>();
   readonly #borrowed = new Map<string, boolean>();
   readonly #functions = new Map<string, Piece[]>();
 
@@ -56,6 +58,24 @@ export class Program extends ModuleGraph {
     return getOrMake(this.#importers, variable.binding, () => importersOfExport(this, variable));
   }
 
+  /** The uses of what a module imports from another, by the variable that they lead to, if they lead to one. */
+  #usesOfImports(module: Module, source: string): Map<Binding | undefined, Use[]> {
+    const bindingOf = (use: Use) => {
+      const link = this.tryLink(module, use);
+      return link?.kind === "variable" ? link.binding : undefined;
+    };
+    const imports = getOrMake(this.#imports, module, () => {
+      const bindings = module.bindings.filter(({ from }) => from);
+      return groupBy(bindings, ({ from }) => this.resolve(from!.specifier, module).id);
+    }).get(source);
+    if (!imports) return new Map();
+    return getOrMake(
+      this.#importUses,
+      imports,
+      () => groupBy(imports.flatMap(({ index }) => module.usesOf(index)), bindingOf),
+    );
+  }
+
   #find(variable: Variable, among: Among): Mention[] {
     const { module: home, binding } = variable;
     const importers = this.#importersOf(variable);
@@ -63,8 +83,9 @@ export class Program extends ModuleGraph {
     if (!importers) return own;
     return importers[among].flatMap((module) => {
       const isSource = (specifier: string) => importers.sources.has(this.resolve(specifier, module).id);
-      const imports = module.bindings.filter(({ from }) => from && isSource(from.specifier));
-      const imported = imports.flatMap(({ index }) => module.usesOf(index)).sort((a, b) => a.at - b.at).flatMap((use) =>
+      const uses = [...importers.sources].map((source) => this.#usesOfImports(module, source))
+        .flatMap((byBinding) => [...byBinding.get(binding) ?? [], ...byBinding.get(undefined) ?? []]);
+      const imported = uses.sort((a, b) => a.at - b.at).flatMap((use) =>
         mentionsThrough(this.tryLink(module, use), mentionBy(module, use), variable)
       );
       const loaded = module.loads.flatMap((load) =>
@@ -161,13 +182,21 @@ function importersOfExport(program: ModuleGraph, { module: home, binding }: Vari
   const isExportsObject = binding.at < 0;
   if (names.length === 0 && !isExportsObject) return;
   // There is no record of who imports a file as text or bytes.
-  const importers = program.find(home.path) === home ? program.dependentsOf(home, exportsAnImport) : program.modules;
-  const reexporters = importers.filter((module) => module !== home && exportsAnImport(module));
+  const isCode = program.find(home.path) === home;
+  const passers = new Set([home, ...isCode ? [] : program.modules.filter(exportsAnImport)]);
+  // The set grows while it is walked.
+  for (const passer of passers) for (const next of importersByKind(program, passer).reexporters) passers.add(next);
+  const reexporters = [...passers].slice(1);
   names.push(...reexporters.flatMap(newNamesIn));
 
-  const needsNoName = (module: Module) =>
-    isExportsObject || module === home || module.loadTargets.length > 0 || module.outline.mayPassNamespace;
-  const all = importers.filter((module) => needsNoName(module) || names.some((name) => module.mayMention(name)));
+  const needsNoName = (module: Module) => isExportsObject || module === home || mayUseAnyName(module);
+  const groups = [...passers].map((passer) => importersByKind(program, passer));
+  const isImporter = (module: Module) => !isCode || groups.some(({ all }) => all.has(module));
+  const nameless = isCode && !isExportsObject
+    ? groups.flatMap(({ nameless }) => nameless)
+    : program.modules.filter(needsNoName);
+  const others = [...nameless, ...program.modulesMentioning(...names)].filter(isImporter);
+  const all = program.inOrder(isCode ? [home, ...others] : others);
   const isFunction = home.spans[binding.fn!]?.fn?.kind === "function";
   const mayHandle = (module: Module) =>
     !isFunction || needsNoName(module) || names.some((name) => module.mayHandle(name));
@@ -175,6 +204,21 @@ function importersOfExport(program: ModuleGraph, { module: home, binding }: Vari
   const mereCallers = all.filter((module) => !handlers.has(module));
   const sources = new Set([home, ...reexporters].map(({ path }) => path));
   return { all, handlers: [...handlers], mereCallers, sources };
+}
+
+const mayUseAnyName = (module: Module) => module.loadTargets.length > 0 || module.outline.mayPassNamespace;
+
+/** By the list of all importers, which a graph replaces when it grows. */
+const kinds = new WeakMap<Module[], { all: Set<Module>; reexporters: Module[]; nameless: Module[] }>();
+
+function importersByKind(program: ModuleGraph, { path }: Module) {
+  const all = program.importersOf(path);
+  const sort = () => ({
+    all: new Set(all),
+    reexporters: all.filter(exportsAnImport),
+    nameless: all.filter(mayUseAnyName),
+  });
+  return getOrMake(kinds, all, sort);
 }
 
 /** Where an export comes from, if that is another module. */
@@ -187,8 +231,10 @@ function exportsAnImport(module: Module): boolean {
   return module.starExports.length > 0 || module.exports.some(([, target]) => sourceOf(module, target));
 }
 
+const newNames = new WeakMap<Module, string[]>();
+
 /** The names under which a module exports an import that has another name. */
 function newNamesIn(module: Module): string[] {
   const isRenamed = ([name, target]: Module["exports"][number]) => (sourceOf(module, target)?.name ?? name) !== name;
-  return module.exports.filter(isRenamed).map(([name]) => name);
+  return getOrMake(newNames, module, () => module.exports.filter(isRenamed).map(([name]) => name));
 }

@@ -3,8 +3,8 @@ import type { DoubtedVariable, Reach } from "../../modules/findings.ts";
 import { readGlobal } from "../../modules/globals.ts";
 import { isUnderVite, vitest } from "../../modules/loaded.ts";
 import { MUTATING_FUNCTIONS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
-import { contains, type Effect, type Use, useAt } from "../syntax/summary.ts";
-import { type Mention, type Module, type Piece, piecesOf, statementsOf } from "./module.ts";
+import { type Effect, type Use, useAt } from "../syntax/summary.ts";
+import { type Mention, type Module, type Piece, piecesOf, statementsAround } from "./module.ts";
 import type { Program } from "./program.ts";
 
 const isAtLoad = ({ host }: Use) => host === -1;
@@ -40,7 +40,7 @@ export function settingsOf(program: Program, id: string, { module, use: imported
 }
 
 export function statementAround(module: Module, { at }: Use): Piece {
-  return statementsOf(module).find(({ span }) => contains(span, at))!;
+  return statementsAround(module, at)[0];
 }
 
 const MOCKS_MODULE = /^(mock\.module|(jest|vi)\.(mock|doMock))$/;

@@ -3,8 +3,10 @@ import { basename, extname } from "../../../deps.ts";
 import { decodeText } from "../../base/bytes.ts";
 import { getOrMake, once } from "../../base/collections.ts";
 import { messageOf } from "../../base/errors.ts";
+import { MAX_BUNDLE_BYTES, MAX_SOURCE_BYTES } from "../../base/limits.ts";
 import { type Notes, sealedNotes } from "../../base/notes.ts";
 import { bun } from "../../base/runtime.ts";
+import { formatBytes } from "../../base/text.ts";
 import { ANALYSIS_VERSION } from "../../modules/findings.ts";
 import { readSource, type Snapshot, snapshotOf } from "../../modules/snapshots.ts";
 import { isBundle, summarizeBundle } from "../bundle/bundle.ts";
@@ -15,6 +17,8 @@ import { Module } from "./module.ts";
 
 /** A source file cannot be read or parsed. */
 export class NoSource extends Error {}
+
+export class LargeSource extends NoSource {}
 
 /** Gives the error in place of the result, if a source is missing. */
 export function orNoSource<Result>(work: () => Result): Result | NoSource {
@@ -51,6 +55,7 @@ function reading<Result>(path: string, work: () => Result): Result {
 }
 
 function moduleByNotes(path: string, bytes: Uint8Array, notes: Notes): Module {
+  if (bytes.length > MAX_SOURCE_BYTES && isCode(path)) refuseIfLarge(path, bytes);
   // The notes on another version of the file do not open.
   const sealed = sealedNotes(notes, bytes);
   function noted<Data>(kind: string, make: () => Data): Data {
@@ -67,6 +72,12 @@ function moduleByNotes(path: string, bytes: Uint8Array, notes: Notes): Module {
   const summary = () => ({ ...noted("module", fresh), expressions });
   const text = isCode(path) && !outline.isBundle ? () => textOf(bytes) : undefined;
   return new Module(path, { outline, summary, text });
+}
+
+function refuseIfLarge(path: string, bytes: Uint8Array): void {
+  if (bytes.length <= MAX_BUNDLE_BYTES && isBundle(textOf(bytes))) return;
+  const problem = `${path} is too large to analyse (${formatBytes(bytes.length)})`;
+  throw new LargeSource(`${problem}. Move its data to a JSON file, or split it`);
 }
 
 const textOf = (bytes: Uint8Array) => decodeText(bytes).replace(/^\ufeff/, "");

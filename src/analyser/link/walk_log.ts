@@ -2,8 +2,9 @@
 import { getOrMake } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import type { Item, Unseen } from "../../modules/findings.ts";
-import { ANY, type Binding, contains, encloses, type Fact, type Span } from "../syntax/summary.ts";
-import { functionsIn, type Module, type Piece, type Variable } from "./module.ts";
+import { ANY, type Binding, type Fact, type Span } from "../syntax/summary.ts";
+import { functionsInside, type Module, type Piece, type Variable } from "./module.ts";
+import { rangesAround } from "./ranges.ts";
 
 /** In place of a name: the functions that are no methods, but may have been put on an object under any name. */
 export const LENT = "(lent)";
@@ -24,7 +25,7 @@ export class WalkLog {
   readonly unrouted = new Set<Stop>();
   /** Pieces, modules and packages by the order they were met in. */
   readonly #order = new Map<Span | string, number>();
-  readonly #spansByModule = new Map<Module, Span[]>();
+  readonly #modules = new Set<Module>();
   readonly #steps: (string | number)[] = [];
 
   /** For each stop, those whose values are made from it. */
@@ -49,17 +50,25 @@ export class WalkLog {
   }
 
   has({ module, use }: { module: Module; use: Pick<Fact, "at"> }): boolean {
-    return this.spansIn(module).some((span) => contains(span, use.at));
+    return this.spansAround(module, use.at).length > 0;
+  }
+
+  /** Those of its pieces that contain a place. */
+  spansAround(module: Module, at: number): Span[] {
+    return this.hasModule(module) ? rangesAround(module.spans, at).filter((span) => this.hasSpan(span)) : [];
+  }
+
+  hasSpan(span: Span): boolean {
+    return this.#order.has(span);
+  }
+
+  hasModule(module: Module): boolean {
+    return this.#modules.has(module);
   }
 
   /** Those in its pieces. A function of that name may have been put on an object too. */
   methodsNamed(name: string): Piece[] {
     return this.#methods.get(name) ?? [];
-  }
-
-  /** Those of its pieces that are in one module. */
-  spansIn(module: Module): Span[] {
-    return getOrMake(this.#spansByModule, module, () => []);
   }
 
   note(text: string): void {
@@ -78,15 +87,16 @@ export class WalkLog {
     const { module, span } = piece;
     if (this.isFirstVisit(span)) {
       this.pieces.push(piece);
-      this.spansIn(module).push(span);
+      this.#modules.add(module);
       this.#steps.push(span.hash);
-      for (const fn of functionsIn(module, (_, inner) => encloses(span, inner))) {
+      const functions = functionsInside(piece);
+      for (const fn of functions) {
         for (const word of fn.span.fn!.words) this.words.add(word);
         for (const key of namesAsMethod(fn.span)) getOrMake(this.#methods, key, () => []).push(fn);
       }
       // Methods go first, so that a change is blamed on the method and not on its whole class.
-      const members = module.spans.filter((inner) =>
-        inner.fn?.member && inner !== span && inner.host === span.host && encloses(span, inner)
+      const members = functions.map((fn) => fn.span).filter((inner) =>
+        inner.fn!.member && inner !== span && inner.host === span.host
       );
       for (const { noun, label, hash } of span.noun === "helper" ? [span] : [...members, span]) {
         const what = `${piece === this.pieces[0] ? "function" : noun} ${label}`.trim();
@@ -98,7 +108,8 @@ export class WalkLog {
 
   /** `modules` are in the order they run in. With statements that assign, it matters which piece comes first. */
   hash(modules: readonly Module[]): string {
-    const rank = ({ module }: Piece) => modules.indexOf(module);
+    const ranks = new Map(modules.map((module, rank) => [module, rank]));
+    const rank = ({ module }: Piece) => ranks.get(module) ?? -1;
     const sequence = this.pieces.filter(({ span }) => this.setup.size > 0 && span.noun !== "helper")
       .sort((a, b) => rank(a) - rank(b) || a.span.start - b.span.start).map(({ span }) => this.#order.get(span));
     return digest(`${this.#steps} ${sequence}`);

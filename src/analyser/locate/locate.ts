@@ -40,6 +40,8 @@ import {
 
 export function locate(fn: Callable, request: Query): { outcome: Analysis; program: Program } {
   const locator = new Locator(fn, request);
+  const { tooLarge } = locator.program;
+  if (tooLarge) return { outcome: { tooLarge, holdsFor: "stack" }, program: locator.program };
   const found = orNoSource(() => locator.find());
   const outcome: Analysis = found instanceof NoSource ? { problem: found.message } : found;
   const { program, entries } = locator;

@@ -83,6 +83,19 @@ export function parse(text: string, extension: string, skip?: Skip): Node {
   return program;
 }
 
+/** For the whole process. */
+let lastParsed: { text: string; extension: string; program: Node } | undefined;
+
+/** The same tree for the questions that are asked of one module in a row. It must not be changed. */
+export function parseOnce(text: string, extension: string): Node {
+  if (lastParsed?.text === text && lastParsed.extension === extension) return lastParsed.program;
+  lastParsed = undefined;
+  queueMicrotask(() => lastParsed = undefined);
+  const program = parse(text, extension);
+  lastParsed = { text, extension, program };
+  return program;
+}
+
 function findAliasedLoads(program: Node): void {
   const makesRequire = (node?: Node | null) =>
     is(node, "CallExpression") && /\bcreateRequire$/.test(dottedName(node.callee));

@@ -91,7 +91,7 @@ function withoutEscapes(text: string): string {
 }
 
 /** `import x from` does not spell `default`, and a number has many spellings. */
-const isAlwaysSpelled = (name: string) => name !== "default" && /^[a-z_]\w*$/i.test(name);
+export const isAlwaysSpelled = (name: string) => name !== "default" && /^[a-z_]\w*$/i.test(name);
 
 /** A list of imports, none of which gets another name. */
 const PLAIN_IMPORTS = /\bimport\s*\{(?![^}]*\bas\b)[\w\s,]*\}/g;
@@ -99,6 +99,7 @@ const PLAIN_IMPORTS = /\bimport\s*\{(?![^}]*\bas\b)[\w\s,]*\}/g;
 /** Rules a name out by the text alone. Both tests also pass for a word in a comment or a string. */
 export interface NameFilter {
   mayMention(name: string): boolean;
+  words(): string[];
   /** It may do more with the name than import it and call it. */
   mayHandle(name: string): boolean;
 }
@@ -109,6 +110,7 @@ export function nameFilterOf(text: string): NameFilter {
   const withoutImports = () => stripped ??= plain.replace(PLAIN_IMPORTS, "");
   return {
     mayMention: (name) => !isAlwaysSpelled(name) || (plain.includes(name) && new RegExp(`\\b${name}\\b`).test(plain)),
+    words: () => plain.match(/\w+/g) ?? [],
     mayHandle: (name) => !isAlwaysSpelled(name) || new RegExp(`\\b${name}\\b(?!\\()`).test(withoutImports()),
   };
 }

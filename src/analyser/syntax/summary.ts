@@ -325,16 +325,18 @@ export function encloses(outer: Range, inner: Range): boolean {
 
 /** The facts in a range, from a list in source order. */
 export function within<Item extends Pick<Fact, "at">>(facts: readonly Item[], { start, end }: Range): Item[] {
-  const firstFrom = (at: number) => {
-    let [low, high] = [0, facts.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (facts[middle].at < at) low = middle + 1;
-      else high = middle;
-    }
-    return low;
-  };
-  return facts.slice(firstFrom(start), firstFrom(end));
+  return facts.slice(firstFrom(facts, start), firstFrom(facts, end));
+}
+
+/** The index of the first fact at or after a place. */
+export function firstFrom(facts: readonly Pick<Fact, "at">[], at: number): number {
+  let [low, high] = [0, facts.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (facts[middle].at < at) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 export function useAt({ uses }: Summary, at: number): Use | undefined {

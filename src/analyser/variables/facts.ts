@@ -4,7 +4,7 @@ import type { Hidden } from "../../modules/findings.ts";
 import { roleOf } from "../link/library.ts";
 import {
   functionAt,
-  functionsIn,
+  functionsInside,
   isRepeated,
   type Mention,
   mentionAt,
@@ -86,8 +86,7 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
 
   const isWritten = found.some(({ kind }) => kind === "write");
   const literal = isWritten ? undefined : binding.literal;
-  const isUsersOwn = () =>
-    making.code.some(({ module, span }) => functionsIn(module, (_, fn) => encloses(span, fn)).length > 0);
+  const isUsersOwn = () => making.code.some((code) => functionsInside(code).length > 0);
   const shape = {
     isTree: literal !== undefined,
     isOpaque: binding.hasGetters === true && !binding.literal && !isUsersOwn(),

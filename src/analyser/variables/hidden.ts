@@ -1,8 +1,8 @@
 /** Finds the code behind the values that an option stands in for, and what code reads of `this`. */
 import type { Reach } from "../../modules/findings.ts";
-import { functionsIn, isLocalTo, type Piece, piecesOf, type Variable } from "../link/module.ts";
+import { functionsInside, isLocalTo, type Piece, piecesOf, type Variable } from "../link/module.ts";
 import { withMentioned } from "../link/walk.ts";
-import { ANY, encloses, type Range, type Span, type Use, within } from "../syntax/summary.ts";
+import { ANY, encloses, type Span, type Use, within } from "../syntax/summary.ts";
 import { accessesTo, type ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import type { Context } from "./facts.ts";
@@ -49,8 +49,6 @@ export function codeBehindHidden(context: Context, variables: Variable[], known:
 const isOfPrivateField = ({ path }: Use) => path[0]?.startsWith("#");
 
 const isUsersName = (name: string) => name !== ANY && !isBuiltInMethod(name);
-
-const functionsInside = ({ module, span }: Piece<Range>) => functionsIn(module, (_, inner) => encloses(span, inner));
 
 function usesAsObject(variable: Variable, { program, root, budget, log }: Context): ValueAccess[] {
   const search = { program, root, budget, methodsNamed: () => [], hasOwnMethod: () => true, admits: () => true };

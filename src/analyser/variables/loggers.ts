@@ -1,10 +1,10 @@
 /** Finds the calls that only log. Neither a logger's code nor its settings are any part of a result. */
 import { getOrMake } from "../../base/collections.ts";
 import type { Link } from "../link/graph.ts";
-import { asUse, functionsIn, isRepeated, type Mention, type Piece, type Variable } from "../link/module.ts";
+import { asUse, functionsInside, isRepeated, type Mention, type Piece, type Variable } from "../link/module.ts";
 import { dottedNameOf, isLoggerPackage } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
-import { type Binding, type Effect, encloses, isWrite, type Span, type Use, within } from "../syntax/summary.ts";
+import { type Binding, type Effect, isWrite, type Span, type Use, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { makingOf, type Step } from "./making.ts";
 
@@ -61,7 +61,7 @@ function isOfLoggerPackage(program: Program, link: Link | undefined, hops = 0): 
 function codeOfCall(program: Program, { module, use }: Pick<Mention, "module" | "use">) {
   const call = { module, span: { start: use.at, end: use.at + 1, host: use.host } as Span };
   const { steps, code } = makingOf(program, [call], { withMessages: true });
-  const functions = code.flatMap(({ module, span }) => functionsIn(module, (_, inner) => encloses(span, inner)));
+  const functions = code.flatMap(functionsInside);
   return { steps, functions, methods: new Set(functions.map(({ span }) => span.fn!.member)) };
 }
 

@@ -2,7 +2,7 @@
 import type { Link } from "../link/graph.ts";
 import { roleOf } from "../link/library.ts";
 import {
-  functionsIn,
+  functionsInside,
   functionsOf,
   isLocalTo,
   type Mention,
@@ -13,7 +13,7 @@ import {
 import { dottedNameOf, requestBy, type Source, sourceOf } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { Walk, withMentioned } from "../link/walk.ts";
-import { ANY, type Effect, encloses, type Range, useAt, within } from "../syntax/summary.ts";
+import { ANY, type Effect, type Range, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "./callees.ts";
 
 /** `direct` code is reached by plain calls of named functions. `held` is the making of another value that is called. */
@@ -51,9 +51,7 @@ export function callsIn(effects: Effect[] = []): Effect[] {
 export function makingOf(program: Program, start: Piece[], options: MakingOptions = {}): Making {
   const { matters, packagesCall, withMessages } = options;
   const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), kept: [] };
-  const methods = making.code.flatMap(({ module, span }) =>
-    functionsIn(module, ({ member }, inner) => member !== undefined && encloses(span, inner))
-  );
+  const methods = making.code.flatMap(functionsInside).filter(({ span }) => span.fn!.member !== undefined);
   const walk = new Walk(run);
   const names = new Set<string>();
   const values: Piece[] = [];
@@ -62,7 +60,7 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   function run({ module, span }: Piece, way: Way): void {
     const host = span.fn && span.noun !== "class" ? span : module.spans[span.host];
     const runsHere = (fact: { host: number }) => module.spans[fact.host] === host;
-    const inner = functionsIn(module, (_, each) => runsHere(each) && encloses(span, each));
+    const inner = functionsInside({ module, span }).filter((each) => runsHere(each.span));
     values.push(...inner.filter(({ span: { fn } }) => fn!.binding === undefined && fn!.member === undefined));
     for (const use of within(module.uses, span)) {
       const binding = module.bindings[use.binding!];

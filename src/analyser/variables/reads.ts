@@ -2,7 +2,8 @@
 import { getOrMake } from "../../base/collections.ts";
 import type { Explanation, FileUse, Findings, Unseen } from "../../modules/findings.ts";
 import { findingAbout, isRepeated, type Piece, type Variable } from "../link/module.ts";
-import { type Binding, encloses } from "../syntax/summary.ts";
+import { rangesInside } from "../link/ranges.ts";
+import type { Binding } from "../syntax/summary.ts";
 import type { ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { type Context, inquiriesInto, type Inquiry, type Subject } from "./facts.ts";
@@ -59,7 +60,7 @@ export class Reads {
   #setupOf({ accesses, question }: Inquiry, read: Read): [Piece, ValueAccess][] {
     const { log, timing } = this.context;
     const isHashed = ({ module, span }: Piece) =>
-      log.spansIn(module).some((piece) => encloses(span, piece) && piece.noun !== "helper");
+      rangesInside(module.spans, span).some((piece) => log.hasSpan(piece) && piece.noun !== "helper");
     const own = new Set(this.context.program.mentionsOf(read.variable, "handlers").map(({ use }) => use));
     return accesses.filter((access) => this.#mayFill(access, read, { isDirect: own.has(access.use) })).flatMap(
       (access) => {

@@ -85,7 +85,7 @@ function isMeantBy(name: string, { module, binding }: Variable, context: Context
   if (sureness !== "likely") return sureness === "sure";
   // The name would stand for its namesakes at the top of other modules too.
   const declares = (other: Module) =>
-    log.spansIn(other).length > 0 &&
+    log.hasModule(other) &&
     other.bindings.some((each) => each.name === name && each.scope === 0 && !each.from);
   return binding.scope === 0 && program.modules.filter(declares).length === 1;
 }

@@ -10,6 +10,7 @@ import {
   type Variable,
 } from "../link/module.ts";
 import type { Program } from "../link/program.ts";
+import { rangesInside } from "../link/ranges.ts";
 import { withMentioned } from "../link/walk.ts";
 import { ANY, contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
 import { callsThrough, type Search, type ValueAccess } from "./accesses.ts";
@@ -167,7 +168,7 @@ export class Timing {
       return {
         root: pieces.some(({ module, span }) => module === this.root.module && encloses(span, this.root.span)),
         library: pieces.some(({ module, span }) =>
-          module.calls.some((call) => call.library && encloses(span, call)) ||
+          rangesInside(module.calls, span).some(({ library }) => library) ||
           within(module.uses, span).some((use) => this.program.tryLink(module, use)?.kind === "library")
         ),
       };

@@ -77,7 +77,16 @@ export function* servePlainHits(
   for (let index = 0; index < values.length; index++) {
     const keys = keysOf(requestAt(index));
     const strings = mayHideReads ? keys?.strings : undefined;
-    if (keys) getOrMake(byStem, keys.stem, () => []).push({ index, name, key: keys.key, captures, strings });
+    if (keys) {
+      getOrMake(byStem, keys.stem, () => []).push({
+        index,
+        name,
+        origin: model.origin,
+        key: keys.key,
+        captures,
+        strings,
+      });
+    }
   }
   const isServed = new Uint8Array(values.length);
   const space = { bytes: Buffer.alloc(0) };

@@ -3,6 +3,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { getOrMake } from "../../base/collections.ts";
 import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
+import { MAX_RECURSION } from "../../base/limits.ts";
 import { elapsedMs } from "../../base/runtime.ts";
 import { type Task, waitFor } from "../../base/task.ts";
 import { type Recording, startRecording } from "../../dependencies/dependencies.ts";
@@ -13,7 +14,7 @@ import { emit } from "../events.ts";
 import { sourcesOf } from "../nesting.ts";
 import { aliasOf } from "../prepare/identity.ts";
 import { passSecretsDown } from "../redaction.ts";
-import { type ArgumentGuard, guardArguments, guardVariables } from "./guards.ts";
+import { type ArgumentGuard, guardArguments, guardVariables, mayWaitBeforeRun } from "./guards.ts";
 
 const LONG_WAIT_MS = 1000;
 
@@ -24,9 +25,16 @@ type RunOutcome = { kind: "ask again" | "go" } | { kind: "threw"; error: unknown
 const leaders = new WeakMap<Storage, Map<string, Run>>();
 const executing = new AsyncLocalStorage<Run>();
 
+/** The runs whose functions are on the stack now. Each takes the room of some twenty plain calls. */
+let runsOnStack = 0;
+const MAX_RUNS_ON_STACK = 100;
+const STACK_OVERFLOW = "Maximum call stack size exceeded";
+
 export class Run {
   readonly id: string;
   readonly #caller = executing.getStore();
+  /** How deep the stack would be, if no run had moved to a new one. */
+  readonly #depth: number = runsOnStack > 0 && this.#caller ? this.#caller.#depth + 1 : 0;
   readonly #leaders: Map<string, Run>;
   /** The runs that calls under this one are waiting for. */
   readonly #awaited = new Set<Run>();
@@ -50,6 +58,9 @@ export class Run {
   /** Waits for any other run of the same call, first in this process and then in others. */
   *waitForTurn(): Task<"ask again" | "go"> {
     this.call.settings.signal?.throwIfAborted();
+    if (this.#depth > MAX_RECURSION) throw new RangeError(`${STACK_OVERFLOW}: ${MAX_RECURSION} nested cached calls`);
+    const needsNewStack = runsOnStack >= MAX_RUNS_ON_STACK && !this.call.request.isSync;
+    if (needsNewStack && mayWaitBeforeRun(this.call)) yield Promise.resolve();
     const leader = this.#leaders.get(this.id);
     const outcome = leader ? yield* this.#follow(leader) : yield* this.#takeLead();
     if (outcome.kind === "threw") throw outcome.error;
@@ -82,9 +93,14 @@ export class Run {
     const { fn, self, args } = call.request;
     passSecretsDown(call, recording);
     this.announce();
-    const returned = withObserver(recording, () => executing.run(this, () => started(Reflect.apply(fn, self, args))));
-    if (returned instanceof Promise) this.#lead.keepAlive();
-    return returned;
+    runsOnStack++;
+    try {
+      const returned = withObserver(recording, () => executing.run(this, () => started(Reflect.apply(fn, self, args))));
+      if (returned instanceof Promise) this.#lead.keepAlive();
+      return returned;
+    } finally {
+      runsOnStack--;
+    }
   }
 
   /** Spares the calls that wait from taking turns, where there is no entry to wait for. */
@@ -204,7 +220,8 @@ export function asyncFunctionError(name: string): LoadOrRunError {
   return new LoadOrRunError("ASYNC_FUNCTION", message);
 }
 
-/** An abort says nothing of the function, and neither does a misuse of the library. */
+/** An abort says nothing of the function, and neither does a misuse of the library or the depth of its callers. */
 export function isWorthKeeping(error: unknown): boolean {
+  if (error instanceof RangeError && error.message.startsWith(STACK_OVERFLOW)) return false;
   return !(error instanceof LoadOrRunError) && !/^(Abort|Timeout)Error$/.test(Object(error).name);
 }
