@@ -189,35 +189,36 @@ function importersOfExport(program: ModuleGraph, { module: home, binding }: Vari
   const reexporters = [...passers].slice(1);
   names.push(...reexporters.flatMap(newNamesIn));
 
-  const needsNoName = (module: Module) => isExportsObject || module === home || mayUseAnyName(module);
   const groups = [...passers].map((passer) => importersByKind(program, passer));
   const isImporter = (module: Module) => !isCode || groups.some(({ all }) => all.has(module));
-  const nameless = isCode && !isExportsObject
-    ? groups.flatMap(({ nameless }) => nameless)
-    : program.modules.filter(needsNoName);
-  const others = [...nameless, ...program.modulesMentioning(...names)].filter(isImporter);
-  const all = program.inOrder(isCode ? [home, ...others] : others);
+  const wholesale = isExportsObject ? program.modules.filter(isImporter) : groups.flatMap(({ takers }) => takers);
+  const nameless = new Set([...isCode ? [home] : program.modules.filter(mayTakeWhole), ...wholesale]);
+  const all = program.inOrder([...nameless, ...program.modulesMentioning(...names).filter(isImporter)]);
   const isFunction = home.spans[binding.fn!]?.fn?.kind === "function";
   const mayHandle = (module: Module) =>
-    !isFunction || needsNoName(module) || names.some((name) => module.mayHandle(name));
+    !isFunction || nameless.has(module) || names.some((name) => module.mayHandle(name));
   const handlers = new Set(all.filter(mayHandle));
   const mereCallers = all.filter((module) => !handlers.has(module));
   const sources = new Set([home, ...reexporters].map(({ path }) => path));
   return { all, handlers: [...handlers], mereCallers, sources };
 }
 
-const mayUseAnyName = (module: Module) => module.loadTargets.length > 0 || module.outline.mayPassNamespace;
+const mayTakeWhole = ({ loadTargets, outline }: Module) => loadTargets.length > 0 || outline.passedWhole?.length !== 0;
+
+/** `takers` may use the module as a whole, and so use an export without its name. */
+type ImportersByKind = { all: Set<Module>; reexporters: Module[]; takers: Module[] };
 
 /** By the list of all importers, which a graph replaces when it grows. */
-const kinds = new WeakMap<Module[], { all: Set<Module>; reexporters: Module[]; nameless: Module[] }>();
+const kinds = new WeakMap<Module[], ImportersByKind>();
 
-function importersByKind(program: ModuleGraph, { path }: Module) {
+function importersByKind(program: ModuleGraph, { path }: Module): ImportersByKind {
+  const takesWhole = (module: Module) => {
+    const loaded = module.loadTargets.flatMap((load) => program.specifiersOf(load, module) ?? []);
+    const specifiers = [...module.outline.passedWhole ?? module.imports, ...loaded];
+    return specifiers.some((specifier) => program.resolve(specifier, module).id === path);
+  };
   const all = program.importersOf(path);
-  const sort = () => ({
-    all: new Set(all),
-    reexporters: all.filter(exportsAnImport),
-    nameless: all.filter(mayUseAnyName),
-  });
+  const sort = () => ({ all: new Set(all), reexporters: all.filter(exportsAnImport), takers: all.filter(takesWhole) });
   return getOrMake(kinds, all, sort);
 }
 

@@ -1,5 +1,6 @@
 /** Parses source into a Babel tree with the types taken out and each node linked to its parent. */
 import { type Babel, loadParser } from "../../../deps.ts";
+import { getOrMake } from "../../base/collections.ts";
 
 /** What `parse` adds to each of Babel's nodes. */
 interface Links {
@@ -29,11 +30,14 @@ export type NodeOf<Type extends keyof Nodes> = Nodes[Type];
 export type FunctionNode = NodeOf<Babel.Function["type"]>;
 export type CallNode = NodeOf<"CallExpression" | "OptionalCallExpression" | "NewExpression">;
 
-export function is<Type extends keyof Nodes>(node: Node | null | undefined, ...types: Type[]): node is NodeOf<Type> {
+export function is<Type extends keyof Nodes>(
+  node: Node | null | undefined,
+  ...types: [Type, Type?, Type?, Type?, Type?, Type?]
+): node is NodeOf<Type>;
+// A rest parameter would make a list at each of many millions of calls.
+export function is(node: Node | null | undefined, a: string, b = a, c = a, d = a, e = a, f = a): boolean {
   const type = node?.type;
-  // Most questions name one or two types, and `includes` takes several times as long over those.
-  return type === types[0] ||
-    (types.length > 1 && (type === types[1] || (types.length > 2 && types.includes(type as Type))));
+  return type === a || type === b || type === c || type === d || type === e || type === f;
 }
 
 /** The same as `is`, and faster for a test that most nodes go through. */
@@ -54,7 +58,18 @@ export function isNode(value: unknown): value is Node {
   return typeof (value as Node | null | undefined)?.type === "string";
 }
 
-export const fieldsOf = (node: Node): string[] => Object.keys(node).filter((field) => !IGNORED_FIELDS.has(field));
+const fieldsByType = new Map<string, string[]>();
+
+/** In order, and with any that only other nodes of its type have. */
+export function fieldsOf(node: Node): readonly string[] {
+  let fields = fieldsByType.get(node.type) ?? [];
+  for (const field in node) {
+    if (IGNORED_FIELDS.has(field) || fields.includes(field)) continue;
+    fields = [...fields, field].sort();
+    fieldsByType.set(node.type, fields);
+  }
+  return fields;
+}
 
 /** Says of a node that nothing inside it is needed. It is then left with no children. */
 type Skip = (node: Node, parent: Node) => boolean;
@@ -83,17 +98,31 @@ export function parse(text: string, extension: string, skip?: Skip): Node {
   return program;
 }
 
-/** For the whole process. */
-let lastParsed: { text: string; extension: string; program: Node } | undefined;
+/** For the whole process, until the analysis under way has ended. A tree takes some 100 times the room of its text. */
+const kept = { trees: new Map<string, Node>(), length: 0 };
+const MAX_KEPT_LENGTH = 2_000_000;
 
-/** The same tree for the questions that are asked of one module in a row. It must not be changed. */
+/** It takes nearly half of a tree's memory. */
+function dropLayout(node: Node): void {
+  node.loc = null;
+  if (node.extra) node.extra = undefined;
+}
+
+function dropTrees(): void {
+  kept.trees.clear();
+  kept.length = 0;
+}
+
+/** The same tree for the several questions that are asked of a module. It must not be changed. */
 export function parseOnce(text: string, extension: string): Node {
-  if (lastParsed?.text === text && lastParsed.extension === extension) return lastParsed.program;
-  lastParsed = undefined;
-  queueMicrotask(() => lastParsed = undefined);
-  const program = parse(text, extension);
-  lastParsed = { text, extension, program };
-  return program;
+  return getOrMake(kept.trees, extension + text, () => {
+    if (kept.length === 0) queueMicrotask(dropTrees);
+    if (kept.length + text.length > MAX_KEPT_LENGTH) dropTrees();
+    kept.length += text.length;
+    const program = parse(text, extension);
+    walk(program, dropLayout);
+    return program;
+  });
 }
 
 function findAliasedLoads(program: Node): void {

@@ -5,7 +5,7 @@
 import * as ast from "./ast.ts";
 import { importsData, is, type Node } from "./ast.ts";
 import { MUTATING_FUNCTIONS } from "./builtin_methods.ts";
-import { importsOf } from "./scopes.ts";
+import { importsOf, specifierOf } from "./scopes.ts";
 import { functionAround } from "./spans.ts";
 import { hasSourceMap } from "./summarize.ts";
 import type { LoadTarget, Summary } from "./summary.ts";
@@ -18,8 +18,8 @@ export interface Outline {
   mayReexport: boolean;
   /** All its calls of `import()` and `require()`. Absent unless each stands in a function, and spells its module out. */
   lazyLoads?: LoadTarget[];
-  /** It may use a namespace that it imports in another way than `name.member`. */
-  mayPassNamespace: boolean;
+  /** The imports whose namespaces it may use in another way than `name.member`. Absent if any may be. */
+  passedWhole?: string[];
   /** Its top level changes a property of some object. */
   mayChangeAtLoad: boolean;
 }
@@ -27,11 +27,15 @@ export interface Outline {
 /** All that a load can begin with, and much that is none. A name may be spelled with escapes. */
 const LOOKS_LIKE_LOAD = /\brequire\b|createRequire|\bimport\s*[(/]|\\u/;
 
+/** Two trees of such a text would take much memory. */
+const LARGE_TEXT = 200_000;
+
 const runsOnlyWhenCalled = (node: Node, parent: Node) => ast.isFunction(node) && !ast.isCall(parent);
 
 /** Throws if the text cannot be parsed. */
 export function outlineOfText(text: string, extension: string): Outline {
-  const program = ast.parse(text, extension, LOOKS_LIKE_LOAD.test(text) ? undefined : runsOnlyWhenCalled);
+  const isWhole = text.length > LARGE_TEXT || LOOKS_LIKE_LOAD.test(text);
+  const program = isWhole ? ast.parseOnce(text, extension) : ast.parse(text, extension, runsOnlyWhenCalled);
   const loads: ast.CallNode[] = [];
   let mayChangeAtLoad = false;
   ast.walk(program, (node) => {
@@ -40,15 +44,16 @@ export function outlineOfText(text: string, extension: string): Outline {
   });
   const lazyLoads = loads.every(isLazyAndLiteral) ? loads.map(targetOf) : undefined;
   const mayReexport = !lazyLoads || program.children.some(exportsWithoutDeclaring);
-  const mayPassNamespace = program.children.flatMap(namespacesIn).some((name) => standsAloneTwice(name, text));
-  const possibilities = { mayReexport, mayPassNamespace, mayChangeAtLoad };
+  const isPassed = (statement: Node) => namespacesIn(statement).some((name) => standsAloneTwice(name, text));
+  const passedWhole = program.children.filter(isPassed).map((statement) => specifierOf(statement)!);
+  const possibilities = { mayReexport, passedWhole, mayChangeAtLoad };
   return { imports: importsOf(program), lazyLoads, hasSourceMap: hasSourceMap(text), ...possibilities };
 }
 
 /** For a module that is summed up in any case. It rules nothing out. */
 export function outlineOfSummary({ imports, hasSourceMap, bundledCalls }: Summary): Outline {
   const isBundle = bundledCalls !== undefined;
-  const possibilities = { mayReexport: true, mayPassNamespace: true, mayChangeAtLoad: true };
+  const possibilities = { mayReexport: true, mayChangeAtLoad: true };
   return { imports, hasSourceMap, isBundle, ...possibilities };
 }
 

@@ -72,7 +72,6 @@ function emptySummary(): Summary {
 
 /** Throws if the text cannot be parsed. */
 export function summarize(text: string, extension: string): Summary {
-  // To parse a few modules again costs less than to keep the trees of all.
   const expressions = once(() => expressionsOf(ast.parseOnce(text, extension)));
   return { ...new Summarizer(text, ast.parseOnce(text, extension)).summary, expressions };
 }

@@ -9,12 +9,22 @@ const NAMING_FIELDS = new Set(["key", "kind", "static", "computed", "decorators"
 
 export class SyntaxHasher {
   readonly #hashes = new Map<Node, string>();
+  readonly #declarators = new Map<Node, string>();
 
   constructor(private readonly isLeftOut: (node: Node) => boolean) {}
 
   /** A method's hash leaves out its name and kind, as `fn.toString()` may. */
   hash(node: Node): string {
-    return getOrMake(this.#hashes, node, () => digest(this.#content(node)));
+    return getOrMake(
+      this.#hashes,
+      node,
+      () => digest(is(node, "VariableDeclarator") ? this.#ofDeclarator(node) : this.#content(node)),
+    );
+  }
+
+  /** It is hashed by itself and in its statement, and may hold a large literal. */
+  #ofDeclarator(node: Node): string {
+    return getOrMake(this.#declarators, node, () => this.#content(node));
   }
 
   #text(value: unknown): string {
@@ -25,6 +35,7 @@ export class SyntaxHasher {
     if (!isNode(value)) return JSON.stringify(value) ?? "null";
     if (ast.isFunction(value)) return this.hash(value) + this.#fields(value, (field) => NAMING_FIELDS.has(field));
     if (ast.isStatement(value)) return this.hash(withoutBraces(value));
+    if (is(value, "VariableDeclarator")) return this.#ofDeclarator(value);
     if (is(value, "JSXText")) return jsxText(value.value);
     if (is(value, "JSXExpressionContainer") && is(value.expression, "JSXEmptyExpression")) return "";
     return this.#content(value);
@@ -42,8 +53,8 @@ export class SyntaxHasher {
 
   #fields(node: Node, includes: (field: string) => boolean): string {
     let text = "";
-    for (const field of ast.fieldsOf(node).filter(includes).sort()) {
-      const value: unknown = Reflect.get(node, field);
+    for (const field of ast.fieldsOf(node)) {
+      const value: unknown = includes(field) ? Reflect.get(node, field) : undefined;
       if (value === null || value === undefined || (value === false && field !== "value")) continue;
       if (field === "optional" && !is(node, "OptionalMemberExpression", "OptionalCallExpression")) continue;
       if (field === "type") {
