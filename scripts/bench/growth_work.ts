@@ -19,7 +19,7 @@ const LIBRARY = JSON.stringify(fileURLToPath(new URL("../../mod.ts", import.meta
 const lines = (count: number, line: (i: number) => string) =>
   Array.from({ length: count }, (_, i) => line(i)).join("\n");
 
-export const measuring = (head: string, work: string): Files => ({
+const measuring = (head: string, work: string): Files => ({
   "main.ts": `import process from "node:process";
     import { cached, createCache, loadOrRun } from ${LIBRARY};
     ${head}
@@ -97,7 +97,7 @@ export const GROWING: Record<string, GrowingWork> = {
     },
   },
   growLiteral: {
-    work: "First call: a data literal of up to 1.7 MB",
+    work: "First call: rows of a data literal",
     usual: 2500,
     filesOf: (size) =>
       firstCall({

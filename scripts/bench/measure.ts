@@ -4,6 +4,7 @@ import * as frames from "./frames.ts";
 import * as analysis from "./analysis.ts";
 import * as closures from "./closures.ts";
 import { duckDbMiss } from "./duckdb.ts";
+import { GROWTH_SCENARIOS } from "./growth.ts";
 import type { Scenario } from "./harness.ts";
 import * as items from "./items.ts";
 import * as large from "./large.ts";
@@ -29,6 +30,7 @@ const scenarios: Record<string, Scenario> = {
   ...preload,
   ...remote,
   ...TABLE_SCENARIOS,
+  ...GROWTH_SCENARIOS,
   duckDbMiss,
   tenfold,
   gigabyte,

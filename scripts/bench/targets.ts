@@ -1,4 +1,5 @@
 /** What is compared with what, and the ratio that it has to reach. */
+import { GROWING } from "./growth_work.ts";
 
 export interface Target {
   scenario: string;
@@ -110,6 +111,10 @@ export const TARGETS: Target[] = [
   atMost("remotePull", "Pulling 1 GB: added memory", "addedMB", undefined, "1 MB", 300),
   atMost("importing", "Importing the package: processor time", "built", "source", "importing the source", 1),
   atMost("wholeProcess", "Whole process, 200 modules", "ours", "cacache", "cacache", 1.3),
-  atMost("firstAnalysis", "First analysis, 700 files", "ours", "parse", "parsing them", 3),
+  atMost("firstAnalysis", "First analysis, 700 files", "ours", "parse", "parsing them", 2),
   faster("sweep", "10 s sweep, two workers", "batch", "serial", "serial", 1.7),
+  ...Object.entries(GROWING).map(([scenario, { work, usual }]) =>
+    atMost(scenario, `${work}: ${10 * usual}`, "tenfold", "usual", `${usual}`, 15)
+  ),
+  atMost("growLiteral", "A data literal of 1.7 MB: peak memory", "peakMB", undefined, "1 MB", 400),
 ];
