@@ -64,7 +64,7 @@ const fieldsByType = new Map<string, string[]>();
 export function fieldsOf(node: Node): readonly string[] {
   let fields = fieldsByType.get(node.type) ?? [];
   for (const field in node) {
-    if (IGNORED_FIELDS.has(field) || fields.includes(field)) continue;
+    if (IGNORED_FIELDS.has(field) || fields.includes(field) || !Object.hasOwn(node, field)) continue;
     fields = [...fields, field].sort();
     fieldsByType.set(node.type, fields);
   }
