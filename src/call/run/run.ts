@@ -30,6 +30,9 @@ let runsOnStack = 0;
 const MAX_RUNS_ON_STACK = 100;
 const STACK_OVERFLOW = "Maximum call stack size exceeded";
 
+/** Overflows now if need be, and not later with a lock held. The arguments take 64 kB. */
+const requireRoomOnStack = () => Reflect.apply(() => {}, undefined, new Array(8192));
+
 export class Run {
   readonly id: string;
   readonly #caller = executing.getStore();
@@ -59,8 +62,9 @@ export class Run {
   *waitForTurn(): Task<"ask again" | "go"> {
     this.call.settings.signal?.throwIfAborted();
     if (this.#depth > MAX_RECURSION) throw new RangeError(`${STACK_OVERFLOW}: ${MAX_RECURSION} nested cached calls`);
-    const needsNewStack = runsOnStack >= MAX_RUNS_ON_STACK && !this.call.request.isSync;
-    if (needsNewStack && mayWaitBeforeRun(this.call)) yield Promise.resolve();
+    const isStackDeep = runsOnStack >= MAX_RUNS_ON_STACK;
+    if (isStackDeep && !this.call.request.isSync && mayWaitBeforeRun(this.call)) yield Promise.resolve();
+    else if (isStackDeep) requireRoomOnStack();
     const leader = this.#leaders.get(this.id);
     const outcome = leader ? yield* this.#follow(leader) : yield* this.#takeLead();
     if (outcome.kind === "threw") throw outcome.error;
