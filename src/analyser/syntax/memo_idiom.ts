@@ -1,5 +1,5 @@
 /** Knows the exact idioms of a memo: `x ??= make()`, and to look a key up and else set that key. */
-import { isFirstVisit } from "../../base/collections.ts";
+import { getOrMake, groupBy, isFirstVisit, once } from "../../base/collections.ts";
 import * as ast from "./ast.ts";
 import { hasRole, is, isCall, isFunction, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { MUTATING_METHODS } from "./builtin_methods.ts";
@@ -25,10 +25,8 @@ export function fillingOf(
   const operator = ast.operatorOf(write);
   const addsOne = is(write, "AssignmentExpression") && operator === "+=" && Reflect.get(write.right, "value") === 1;
   const fn = ast.closest(write, isFunction);
-  const branches = fn ? ast.findAll(fn, isBranching).filter(({ start }) => start < write.start) : [];
   const asksItself = /^(\?\?=|\|\|=)$/.test(operator) || keyName(target)?.startsWith("getOrInsert") === true;
-  const looksUp = (node: Node) => node.start <= write.start && slotOf(node)?.key !== undefined;
-  const isGuarded = asksItself || branches.length > 0 || (fn !== undefined && ast.findAll(fn, looksUp).length > 0);
+  const isGuarded = asksItself || (fn !== undefined && indexOf(fn, scopes).guardedFrom <= write.start);
   const facts = {
     isGuarded: isGuarded || undefined,
     counts: operator === "++" || addsOne || undefined,
@@ -39,7 +37,7 @@ export function fillingOf(
   const isFill = asksItself || operator === "=" || keyName(target) === "set";
   if (!slot || !value || !isFill || !facts.isGuarded) return facts;
   const memo = new Memo(slot, fn ?? write, scopes);
-  const isAsked = asksItself || branches.some((branch) => memo.isGuardedBy(branch, write));
+  const isAsked = asksItself || memo.branchesBefore(write).some((branch) => memo.isGuardedBy(branch, write));
   const isExact = isAsked && (asksItself || memo.isReadBack(value)) && !memo.showsWhole(value);
   return isExact
     ? {
@@ -72,22 +70,73 @@ function slotOf(node: Node): MemoSlot | undefined {
   return isKeyed && first ? { owner: node.callee.children[0], key: first } : undefined;
 }
 
+/** What each write asks of its function, which in a bundle may be all of the code. */
+interface FunctionIndex {
+  /** Where the first branch or lookup lies behind. */
+  guardedFrom: number;
+  bySlot(): Map<string | undefined, Node[]>;
+  byName(): Map<string | undefined, Node[]>;
+  writesByName(): Map<string, { write: Node }[]>;
+}
+
+const indexes = new WeakMap<Node, FunctionIndex>();
+const hashers = new WeakMap<Scopes, SyntaxHasher>();
+
+/** Equal for the same code. */
+function idOf(node: Node | undefined, scopes: Scopes): string {
+  if (!node || is(node, "Identifier")) return nameOf(node);
+  return `${node.type}:${getOrMake(hashers, scopes, () => new SyntaxHasher(() => false)).hash(node)}`;
+}
+
+const idOfSlot = ({ owner, key }: MemoSlot, scopes: Scopes) => `${idOf(owner, scopes)} ${idOf(key, scopes)}`;
+
+function targetsOf(write: Node): { write: Node; name: string }[] {
+  const targets = is(write, "AssignmentExpression", "CallExpression") ? patternTargets(write.children[0]) : [];
+  return targets.map(({ node }) => ({ write, name: nameOf(ast.rootOf(node)) }));
+}
+
+function indexOf(fn: Node, scopes: Scopes): FunctionIndex {
+  const guardAt = (node: Node) => slotOf(node)?.key ? node.start : isBranching(node) ? node.start + 1 : Infinity;
+  const slotIdOf = (node: Node) => {
+    const slot = hasRole(node, "property") && !ast.isComputed(node.parent) ? undefined : slotOf(node);
+    return slot && !ast.isAssigned(node) && !isSet(node) ? idOfSlot(slot, scopes) : undefined;
+  };
+  return getOrMake(indexes, fn, () => {
+    const nodes = ast.findAll(fn, () => true);
+    return {
+      guardedFrom: nodes.reduce((first, node) => Math.min(first, guardAt(node)), Infinity),
+      bySlot: once(() => groupBy(nodes, slotIdOf)),
+      byName: once(() => groupBy(nodes, (node) => scopes.referenceName(node))),
+      writesByName: once(() => groupBy(nodes.flatMap(targetsOf), ({ name }) => name)),
+    };
+  });
+}
+
 class Memo {
-  readonly #hasher = new SyntaxHasher(() => false);
   /** The function's mentions of the slot, and of the locals that take its value. */
   readonly #lookups: Node[];
 
   constructor(private readonly slot: MemoSlot, private readonly fn: Node, private readonly scopes: Scopes) {
-    const direct = ast.findAll(fn, (node) => this.#isSlot(node) && !ast.isAssigned(node) && !isSet(node));
+    const { bySlot, byName } = indexOf(fn, scopes);
+    const direct = bySlot().get(idOfSlot(slot, scopes)) ?? [];
     const holders = direct.filter((node) => hasRole(node, "init")).map(({ parent }) => nameOf(parent.children[0]));
-    this.#lookups = [...direct, ...ast.findAll(fn, (node) => holders.includes(scopes.referenceName(node)!))];
+    this.#lookups = [...direct, ...[...new Set(holders)].flatMap((name) => byName().get(name) ?? [])];
+  }
+
+  /** Those whose test holds a lookup. */
+  branchesBefore(write: Node): Node[] {
+    const found = new Set<Node>();
+    for (const lookup of this.#lookups) {
+      for (let node = lookup; node !== this.fn; node = node.parent) {
+        if (isBranching(node.parent) && node.parent.children[0] === node) found.add(node.parent);
+      }
+    }
+    return [...found].filter(({ start }) => start < write.start);
   }
 
   /** The branch asks for the slot, and does nothing for one that is filled but give its value. */
   isGuardedBy(branch: Node, write: Node): boolean {
-    const [test, ...sides] = branch.children;
-    if (!this.#lookups.some((lookup) => ast.isInside(lookup, test))) return false;
-    const otherSides = sides.filter((side) => !ast.isInside(write, side));
+    const otherSides = branch.children.slice(1).filter((side) => !ast.isInside(write, side));
     const onlyLogs = (side: Node) =>
       side.children.every((each) => /^console\./.test(ast.dottedName(each.children[0]?.children[0] ?? each)));
     return otherSides.every((side) =>
@@ -104,15 +153,17 @@ class Memo {
 
   /** Whether a parameter is behind the value and not behind the key, so that it matters who asks first. */
   takesParameters(value: Node): boolean {
-    const known = this.#variablesBehind([this.slot.owner, this.slot.key ?? this.slot.owner]);
+    const known = once(() => this.#variablesBehind([this.slot.owner, this.slot.key ?? this.slot.owner]));
     const isGiven = ({ kind, name, scope }: Declared) => kind !== "declared" && name !== "this" && scope === this.fn;
-    return [...this.#variablesBehind([value])].some((each) => isGiven(each) && !known.has(each));
+    return [...this.#variablesBehind([value])].some((each) => isGiven(each) && !known().has(each));
   }
 
   /** As the size of the table would. */
   showsWhole(value: Node): boolean {
     const outcomes = [value, ...ast.findAll(this.fn, (node) => is(node, "ReturnStatement"))];
-    const isWhole = (node: Node) => this.#isSame(node, this.slot.owner) && !this.#isKeyedUse(node);
+    const { owner } = this.slot;
+    const isWhole = (node: Node) =>
+      node.type === owner?.type && idOf(node, this.scopes) === idOf(owner, this.scopes) && !this.#isKeyedUse(node);
     return this.slot.key !== undefined && outcomes.some((node) => ast.findAll(node, isWhole).length > 0);
   }
 
@@ -123,31 +174,21 @@ class Memo {
   /** A parameter that is called is code, and no input. */
   #variablesBehind(start: Node[]): Set<Declared> {
     const found = new Set<Declared>();
-    const code = [...start];
-    // The list grows while it is walked.
+    const code = new Set(start);
+    // The set grows while it is walked.
     for (const root of code) {
       for (const node of ast.findAll(root, (each) => is(each, "Identifier") && !hasRole(each, "callee"))) {
         const declared = this.scopes.resolve(this.scopes.referenceName(node) ?? "", node);
         if (!declared || !ast.isInside(declared.site, this.fn) || !isFirstVisit(found, declared)) continue;
-        if (declared.kind !== "parameter") code.push(...declared.declarations, ...this.#writesTo(declared));
+        if (declared.kind === "parameter") continue;
+        for (const next of [...declared.declarations, ...this.#writesTo(declared)]) code.add(next);
       }
     }
     return found;
   }
 
   #writesTo({ name }: Declared): Node[] {
-    const isTarget = (node: Node) => patternTargets(node).some((each) => nameOf(ast.rootOf(each.node)) === name);
-    const isWrite = (node: Node) => is(node, "AssignmentExpression", "CallExpression") && isTarget(node.children[0]);
-    return ast.findAll(this.fn, isWrite);
-  }
-
-  #isSlot(node: Node): boolean {
-    const other = hasRole(node, "property") && !ast.isComputed(node.parent) ? undefined : slotOf(node);
-    return other !== undefined && this.#isSame(other.owner, this.slot.owner) && this.#isSame(other.key, this.slot.key);
-  }
-
-  #isSame(a: Node | undefined, b: Node | undefined): boolean {
-    return a?.type === b?.type && (!a || this.#hasher.hash(a) === this.#hasher.hash(b!));
+    return indexOf(this.fn, this.scopes).writesByName().get(name)?.map(({ write }) => write) ?? [];
   }
 }
 
