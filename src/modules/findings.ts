@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 31;
+export const ANALYSIS_VERSION = 32;
 
 export interface Query {
   site: CallSite;
@@ -33,6 +33,8 @@ export interface Analysis {
   located?: Code;
   /** Why it has no source. */
   problem?: string;
+  /** Why nothing can be said of any function of the program. */
+  tooLarge?: string;
   /** The failure may be the work of an edit since the process started. */
   isEditedSinceStart?: boolean;
   /** What another function with the same text must share with this one for the outcome to hold for it too. */
