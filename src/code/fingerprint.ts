@@ -322,8 +322,18 @@ export class Fingerprinter implements CodeFacts {
     const patches = patchesUsedBy(located, request);
     this.#patches.push(patches);
     const attached = this.#propertiesOf(fn, located, role);
-    const live = [...globalValuesOf(code), ...exportedValuesOf(code), ...patches.values, ...attached];
+    const live = [...this.#globalsOf(code), ...exportedValuesOf(code), ...patches.values, ...attached];
     return closure || live.length > 0 ? this.#attach(fn, code, place, live, closure?.values) : code;
+  }
+
+  /** The run may change an object among them, in a way that the source does not show. */
+  #globalsOf(code: Code): LiveValue[] {
+    const all = globalValuesOf(code);
+    const holdsData = all.map((live) => typeof live.value === "object" && live.value !== null && isUsers(live));
+    const amongThose = (values: LiveValue[]) => values.filter((_, index) => holdsData[index]);
+    const readAgain = () => amongThose(globalValuesOf(code));
+    if (holdsData.includes(true)) this.#variables.watched.push({ values: amongThose(all), readAgain });
+    return all;
   }
 
   #roleOf(fn: Callable, place: Destination, holders: readonly object[], { isOfInstance }: Query): Role {

@@ -281,7 +281,14 @@ for (const mode of OWN_MODES) {
     `class Llm {} Object.assign(Llm.prototype, { chat() { return $n; } }); show(await L((llm) => llm.chat(), [new Llm()]));`,
     ranAgain,
   );
-  row("so does a call between two, through a list of imported modules", {
+  rows.table(`${mode.name}: a change that the run makes out of sight is not lost`, followsChange, {
+    "by a listener": `let level; const events = new EventTarget(); events.addEventListener("up", () => { level = 5; });
+      const raise = () => { const before = level ??= $n; events.dispatchEvent(new Event("up")); return before; };
+      const f = cachedSync(raise); show(f()); show(f());`,
+    "to a global": `const list = globalThis.listOfRow = [$n], all = []; all.push(list);
+      const grow = () => { all[0].push(0); return listOfRow.join(); }; show(await L(grow)); show(await L(grow));`,
+  });
+  row("a change through a list of imported modules counts", {
     "state.ts": "let n = 0; export const set = (to) => { n = to; }, get = () => n;",
     "main.ts": `const [{ get, set }] = await Promise.all([import("./state.ts")]);
       for (const n of [$n, 7]) { set(n); show(await L(get)); }`,

@@ -98,7 +98,7 @@ export function isSeenBy(
 
 const isAnyMember = ({ member = ANY }: ValueAccess) => [ANY, "length", "buffer"].includes(member);
 
-const mayBeInCall = ({ inCall, otherwise }: Times) => inCall || otherwise === "possible";
+const mayBeInCall = ({ inCall, otherwise, isCallback }: Times) => inCall || isCallback || otherwise === "possible";
 
 export const isLate = ({ inCall, otherwise }: Times): boolean => inCall === true || otherwise !== undefined;
 

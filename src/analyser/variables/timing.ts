@@ -21,6 +21,8 @@ export interface Times {
   setup: Piece[];
   /** It may run between two calls. Only what the source makes `evident` gets a call refused. */
   otherwise?: "evident" | "possible";
+  /** Other code has been given it, as a listener is, so a call may set it off too. */
+  isCallback?: boolean;
 }
 
 export interface TimingSearch extends Search {
@@ -105,6 +107,7 @@ export class Timing {
 
   #noteOtherTime(place: Occurrence, { times }: Trail): void {
     const isEvident = !place.isIndirect && !(place.isLater && this.isOwn(place));
+    times.isCallback ||= place.isLater;
     times.otherwise = isEvident ? "evident" : times.otherwise ?? "possible";
   }
 
