@@ -6,7 +6,7 @@ import { isPlainObject, isPrimitive } from "../value/properties.ts";
  * Names a method that gives what identifies an instance, wherever one is keyed. The code of its class still counts.
  *
  * ```ts
- * import { CACHE_KEY } from "load-or-run";
+ * import { CACHE_KEY, loadOrRun } from "load-or-run";
  *
  * class Llm {
  *   #token = crypto.randomUUID();
@@ -15,6 +15,7 @@ import { isPlainObject, isPrimitive } from "../value/properties.ts";
  *     return this.model;
  *   }
  * }
+ * await loadOrRun((llm: Llm) => llm.model.length, [new Llm("small")]);
  * ```
  */
 export const CACHE_KEY: unique symbol = Symbol.for("load-or-run.key");

@@ -90,6 +90,6 @@ export function wrapBunSqlite(): void {
 /** Node prints a warning when the module loads, so there it is left alone until the program has loaded it. */
 export function wrapNodeSqlite(): void {
   if (runtime === "node" && !Reflect.get(process, "moduleLoadList").includes("NativeModule sqlite")) return;
-  const classes = builtin("node:sqlite") as Record<string, { prototype: object }> | undefined;
+  const classes = builtin("node:sqlite") as Record<"DatabaseSync" | "StatementSync", { prototype: object }> | undefined;
   if (classes) wrapClasses(classes.DatabaseSync, classes.StatementSync.prototype);
 }

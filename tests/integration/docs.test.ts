@@ -189,7 +189,7 @@ test("the README's commands are run by CI or work on its example", async () => {
   const { project } = projectOf("README.md");
   await project.run("main.ts");
   for (const line of blocksOf("README.md", "sh").join("").trim().split("\n")) {
-    const [command, ...args] = line.replace(/ +#.*/, "").split(" ");
+    const [command, ...args] = line.replace(/^npx | +#.*/g, "").split(" ");
     if (command === "npm") expect(read(".ci/run")).toContain(`\nnpm ${args.join(" ")}\n`);
     else expect([command, (await project.cli(...args)).code]).toEqual(["load-or-run", 0]);
   }

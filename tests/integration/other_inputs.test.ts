@@ -68,7 +68,7 @@ test("#private fields that tsc has lowered give each instance its result", async
   expect([(await project.run("result.ts")).value, (await project.run("result.ts")).value]).toEqual(["3", "3"]);
 });
 
-test("the message for a client or a generator names the argument and its class, and frames are keyed", async () => {
+test("the message for a generator names the argument and its class, and a client and frames are keyed", async () => {
   const project = withPackages({
     "main.ts": `${PRELUDE} import OpenAI from "openai"; import pl from "nodejs-polars"; import * as aq from "arquero";
       class Random { #state = 1; next() { return this.#state++; } }
@@ -77,7 +77,7 @@ test("the message for a client or a generator names the argument and its class, 
   });
   const { stdout, misses } = await project.run();
   const subjects = stdout.trim().split("\n").map((line) => /^Cannot key (\S+): it is an? (\w+)/.exec(line).slice(1));
-  expect([subjects, misses.length]).toEqual([[["args[1]", "OpenAI"], ["args[1]", "Random"]], 2]);
+  expect([subjects, misses.length]).toEqual([[["args[1]", "Random"]], 3]);
 });
 
 test("a date that is made text depends on the zone, and other text does not", async () => {

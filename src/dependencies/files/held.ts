@@ -152,6 +152,8 @@ function heldAt(site: Site): HeldFunction[] {
     const problem = `it uses a database in memory${where}, and no file shows what other code has put there`;
     return [{ watchable: [], problem, fix: "open and fill it in the function, or keep it in a file" }];
   }
+  // Its queries are watched, and nothing keeps what an earlier one gave.
+  if (name === "database" && !outlivesCall && !accessesAt(site)) return [];
   if (Object.hasOwn(OPENERS, name)) {
     // Without a call, it is a class that is extended or tested for.
     return use.args || use.route !== "copy" ? [made(`it ${OPENERS[name]}${where} on a path that is not known`)] : [];
