@@ -23,10 +23,8 @@ export interface Reference {
 /** They have the functions of `node:fs`, and the watcher wraps those on their default export. */
 export const LIKE_FS = /^(fs-extra|graceful-fs)(@|\/|$)/;
 
-const DATABASE = new RegExp(
-  "^(bun:sqlite(\\.Database)?(\\.open)?|sqlite\\.DatabaseSync|Deno\\.openKv|better-sqlite3|libsql|" +
-    "(sqlite3|duckdb|@db/sqlite)\\.Database|lmdb\\.open)$",
-);
+const BUILT_IN_SQLITE = /^(bun:sqlite(\.Database)?(\.open)?|sqlite\.DatabaseSync)$/;
+const DATABASE = /^(Deno\.openKv|better-sqlite3|libsql|(sqlite3|duckdb|@db\/sqlite)\.Database|lmdb\.open)$/;
 
 /** They open their path in native code. */
 const POLARS_READER = /^nodejs-polars\.(pl\.)?(read|scan)(CSV|JSON|Json|Parquet|Avro|IPC|IPCStream)$/;
@@ -36,6 +34,7 @@ const MAX_HOPS = 8;
 /** The name under which the use of a reference counts, if it can open files. */
 export function fileFunctionOf({ path }: Reference): { name: string; length: number } | undefined {
   const dotted = path.join(".");
+  if (BUILT_IN_SQLITE.test(dotted)) return { name: "SQLite", length: path.length };
   if (DATABASE.test(dotted)) return { name: dotted === "Deno.openKv" ? dotted : "database", length: path.length };
   if (POLARS_READER.test(dotted)) return { name: "Polars", length: path.length };
   if (/^(worker_threads\.)?Worker$/.test(dotted)) return { name: "Worker", length: path.length };

@@ -49,6 +49,7 @@ interface Site {
 
 const OPENERS: Record<string, string> = {
   "database": "opens a database",
+  "SQLite": "opens a database",
   "Deno.openKv": "opens a database",
   "Polars": "calls a reader of Polars",
   "Worker": "starts a worker",
@@ -148,12 +149,12 @@ function heldAt(site: Site): HeldFunction[] {
   const isNested = phase === "nested";
   const made = (problem: string) => ({ watchable: [], accesses: accessesAt(site), problem, isNested });
   const outlivesCall = phase === "load" || use.isKept;
-  if (name === "database" && outlivesCall && accessesAt(site)?.length === 0) {
+  if ((name === "database" || name === "SQLite") && outlivesCall && accessesAt(site)?.length === 0) {
     const problem = `it uses a database in memory${where}, and no file shows what other code has put there`;
     return [{ watchable: [], problem, fix: "open and fill it in the function, or keep it in a file" }];
   }
   // Its queries are watched, and nothing keeps what an earlier one gave.
-  if (name === "database" && !outlivesCall && !accessesAt(site)) return [];
+  if (name === "SQLite" && !outlivesCall && !accessesAt(site)) return [];
   if (Object.hasOwn(OPENERS, name)) {
     // Without a call, it is a class that is extended or tested for.
     return use.args || use.route !== "copy" ? [made(`it ${OPENERS[name]}${where} on a path that is not known`)] : [];
