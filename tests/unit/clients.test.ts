@@ -282,9 +282,13 @@ for (const mode of OWN_MODES) {
     ranAgain,
   );
   rows.table(`${mode.name}: a change that the run makes out of sight is not lost`, followsChange, {
-    "by a listener": `let level; const events = new EventTarget(); events.addEventListener("up", () => { level = 5; });
+    // Where values are hidden, it is refused.
+    ...mode.showsValues && {
+      "by a listener":
+        `let level; const events = new EventTarget(); events.addEventListener("up", () => { level = 5; });
       const raise = () => { const before = level ??= $n; events.dispatchEvent(new Event("up")); return before; };
       const f = cachedSync(raise); show(f()); show(f());`,
+    },
     "to a global": `const list = globalThis.listOfRow = [$n], all = []; all.push(list);
       const grow = () => { all[0].push(0); return listOfRow.join(); }; show(await L(grow)); show(await L(grow));`,
   });
