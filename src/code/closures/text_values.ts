@@ -8,7 +8,7 @@ import type { Global } from "../../modules/findings.ts";
 import { isStandardName, readGlobal } from "../../modules/globals.ts";
 import { isInteractive } from "../../modules/loaded.ts";
 import { readersOf } from "../../modules/registry.ts";
-import { type LiveValue, namedValue } from "../live_values.ts";
+import { isDeclaredAsClass, type LiveValue, namedValue } from "../live_values.ts";
 import { loadAnalyser } from "../load_analyser.ts";
 import { heapView, isSurelyNoLocalObject } from "./heap.ts";
 import { type Attempt, hasInspector, isInspectorBusy, lookUpGlobal, UNSURE, type View, viewOf } from "./view.ts";
@@ -36,7 +36,7 @@ const mayBeTaken = (name: string) =>
 
 /** A class that no module was found for, though it uses names that no cell has. Deno's notebooks find every package's. */
 export function isOfPackage(fn: Callable, globals: Global[]): boolean {
-  if (!/^class\b/.test(String(fn)) || readersOf(fn) || (isInteractive && hasInspector)) return false;
+  if (!isDeclaredAsClass(fn) || readersOf(fn) || (isInteractive && hasInspector)) return false;
   return globals.some(([name]) => !readGlobal(name));
 }
 
