@@ -5,9 +5,9 @@ import { type CacheContext, createCalls } from "./call/api.ts";
 import { createLocationResolver, flushUploads } from "./call/location.ts";
 import { EACH_RULES, type Settings } from "./call/options.ts";
 import type {
-  Cached,
   CachedEach,
-  CachedSync,
+  CachedOrDecorator,
+  CachedSyncOrDecorator,
   Calls,
   ChunkOptions,
   LoadOrRun,
@@ -107,10 +107,10 @@ export const loadOrRunSync: LoadOrRunSync = standard.loadOrRunSync;
  * console.log(await fibonacci(50));
  * ```
  */
-export const cached: Cached = standard.cached;
+export const cached: CachedOrDecorator = standard.cached;
 
 /** {@linkcode cached} with no promise. */
-export const cachedSync: CachedSync = standard.cachedSync;
+export const cachedSync: CachedSyncOrDecorator = standard.cachedSync;
 
 /**
  * Wraps a function from a list to a list of the same length. Each item is an entry of its own, and the function gets

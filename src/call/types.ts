@@ -233,10 +233,10 @@ export type Decorating<Wrapping extends (...args: never) => unknown, Returns> =
   & ((...args: Parameters<Wrapping>) => ReturnType<Wrapping>);
 
 /** The type of `cached`. */
-export type Cached = Decorating<CachedWrapping, PromiseLike<unknown>>;
+export type CachedOrDecorator = Decorating<Cached, PromiseLike<unknown>>;
 
 /** `cached` as a function. */
-export type CachedWrapping = <
+export type Cached = <
   Args extends unknown[],
   Result,
   const Select extends Selector<Awaited<Result>> = undefined,
@@ -247,10 +247,10 @@ export type CachedWrapping = <
 ) => CachedFunction<Args, Promise<Returned<Awaited<Result>, Select, Dry>>>;
 
 /** The type of `cachedSync`. */
-export type CachedSync = Decorating<CachedSyncWrapping, unknown>;
+export type CachedSyncOrDecorator = Decorating<CachedSync, unknown>;
 
 /** `cachedSync` as a function. */
-export type CachedSyncWrapping = <
+export type CachedSync = <
   Args extends unknown[],
   Result,
   const Select extends Selector<Result> = undefined,
@@ -299,9 +299,9 @@ export interface Calls {
   /** The same with no promise. */
   loadOrRunSync: LoadOrRunSync;
   /** Wraps a function so that every call goes through the cache. */
-  cached: Cached;
+  cached: CachedOrDecorator;
   /** The same with no promise. */
-  cachedSync: CachedSync;
+  cachedSync: CachedSyncOrDecorator;
   /** Wraps a function from a list to a list, so that it gets only the items that are not stored. */
   cachedEach: CachedEach;
   /** Removes one call, in all its versions. Gives whether there was one. */

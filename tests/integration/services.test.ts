@@ -169,8 +169,10 @@ for (const [name, code] of Object.entries(LEAKS)) {
 }
 
 test("the decorators have types, in both kinds", async () => {
-  const code = `import { CACHE_KEY, cached, type CachedFunction, cachedSync, createCache } from "$root/mod.ts";
+  const code =
+    `import { CACHE_KEY, type Cached, cached, type CachedFunction, cachedSync, createCache } from "$root/mod.ts";
     const cache = createCache();
+    export const ownWrapper: Cached = (fn, options) => cached(fn, options);
     export class Llm {
       [CACHE_KEY]() { return 1; }
       @cached async a(q: string) { return q; }
