@@ -319,7 +319,7 @@ for (const mode of OWN_MODES) {
     "in JSON, for a decorated method": edited(
       json(`{ "fit": { "k": 1, "other": $n } }`),
       "show(await L(() => config.fit.k));",
-      "class Model { @cached async k() { return config.fit.k; } } show(await new Model().k());",
+      "class Fit { @cached async degree() { return config.fit.k; } } show(await new Fit().degree());",
     ),
     ...mode.showsValues && { "in a parsed file": parsed(`{ "fit": { "k": 1, "other": $n } }`) },
   });
