@@ -4,12 +4,13 @@ import { ifPossible } from "../base/io.ts";
 import { BY_METHOD, identifierOf } from "../key/identities.ts";
 import type { Code } from "../modules/findings.ts";
 import type { Class } from "../value/custom.ts";
-import { isPlainObject, isPrimitive } from "../value/properties.ts";
+import { isObject, isPlainObject, isPrimitive } from "../value/properties.ts";
 import { shapeOf } from "../value/shape.ts";
 import type { Captures } from "./closures/text_values.ts";
 
+/** If there is code past these, it may be any of the user's. */
 const MAX_OBJECTS = 500;
-const MAX_ITEMS = 50;
+const MAX_MEMBERS = 200;
 
 /** Those of the captures that cannot be an object with methods, and so may stand in for one. */
 export function standInsAmong(captures: Captures = {}): string[] {
@@ -22,17 +23,20 @@ export function standInsAmong(captures: Captures = {}): string[] {
 export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names: string[] } {
   const [classes, names] = [new Set<Class>(), new Set<string>()];
   const objects = new Set(values.filter(isWorthOpening));
+  const unopened = new Set<object>();
   // The set grows while it is walked.
   for (const object of objects) {
     for (const type of shapeOf(object).classes) classes.add(type);
-    const members = ifPossible(() => membersOf(object)) ?? [];
+    const members = ifPossible(() => firstOf(membersOf(object))) ?? [];
+    if (members.length === MAX_MEMBERS) unopened.add(object);
     for (const [name, value] of members) {
       if (typeof value === "function") names.add(name);
-      else if (!isWorthOpening(value)) continue;
+      else if (!isWorthOpening(value) || objects.has(value)) continue;
       else if (objects.size < MAX_OBJECTS) objects.add(value);
-      else if (shapeOf(value).classes.length > 0) names.add("*");
+      else unopened.add(value);
     }
   }
+  if (mayHoldCode([...unopened])) names.add("*");
   for (const { name, prototype } of classes) {
     for (const each of [name || "*", ...Object.keys(prototype)]) names.add(each);
   }
@@ -41,23 +45,51 @@ export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names
 
 /** A revoked proxy throws at any question. */
 const isWorthOpening = (value: unknown): value is object =>
-  typeof value === "object" && value !== null && !ArrayBuffer.isView(value) && !!ifPossible(() => shapeOf(value));
+  isObject(value) && !ArrayBuffer.isView(value) && !!ifPossible(() => shapeOf(value));
 
-/** A long list is taken to go on as it begins. What a package's client or logger holds is the package's own. */
-function membersOf(object: object): [string, unknown][] {
-  if (Array.isArray(object)) return Object.entries(object.slice(0, MAX_ITEMS));
-  if (object instanceof Map || object instanceof Set) return Object.entries(firstOf(object.values()));
+const isCollection = (object: object) => object instanceof Map || object instanceof Set;
+
+/** What a package's client or logger holds is the package's own. */
+function* membersOf(object: object): Iterable<[name: string, value: unknown]> {
+  if (Array.isArray(object) || isCollection(object)) {
+    let index = 0;
+    for (const item of object.values()) yield [String(index++), item];
+    return;
+  }
   const identifier = identifierOf(object);
-  if ((identifier && identifier !== BY_METHOD) || shapeOf(object).type.holds === "columns") return [];
-  return Object.keys(object).slice(0, MAX_OBJECTS).map((
-    key,
-  ) => [key, Object.getOwnPropertyDescriptor(object, key)!.value]);
+  if ((identifier && identifier !== BY_METHOD) || shapeOf(object).type.holds === "columns") return;
+  for (const key of Object.keys(object)) yield [key, Object.getOwnPropertyDescriptor(object, key)!.value];
 }
 
-function firstOf(items: Iterable<unknown>): unknown[] {
+function firstOf<Item>(items: Iterable<Item>): Item[] {
   const first = [];
-  for (const item of items) if (first.push(item) === MAX_ITEMS) break;
+  for (const item of items) if (first.push(item) === MAX_MEMBERS) break;
   return first;
+}
+
+/** For the whole process, since an option hides a large value so that each call need not read it. */
+const scans = new WeakMap<object, { size: number; hasCode: boolean }>();
+
+const sizeOf = (object: object) => Array.isArray(object) ? object.length : isCollection(object) ? object.size : 0;
+
+function mayHoldCode(roots: object[]): boolean {
+  const unknown = roots.filter((root) => scans.get(root)?.size !== sizeOf(root));
+  const hasCode = ifPossible(() => findsCode(unknown)) ?? true;
+  for (const root of unknown) scans.set(root, { size: sizeOf(root), hasCode });
+  return roots.some((root) => scans.get(root)!.hasCode);
+}
+
+function findsCode(roots: object[]): boolean {
+  const objects = new Set(roots);
+  // The set grows while it is walked.
+  for (const object of objects) {
+    if (shapeOf(object).classes.length > 0) return true;
+    for (const [, value] of membersOf(object)) {
+      if (typeof value === "function") return true;
+      if (isWorthOpening(value)) objects.add(value);
+    }
+  }
+  return false;
 }
 
 /** The fields that a function reads of an object, through the methods of its classes too. Nothing if it may read any. */

@@ -14,6 +14,11 @@ const EDITED_CLASS = {
   "IGNORE": `${LLM} show(await L((llm) => llm.chat("a"), [new Llm()], { defaultArgs: [IGNORE] }));`,
   "IGNORE, deep in a list": `${LLM}
     show(await L(({ all }) => all[0].llm.chat("a"), [{ all: [{ llm: new Llm() }] }], { defaultArgs: [{ all: IGNORE }] }));`,
+  "it is the last of a long list": `${LLM} const items = [...Array(1000).keys(), new Llm()];
+    show(await L((items) => items.at(-1).chat("a"), [items], { key: () => 1 }));`,
+  "it is deep in the last of many objects":
+    `${LLM} const rows = Array.from({ length: 150 }, () => ({ a: {}, b: {}, c: {} }));
+    rows[149].c.d = { llm: new Llm() }; show(await L((rows) => rows[149].c.d.llm.chat("a"), [rows], { key: () => 1 }));`,
   "a label in captures":
     `${LLM} const llm = new Llm(); show(await L(() => llm.chat("a"), [], { captures: { llm: "m" } }));`,
   "IGNORE in captures, for a parameter that a helper gets": `${LLM} const ask = (client) => client.chat("a");
