@@ -5,7 +5,6 @@ import { interleave, type Medians, timed } from "./harness.ts";
 
 const ROWS = 3_000_000;
 
-/** Each call opens a database, so each pays for the look at its catalog. */
 async function countDistinct(_round: number): Promise<number> {
   const instance = await DuckDBInstance.create(":memory:", { threads: "1" });
   const db = await instance.connect();

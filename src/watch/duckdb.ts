@@ -31,7 +31,7 @@ const OPEN_IT = "open it in the function, with DuckDBInstance.create()";
 /** For the whole process. Reading a catalog takes tens of milliseconds, so that waits for a statement that changes one. */
 const counts = { changes: 0, attaches: 0 };
 const catalogs = new WeakMap<object, { version: string; rows: Promise<CatalogRow[] | undefined> }>();
-/** By instance and connection: the run that opened it, and whether it began with no file and no setting. */
+/** By instance and connection: the run that opened it, and whether it began with no file and no search path. */
 const openers = new WeakMap<object, { observer: Observer; wasBlank: boolean }>();
 const statements = new WeakMap<object, { sql: string; observer?: Observer; facts?: SqlFacts }>();
 
@@ -67,7 +67,8 @@ const isOpener = (observer: Observer, connection: unknown) => openers.get(connec
 const OPENS: Meaning = {
   before: (observer, [path]) => seePath(observer, "database", path ?? ""),
   after(observer, instance, [path = ":memory:", settings]) {
-    openers.set(instance as object, { observer, wasBlank: path === ":memory:" && !settings });
+    const hasSearchPath = Object.keys(settings ?? {}).some((name) => name.toLowerCase() === "file_search_path");
+    openers.set(instance as object, { observer, wasBlank: path === ":memory:" && !hasSearchPath });
   },
 };
 

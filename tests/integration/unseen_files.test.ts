@@ -124,6 +124,14 @@ for (
 }
 
 rows.test(
+  "DuckDB warns of a search path that the function opens it with",
+  withData(`${DUCK} show(await L(async () => {
+    const instance = await DuckDBInstance.create(":memory:", { FILE_SEARCH_PATH: "$row/data" });
+    return rowsOf(await instance.connect(), "from '2024.csv'"); }));`),
+  followsAndWarns(/file_search_path/),
+);
+
+rows.test(
   "DuckDB warns of rows in a memo",
   withData(`${TOP} let kept; const f = async (n) => kept ??= await rowsOf(db, "from '$row/data/2024.csv'");
     await L(f, [1]); show(await L(f, [2]));`),
