@@ -354,9 +354,14 @@ export class Fingerprinter implements CodeFacts {
     if (role !== "code" && staticData.some((name) => name.startsWith("#"))) {
       this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
     }
-    const readAgain = () => attachedTo(fn).filter(({ value }) => typeof value !== "function");
-    const values = role === "value" ? readAgain() : [];
-    if (values.length > 0) this.#variables.watched.push({ values, readAgain });
+    const dataOf = () => attachedTo(fn).filter(({ value }) => typeof value !== "function");
+    const values = role === "value" ? dataOf() : [];
+    if (values.length > 0 || (role === "value" && staticData.length > 0)) {
+      const route = this.#variables.routeTo(fn);
+      const readAgain =
+        () => [{ label: fn.name, value: new Map(dataOf().map(({ label, value }) => [label, value])), route }];
+      this.#variables.watched.push({ values: readAgain(), readAgain });
+    }
     return [...values, ...mixedInto(fn)];
   }
 

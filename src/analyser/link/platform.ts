@@ -45,6 +45,11 @@ export function dottedNameOf(link: Link): string {
   return link.kind === "builtin" ? [link.id, ...link.path.filter((name) => name !== "default")].join(".") : "";
 }
 
+const STATEFUL = /^(events|EventTarget|string_decoder|crypto\.(createH|Hash)|(Bun|bun)\.(CryptoHasher|MD\d|SHA\d))/;
+
+/** Whether the answers of such an object depend on the calls before, and on no file. */
+export const makesStatefulObject = (link: Link): boolean => STATEFUL.test(dottedNameOf(link));
+
 /** Something that may give another value in each run. */
 export type Source = Explanation & { isClock?: boolean; isRequest?: boolean };
 

@@ -39,14 +39,15 @@ export function fillingOf(
   const memo = new Memo(slot, fn ?? write, scopes);
   const isAsked = asksItself || memo.branchesBefore(write).some((branch) => memo.isGuardedBy(branch, write));
   const isExact = isAsked && (asksItself || memo.isReadBack(value)) && !memo.showsWhole(value);
-  return isExact
-    ? {
-      ...facts,
-      fills: slot.key ? "key" : "value",
-      filledWith: { start: value.start, end: value.end },
-      takesParameters: memo.takesParameters(value) || undefined,
-    }
-    : facts;
+  const parameters = isExact ? memo.parametersBehind(value) : [];
+  // The callers of this function can be asked what they pass, but not those of one around it.
+  if (!isExact || parameters.some(({ scope }) => scope !== fn)) return facts;
+  return {
+    ...facts,
+    fills: slot.key ? "key" : "value",
+    filledWith: { start: value.start, end: value.end },
+    takesParameters: parameters.length > 0 || undefined,
+  };
 }
 
 /** Each run of the function replaces the whole, and nothing else has a turn until it ends. */
@@ -115,12 +116,20 @@ function indexOf(fn: Node, scopes: Scopes): FunctionIndex {
 class Memo {
   /** The function's mentions of the slot, and of the locals that take its value. */
   readonly #lookups: Node[];
+  /** The largest function around the write whose runs all share the memo. */
+  #outermost: Node;
 
   constructor(private readonly slot: MemoSlot, private readonly fn: Node, private readonly scopes: Scopes) {
     const { bySlot, byName } = indexOf(fn, scopes);
     const direct = bySlot().get(idOfSlot(slot, scopes)) ?? [];
     const holders = direct.filter((node) => hasRole(node, "init")).map(({ parent }) => nameOf(parent.children[0]));
     this.#lookups = [...direct, ...[...new Set(holders)].flatMap((name) => byName().get(name) ?? [])];
+    const root = ast.rootOf(slot.owner);
+    const home = scopes.resolve(scopes.referenceName(root) ?? "", root)?.scope;
+    this.#outermost = fn;
+    for (let outer = fn.parent; outer && home && !ast.isInside(home, outer); outer = outer.parent) {
+      if (isFunction(outer)) this.#outermost = outer;
+    }
   }
 
   /** Those whose test holds a lookup. */
@@ -151,11 +160,12 @@ class Memo {
     return !this.slot.key || this.#lookups.some((lookup) => !isTest(lookup));
   }
 
-  /** Whether a parameter is behind the value and not behind the key, so that it matters who asks first. */
-  takesParameters(value: Node): boolean {
+  /** Those that are behind the value and not behind the key, so that it matters who asks first. */
+  parametersBehind(value: Node): Declared[] {
     const known = once(() => this.#variablesBehind([this.slot.owner, this.slot.key ?? this.slot.owner]));
-    const isGiven = ({ kind, name, scope }: Declared) => kind !== "declared" && name !== "this" && scope === this.fn;
-    return [...this.#variablesBehind([value])].some((each) => isGiven(each) && !known().has(each));
+    const isGiven = ({ kind, name, scope }: Declared) =>
+      kind === "parameter" && name !== "this" && ast.isInside(this.fn, scope);
+    return [...this.#variablesBehind([value])].filter((each) => isGiven(each) && !known().has(each));
   }
 
   /** As the size of the table would. */
@@ -179,7 +189,7 @@ class Memo {
     for (const root of code) {
       for (const node of ast.findAll(root, (each) => is(each, "Identifier") && !hasRole(each, "callee"))) {
         const declared = this.scopes.resolve(this.scopes.referenceName(node) ?? "", node);
-        if (!declared || !ast.isInside(declared.site, this.fn) || !isFirstVisit(found, declared)) continue;
+        if (!declared || !ast.isInside(declared.site, this.#outermost) || !isFirstVisit(found, declared)) continue;
         if (declared.kind === "parameter") continue;
         for (const next of [...declared.declarations, ...this.#writesTo(declared)]) code.add(next);
       }
@@ -188,7 +198,7 @@ class Memo {
   }
 
   #writesTo({ name }: Declared): Node[] {
-    return indexOf(this.fn, this.scopes).writesByName().get(name)?.map(({ write }) => write) ?? [];
+    return indexOf(this.#outermost, this.scopes).writesByName().get(name)?.map(({ write }) => write) ?? [];
   }
 }
 

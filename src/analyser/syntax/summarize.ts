@@ -313,6 +313,7 @@ class Summarizer {
     const value = firstValueOf(declared);
     const fields = is(value, "ObjectExpression") ? value.properties : [];
     const hasGetter = fields.some((field) => is(field, "ObjectMethod") && field.kind === "get");
+    const statics = ast.isClass(value) ? value.body.body.filter(isStaticData) : [];
     return {
       index,
       name,
@@ -323,7 +324,8 @@ class Summarizer {
       spans: this.#spansIn(scope, declarations),
       fn: value && (ast.isFunction(value) || ast.isClass(value)) ? this.#spans.indexOf(value) : undefined,
       hasGetters: hasGetter || is(value, "NewExpression") || undefined,
-      staticData: ast.isClass(value) ? unlessEmpty(value.body.body.filter(isStaticData).map(nameOfField)) : undefined,
+      staticData: unlessEmpty(statics.map(nameOfField)),
+      staticObjects: unlessEmpty(statics.filter((field) => !literalOf(field.children.at(-1)!)).map(nameOfField)),
       host: this.#spans.hostWithin(scope),
       literal: value && literalOf(value),
       members: value && !scope.parent ? unlessEmpty(this.#spans.membersOf(value, name)) : undefined,

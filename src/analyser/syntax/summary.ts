@@ -67,6 +67,8 @@ export interface Binding {
   hasGetters?: boolean;
   /** The names of a class's static fields that hold no function. */
   staticData?: string[];
+  /** Those of them whose first value the source does not spell out. */
+  staticObjects?: string[];
   literal?: Literal;
   /** For an object of settings: the span of each member that holds no function, by its dotted path. */
   members?: [path: string, span: number][];

@@ -30,6 +30,7 @@ import {
 } from "../syntax/summary.ts";
 import { accessesTo, type ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
+import { withInnerWrites } from "./inner_state.ts";
 import { type Facts, isLate, isSeenBy, placeOf, type Write } from "./kinds.ts";
 import { makesIterator, type Making, makingOf, volatileSourceOf } from "./making.ts";
 import type { Times, Timing, TimingSearch } from "./timing.ts";
@@ -98,13 +99,16 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
     /escape|handover/.test(access.kind) && !access.isKey && isObject(access) && isSeenBy(dataReads, access, shape)
   );
   const escapes = losses.filter(({ kind }) => kind === "escape");
-  const guesses = writesAfterEscape(program, { variable, escapes, reads, making, literal, words: log.words });
-  const accesses = [...found, ...decisiveAmong(guesses, found, (guess) => timing.of(guess, question))];
+  const guesses = writesAfterEscape(program, { variable, escapes, found, reads, making, literal, words: log.words });
+  const isFromPackage = making.steps.some(({ link }) => link?.kind === "package");
+  const accesses = [
+    ...isFromPackage ? found : withInnerWrites(found, { reads, making }, question),
+    ...decisiveAmong(guesses, found, (guess) => timing.of(guess, question)),
+  ];
 
   const writes = accesses.filter(({ kind, isKey }) => kind === "write" && !isKey).map((write) =>
     timed(write, question, context)
   );
-  const isFromPackage = making.steps.some(({ link }) => link?.kind === "package");
   const isHandle = isFromPackage && isOnlyCalled;
   const findDraws = () => reads.filter((read) => timing.of(read, question).inCall);
   const source = volatilityOf(variable, making, { program, isHandle }) ??
@@ -203,7 +207,11 @@ function makingWithFills(
   );
   const filling = makingOf(program, fills);
   const calls = filling.steps.filter(({ link }) => link?.kind === "variable" && link.binding.fn !== undefined);
-  return { ...making, steps: [...making.steps, ...calls], kept: [...making.kept, ...filling.kept] };
+  return {
+    steps: [...making.steps, ...calls],
+    code: [...making.code, ...filling.code],
+    kept: [...making.kept, ...filling.kept],
+  };
 }
 
 function volatilityOf(
@@ -253,6 +261,7 @@ function countsRuns(
 
 export interface Escaped {
   variable: Variable;
+  found: ValueAccess[];
   escapes: ValueAccess[];
   reads: ValueAccess[];
   making: Making;
@@ -291,11 +300,16 @@ function isLeaked({ variable: { binding }, making }: Escaped): boolean {
   });
 }
 
-function storeFilter({ variable, escapes, reads, making, literal, words }: Escaped) {
+function storeFilter({ variable, found, escapes, reads, making, literal, words }: Escaped) {
   const isReadWhole = reads.some(({ kind, member = ANY }) => kind !== "escape" && member === ANY);
   const names = new Set([...literal?.keys ?? [], ...reads.map(({ member }) => member)]);
   const fields = new Set(escapes.flatMap(({ layers }) => layers));
-  const mayHoldInstances = !literal && variable.binding.fn === undefined;
+  const { fn, staticObjects = [] } = variable.binding;
+  const filled = new Set([
+    ...staticObjects,
+    ...found.filter(({ kind }) => kind === "write").map(({ member }) => member),
+  ]);
+  const mayHoldInstances = fn === undefined ? !literal : escapes.some(({ member }) => filled.has(member));
   return ({ name, field, owner }: Store, module: Module): boolean => {
     if (fields.has(field!)) return true;
     if (owner !== undefined) {

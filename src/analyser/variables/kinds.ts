@@ -33,12 +33,6 @@ export interface Verdict {
 }
 
 export function kindOf(facts: Facts): Verdict {
-  const verdict = decide(facts);
-  const isOnlyFilled = facts.writes.every((write) => write.effect.fills || !mayBeInCall(write));
-  return verdict.reason ? { ...verdict, reason: { ...verdict.reason, isOnlyFilled } } : verdict;
-}
-
-function decide(facts: Facts): Verdict {
   const { reads, writes, source } = facts;
   if (reads.length === 0 || writes.some((write) => isResetFirst(write, reads))) return { kind: "sink" };
   if (source) return { kind: "shared", reason: source };
@@ -97,8 +91,6 @@ export function isSeenBy(
 }
 
 const isAnyMember = ({ member = ANY }: ValueAccess) => [ANY, "length", "buffer"].includes(member);
-
-const mayBeInCall = ({ inCall, otherwise, isCallback }: Times) => inCall || isCallback || otherwise === "possible";
 
 export const isLate = ({ inCall, otherwise }: Times): boolean => inCall === true || otherwise !== undefined;
 

@@ -121,7 +121,8 @@ export class Reads {
     const { variable, inquiries } = read;
     const verdicts = inquiries.map(kindOf);
     const reason = this.#whyShared(read) ?? this.#whyMemoIsShared(read);
-    if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, reason));
+    const isOnlyFilled = reason && isOnlyFilledInCall(inquiries, this.context);
+    if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, { ...reason, isOnlyFilled }));
     else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(variable.binding.name);
     else if (verdicts[0].kind === "fixed") found.witnessed.push(...this.#witnessOf(inquiries));
   }
@@ -142,7 +143,7 @@ export class Reads {
       link?.kind === "variable" ? link : []
     );
     const changing = inputs.find((input) => this.#mayChange(input));
-    return changing && { why: `keeps what was made from an earlier \`${changing.binding.name}\``, isOnlyFilled: true };
+    return changing && { why: `keeps what was made from an earlier \`${changing.binding.name}\`` };
   }
 
   #mayChange(variable: Variable): boolean | undefined {
@@ -165,4 +166,13 @@ export class Reads {
     const isSettings = variable.binding.members !== undefined && !variable.binding.hasGetters;
     return [{ ...findingAbout(variable, { why: "a package may change", mayChange }), isSettings }];
   }
+}
+
+/** Whether the call does nothing to the variable, and to those that its closures hold, but fill a memo. */
+function isOnlyFilledInCall(inquiries: Inquiry[], { timing }: Context): boolean {
+  const isFill = ({ effect }: ValueAccess) => effect.fills !== undefined;
+  return inquiries.some(({ writes }) => writes.some(isFill)) &&
+    inquiries.every(({ writes, question }) =>
+      writes.every((write) => isFill(write) || !timing.mayRunInCall(write, question))
+    );
 }

@@ -21,8 +21,6 @@ export interface Times {
   setup: Piece[];
   /** It may run between two calls. Only what the source makes `evident` gets a call refused. */
   otherwise?: "evident" | "possible";
-  /** Other code has been given it, as a listener is, so a call may set it off too. */
-  isCallback?: boolean;
 }
 
 export interface TimingSearch extends Search {
@@ -79,6 +77,18 @@ export class Timing {
     return trail.times;
   }
 
+  /** Unlike `of`, it follows every caller. A call may also set off what other code has been given, as a listener is. */
+  mayRunInCall(place: Occurrence, question: TimingSearch): boolean {
+    const trail: Trail = { ...question, times: { setup: [] }, seen: new Set() };
+    const places = [place];
+    // The list grows while it is walked.
+    for (const next of places) {
+      places.push(...this.#visit(next, trail));
+      if (trail.times.inCall || next.isLater || trail.seen.size > MAX_CALLERS) return true;
+    }
+    return false;
+  }
+
   /** Gives the places that lead to this one. */
   #visit(place: Occurrence, trail: Trail): Occurrence[] {
     const { module, use, isLater, isIndirect } = place;
@@ -107,7 +117,6 @@ export class Timing {
 
   #noteOtherTime(place: Occurrence, { times }: Trail): void {
     const isEvident = !place.isIndirect && !(place.isLater && this.isOwn(place));
-    times.isCallback ||= place.isLater;
     times.otherwise = isEvident ? "evident" : times.otherwise ?? "possible";
   }
 

@@ -69,7 +69,13 @@ export function guardArguments(call: Call): ArgumentGuard | undefined {
   return guard;
 }
 
-const isUnfilledMemo = ({ route, value }: LiveValue) => route?.isOnlyFilled && (value === undefined || value === null);
+/** What has to stay as it is, by name. A memo may gain members, or get its value. */
+function partsOf({ label, value, route }: LiveValue): [name: unknown, value: unknown][] {
+  if (!route?.isOnlyFilled) return [[label, value]];
+  const isRecord = Array.isArray(value) || (isObject(value) && shapeOf(value).kind === "Object");
+  const parts = value instanceof Map ? [...value] : Object.entries(isRecord ? value : { [label]: value });
+  return parts.filter(([, part]) => part !== undefined && part !== null);
+}
 
 /**
  * Notices a change of a variable that was keyed by its live value. Either the result was made from another value, or
@@ -79,12 +85,15 @@ const isUnfilledMemo = ({ route, value }: LiveValue) => route?.isOnlyFilled && (
 export function guardVariables(call: Call, recording: Recording): (() => Task<void>) | undefined {
   const watched = call.identity.source?.fingerprinter.watched;
   if (!watched?.length) return;
-  const keyOf = ({ label, value }: LiveValue) => ifPossible(() => plainWriter(call).write(label, value));
-  const before = watched.map(({ values }) => values.map(keyOf));
+  const textOf = (part: unknown) => ifPossible(() => plainWriter(call).write("", part));
+  const stateOf = (live: LiveValue) => new Map(partsOf(live).map(([name, part]) => [name, textOf(part)]));
+  const before = watched.map(({ values }) => values.map(stateOf));
   const findChanged = () =>
     watched.flatMap(({ values, readAgain }, index) => {
-      const after = readAgain().map(keyOf);
-      return values.filter((live, position) => after[position] !== before[index][position] && !isUnfilledMemo(live));
+      const after = readAgain().map(stateOf);
+      const hasChanged = (position: number) =>
+        [...before[index][position]].some(([name, text]) => after[position]?.get(name) !== text);
+      return values.filter((_, position) => hasChanged(position));
     });
   return function* () {
     const waits = isInspectorBusy() && !call.request.isSync;

@@ -64,14 +64,15 @@ export function followRoutes(fn: Callable, located: Code, request: Query, attemp
       const read = routeReader(fn, request.notes, { ...attempt, canWait: false });
       return routes.flatMap((route) => read(route) ?? []);
     };
-    return { code, unseen, values: routes.map((route) => ({ ...follow(route)!, route })), readAgain };
+    return { code, unseen, values: routes.map((route) => follow(route)!), readAgain };
   }
 }
 
 /** Gives nothing for a route that cannot be followed. It looks at each function once. */
 function routeReader(root: Callable, notes: Notes, attempt: Attempt): (route: Route) => LiveValue | undefined {
   const views = new Map<Callable, View | undefined>();
-  return ({ steps, capture }) => {
+  return (route) => {
+    const { steps, capture } = route;
     let value: unknown = root;
     for (const [name, ...members] of steps) {
       if (!showsValues() || typeof value !== "function") return;
@@ -84,7 +85,7 @@ function routeReader(root: Callable, notes: Notes, attempt: Attempt): (route: Ro
       if (!found) return;
       [value] = found;
     }
-    return { label: capture ?? steps.flat().join("."), name: steps.at(-1)!.at(-1), value };
+    return { label: capture ?? steps.flat().join("."), name: steps.at(-1)!.at(-1), value, route };
   };
 }
 

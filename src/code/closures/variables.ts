@@ -81,6 +81,10 @@ export class Variables {
     }
   }
 
+  routeTo(value: unknown): Route | undefined {
+    return [...this.#keyed.values()].find((live) => live.value === value)?.route;
+  }
+
   get keyed(): Record<string, unknown> {
     return Object.fromEntries([...this.#keyed].map(([label, { value }]) => [label, value]));
   }
