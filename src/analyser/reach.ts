@@ -52,7 +52,7 @@ export interface ReachOptions {
 }
 
 /** With `loggers`, the walk leaves those out, and takes settings by the members that are read. */
-type WalkOptions = ReachOptions & { loggers?: Set<Use> };
+type WalkOptions = ReachOptions & { loggers?: Set<Use>; whole?: WalkLog };
 
 interface Mode {
   /** The code counts, but the values that it reads are no part of the result, as in a log message. */
@@ -74,16 +74,16 @@ const MAX_EVENTS_IN_ALL = 300_000;
 export function reachOf(program: Program, root: Piece, options: ReachOptions): Reach {
   const whole = new Reacher(program, root, { ...options, isOfInstance: false });
   const hash = whole.walk();
-  const { uses: loggers, answers: loggerAnswers } = loggingIn(program, whole.pieces);
+  const { uses: loggers, answers: loggerAnswers } = loggingIn(program, whole.log.pieces);
   const isMade = options.isOfInstance && isMadeOnlyFromOutside(root);
   if (loggers.size === 0 && !whole.readsSettings && !isMade) return { ...whole.findings(), hash, loggerAnswers };
   // The first hash is that of release 2, and so its entries hit.
-  const narrow = new Reacher(program, root, { ...options, loggers, isOfInstance: isMade });
+  const narrow = new Reacher(program, root, { ...options, loggers, whole: whole.log, isOfInstance: isMade });
   const readHash = narrow.walk();
   const found = narrow.findings();
   const files = unique([...found.files, ...whole.files]);
   // It leaves out what sets a class's static data.
-  const isIncomplete = [...narrow.setup].some((span) => !whole.setup.has(span));
+  const isIncomplete = [...narrow.log.setup].some((span) => !whole.log.setup.has(span));
   return { ...found, hash: isIncomplete ? digest(hash + readHash) : hash, readHash, loggerAnswers, files };
 }
 
@@ -102,7 +102,7 @@ class Reacher {
   readsSettings = false;
   readonly #standIns = new Map<Binding, Variable>();
   readonly #hiddenMethods: Piece[] = [];
-  readonly #log = new WalkLog();
+  readonly #log: WalkLog;
   readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
   readonly #found = findingsFrom(() => []);
   readonly #packageNames = new Set<Binding>();
@@ -110,7 +110,7 @@ class Reacher {
   readonly #reads: Reads;
 
   constructor(private readonly program: Program, private readonly root: Piece, private readonly options: WalkOptions) {
-    const log = this.#log;
+    const log = this.#log = new WalkLog(options.whole);
     const isOwn = ({ module, use }: { module: Module; use: Fact }) =>
       log.spansAround(module, use.at).some((span) => !log.setup.has(span));
     const timing = new Timing(program, root, isOwn, options);
@@ -118,16 +118,12 @@ class Reacher {
     this.#reads = new Reads(this.#context);
   }
 
-  get pieces(): Piece[] {
-    return this.#log.pieces;
-  }
-
-  get setup(): Set<Span> {
-    return this.#log.setup;
+  get log(): WalkLog {
+    return this.#log;
   }
 
   get files(): string[] {
-    return [...this.pieces.map(({ module }) => module.path), ...this.#found.files];
+    return [...this.#log.pieces.map(({ module }) => module.path), ...this.#found.files];
   }
 
   /** Gives the hash. */

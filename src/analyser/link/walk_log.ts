@@ -33,6 +33,9 @@ export class WalkLog {
   readonly #variables = new Map<string, Binding>();
   readonly #methods = new Map<string, Piece[]>();
 
+  /** `whole` is that of the same walk with nothing left out. A method that is not read may still change its object. */
+  constructor(private readonly whole?: WalkLog) {}
+
   noteDependency(dependent: Stop, stop: Stop): void {
     getOrMake(this.#dependents, stop, () => new Set()).add(dependent);
   }
@@ -68,7 +71,9 @@ export class WalkLog {
 
   /** Those in its pieces. A function of that name may have been put on an object too. */
   methodsNamed(name: string): Piece[] {
-    return this.#methods.get(name) ?? [];
+    const own = this.#methods.get(name) ?? [];
+    const all = this.whole?.methodsNamed(name) ?? [];
+    return all.length === 0 ? own : [...new Map([...own, ...all].map((fn) => [fn.span, fn])).values()];
   }
 
   note(text: string): void {

@@ -41,11 +41,13 @@ const each = (list: string, ...ways: string[][]) => list.split(" ").map((name) =
 
 /** The steps by which the object of a method, or the argument of a global function, gets into what the call gives. */
 export const RESULTS: ReadonlyMap<string, string[][]> = new Map([
-  ...each("sort reverse fill subarray set add valueOf bind catch finally Object.freeze Object.seal", []),
+  ...each("sort reverse fill set add valueOf bind catch finally Object.freeze Object.seal", []),
   ...each("Object.assign Object.create Object.defineProperty Promise.resolve Promise.all Proxy DataView", []),
   ...each("slice splice filter toSorted toReversed toSpliced with values keys toArray union Array.from Set", ["="]),
   ...each("concat flat Map Object.fromEntries", ["="], [".*", "="]),
   ...each("get at find findLast pop shift getOrInsert getOrInsertComputed reduce Reflect.get Promise.race", [".*"]),
+  // Its indices are other ones.
+  ...each("subarray", [".*"]),
   ...each("entries Object.entries Object.groupBy Map.groupBy Promise.allSettled", [".*", "+*", "+*"]),
   ...each("Object.values next", [".*", "+*"]),
   ...each("map flatMap split match Object.keys structuredClone JSON.parse RegExp Date URL Error fetch Response"),

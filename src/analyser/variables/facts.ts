@@ -19,11 +19,13 @@ import { withMentioned } from "../link/walk.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import {
   ANY,
+  type Binding,
   contains,
   COPY,
   encloses,
   ITEM,
   type Literal,
+  type Range,
   type Span,
   type Store,
   type Use,
@@ -68,10 +70,20 @@ export interface Inquiry extends Facts {
   isOnlyCalled: boolean;
 }
 
-/** Of the variable itself, and then of each variable that its closures hold. */
+/** Of the variable itself, of each variable that its closures hold, and of each that may share an object with it. */
 export function inquiriesInto(subject: Subject, context: Context): Inquiry[] {
   const own = inquire(subject, context);
-  return [own, ...own.making.kept.map((variable) => inquire({ variable, setup: [] }, context, own))];
+  const isNamespace = piecesOf(subject.variable).some(({ span }) => span.noun === "namespace");
+  const kept = own.making.kept.map((variable) => ({ variable, isReadWhole: isNamespace }));
+  const sharers = subject.setup.flatMap(declaredBy).map((variable) => ({ variable, isReadWhole: true }));
+  return [own, ...[...kept, ...sharers].map((each) => inquire({ ...each, setup: [] }, context, own))];
+}
+
+/** A statement that fills a variable may keep what it has put there, as `const plugin = register(new Plugin())` does. */
+function declaredBy({ module, span }: Piece): Variable[] {
+  const isObject = ({ kind, fn, primitive }: Binding) => kind === "declared" && fn === undefined && !primitive;
+  const bindings = module.bindings.filter((each) => contains(span, each.at) && isObject(each));
+  return bindings.filter(({ scope }) => encloses(module.scopes[scope], span)).map((binding) => ({ module, binding }));
 }
 
 function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
@@ -211,6 +223,7 @@ function makingWithFills(
     steps: [...making.steps, ...calls],
     code: [...making.code, ...filling.code],
     kept: [...making.kept, ...filling.kept],
+    callsUnknown: filling.callsUnknown,
   };
 }
 
@@ -313,7 +326,8 @@ function storeFilter({ variable, found, escapes, reads, making, literal, words }
   return ({ name, field, owner }: Store, module: Module): boolean => {
     if (fields.has(field!)) return true;
     if (owner !== undefined) {
-      return mayHoldInstances && making.code.some((piece) => piece.module === module && contains(piece.span, owner));
+      const isMaker = (piece: Piece<Range>) => piece.module === module && contains(piece.span, owner);
+      return mayHoldInstances && (making.callsUnknown || making.code.some(isMaker));
     }
     if (name === ITEM) return !literal || literal.hasList === true;
     return name === ANY || isReadWhole || words.has(name) || names.has(name);

@@ -28,6 +28,8 @@ export interface Making {
   code: Piece<Range>[];
   /** The variables of the code that ran, which its closures have kept. */
   kept: Variable[];
+  /** It called a function that the source does not name. */
+  callsUnknown?: boolean;
 }
 
 interface MakingOptions {
@@ -55,7 +57,6 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   const walk = new Walk(run);
   const names = new Set<string>();
   const values: Piece[] = [];
-  let callsUnknown = false;
 
   function run({ module, span }: Piece, way: Way): void {
     const host = span.fn && span.noun !== "class" ? span : module.spans[span.host];
@@ -79,13 +80,13 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   function follow({ use, link, way }: Step): void {
     const calls = callsIn(use.effects);
     for (const name of [...use.path, ...calls.flatMap(({ name }) => name ?? [])]) names.add(name);
-    if (link?.kind === "package" && packagesCall) callsUnknown = true;
+    if (link?.kind === "package" && packagesCall) making.callsUnknown = true;
     if (link?.kind !== "variable") return;
     const declared = functionsOf(link);
     const isCalled = calls.length > 0 && (link.path.length === 0 || /^(call|apply)$/.test(link.path[0]));
     for (const fn of declared) isCalled ? walk.add(fn, way === "start" ? "direct" : way) : values.push(fn);
     const unknown = calls.slice(declared.length > 0 ? 1 : 0);
-    callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
+    making.callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
     const runsParts = declared.length === 0 &&
       calls.some(({ kind, name }) => kind === "call" || !isBuiltInMethod(name!));
     for (const piece of runsParts ? piecesOf(link) : []) walk.add(piece, "held");
@@ -95,7 +96,7 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   while (!walk.isFinished) {
     walk.finish();
     const named = methods.filter(({ span }) => names.has(span.fn!.member!) || names.has(ANY));
-    for (const piece of [...named, ...callsUnknown ? values : []]) walk.add(piece, "possible");
+    for (const piece of [...named, ...making.callsUnknown ? values : []]) walk.add(piece, "possible");
   }
   return making;
 }
