@@ -175,6 +175,7 @@ export class Fingerprinter implements CodeFacts {
     const missingBefore = this.#found?.missing.length ?? 0;
     const code = this.#add(this.#codeOf(value, "key", { holders, isOfInstance: !holders }));
     const hidesVariables = (this.#found?.missing.length ?? 0) > missingBefore;
+    if (hidesVariables && !code.file) this.#variables.blameHolder(value, missingBefore);
     if (hidesVariables && blame) this.#variables.blame ??= blame();
     return this.#nameOf(value, code);
   };

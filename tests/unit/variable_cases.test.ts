@@ -29,50 +29,6 @@ const around = (setup, change) =>
 
 /** Each is the code, its right results, and other files. */
 const SHARED = {
-  "an instance in a static field, which a static method gives out": [
-    `class Rates { k = 2; put(k) { this.k = k; } }
-    class App { static rates = new Rates(); static current() { return App.rates; } }
-    const read = () => App.current().k;
-    show(await L(read));
-    App.current().put(3);
-    show(await L(read));`,
-    [2, 3],
-  ],
-  "an instance in a memo, which a static method gives out": [
-    `class Rates { k = 2; put(k) { this.k = k; } }
-    const all = new Map();
-    class App { static of(name) { if (!all.has(name)) all.set(name, new Rates()); return all.get(name); } }
-    const read = () => App.of("a").k;
-    show(await L(read));
-    App.of("a").put(3);
-    show(await L(read));`,
-    [2, 3],
-  ],
-  "an emitter that gets a listener which changes its argument": [
-    `import { EventEmitter } from "node:events";
-    const bus = new EventEmitter(), double = (row) => { row.v *= 2; };
-    const f = () => { const row = { v: 1 }; bus.emit("row", row); return row.v; };
-    show(await L(f));
-    bus.on("row", double);
-    show(await L(f));`,
-    [1, 2],
-  ],
-  "an emitter that is asked for its listeners": [
-    `import { EventEmitter } from "node:events";
-    const bus = new EventEmitter(), count = () => bus.listenerCount("row");
-    show(await L(count));
-    bus.on("row", () => {});
-    show(await L(count));`,
-    [0, 1],
-  ],
-  "a singleton that its class makes on first use": [
-    `class Rates { static one; k = 2; static get() { return Rates.one ??= new Rates(); } put(k) { this.k = k; } }
-    const read = () => Rates.get().k;
-    show(await L(read));
-    Rates.get().put(3);
-    show(await L(read));`,
-    [2, 3],
-  ],
   "a factory's closure over a request's user": [
     `${REPORT_FOR} ${forEachUser("show(await L(reportFor(user)));")}`,
     REPORTS,
@@ -311,16 +267,6 @@ for (const mode of OWN_MODES) {
     expect((await outcomeOf(project, mode, { env: { RATE: "2" } })).results).toEqual([20, 70]);
     await expectSeenOrDoubted(project, mode, [30, 80], { env: { RATE: "3" } });
   });
-
-  test(`${mode.name}: an emitter whose listeners only report is a sink`, () =>
-    expectCached(
-      projectWith(`import { EventEmitter } from "node:events";
-      const bus = new EventEmitter(), work = (x) => { bus.emit("step", { x }); return 2 * x; };
-      async function main() { bus.on("step", (step) => console.error(step.x)); show(await L(work, [1])); }
-      await main();`),
-      mode,
-      [2],
-    ));
 
   test(`${mode.name}: a memo that was filled before its input changed does not pass for a later one`, async () => {
     const options = mode.showsValues ? "{}" : "{ captures: { rate } }";

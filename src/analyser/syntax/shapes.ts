@@ -4,7 +4,7 @@ import * as ast from "./ast.ts";
 import { dottedName, hasRole, is, isCall, isMember, keyName, nameOf, type Node } from "./ast.ts";
 import { GIVES_PRIMITIVE, MUTATING_FUNCTIONS, MUTATING_METHODS, MUTATING_NAME, RESULTS } from "./builtin_methods.ts";
 import type { Declared, Scopes } from "./scopes.ts";
-import { ANY, ITEM, type Literal, type Store } from "./summary.ts";
+import { ANY, ITEM, type Literal, POSITION, type Store } from "./summary.ts";
 
 const hasNoParts = ast.isOneOf(
   ...["StringLiteral", "NumericLiteral", "BooleanLiteral", "NullLiteral", "BigIntLiteral", "TemplateLiteral"] as const,
@@ -97,7 +97,7 @@ function writeBy(node: Node): { receiver: Node; name: string } | undefined {
   const { parent } = node;
   if (isMember(node) && ast.isAssigned(node)) return { receiver: node.object, name: keyName(node) ?? ANY };
   if (isMember(node) && MUTATING_METHODS.has(keyName(node)!)) {
-    if (hasRole(node, "callee")) return { receiver: node.object, name: ITEM };
+    if (hasRole(node, "callee")) return { receiver: node.object, name: keyName(node) === "next" ? POSITION : ITEM };
     return /^(call|apply|bind)$/.test(keyName(parent)!) ? { receiver: parent, name: ITEM } : undefined;
   }
   if (!isCall(node) || node.arguments.length < 2) return;

@@ -26,6 +26,8 @@ export function functionAround(node: Node): Node | undefined {
   return ast.closest(node.parent, (outer) => isCallable(outer) && !runsInPlace(outer));
 }
 
+const GIVES_FOLDER = /^(cwd|homedir|tmpdir)$/;
+
 export class Spans {
   readonly all: Span[] = [];
   readonly #indices = new Map<Node, number>();
@@ -80,7 +82,7 @@ export class Spans {
 
   #onlyDefines(call: ast.CallNode): boolean {
     const name = ast.dottedName(call.callee).split(".").at(-1)!;
-    return libraryCall(call, this.scopes)?.role === "defines" || PATH_FUNCTIONS.has(name);
+    return libraryCall(call, this.scopes)?.role === "defines" || PATH_FUNCTIONS.has(name) || GIVES_FOLDER.test(name);
   }
 
   #functionFacts(node: Node): FunctionFacts {

@@ -95,7 +95,7 @@ export interface Store {
   /** Where the function starts that it is in. */
   hostAt?: number;
   line: number;
-  /** The property, `ANY` or `ITEM`. */
+  /** The property, `ANY`, `ITEM` or `POSITION`. */
   name: string;
   /** The property that the object was taken from. */
   field?: string;
@@ -114,6 +114,8 @@ export const ANY = "*";
 export const RESULT = "()";
 /** An item of a list, a Map or a Set. */
 export const ITEM = "[]";
+/** How far an iterator has come. */
+export const POSITION = "(position)";
 /** The step to a new object with the same members. */
 export const COPY = "=";
 

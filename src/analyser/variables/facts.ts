@@ -25,6 +25,7 @@ import {
   encloses,
   ITEM,
   type Literal,
+  POSITION,
   type Range,
   type Span,
   type Store,
@@ -110,7 +111,10 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   const losses = found.filter((access) =>
     /escape|handover/.test(access.kind) && !access.isKey && isObject(access) && isSeenBy(dataReads, access, shape)
   );
-  const escapes = losses.filter(({ kind }) => kind === "escape");
+  // What unknown code has made may be of any of the user's classes.
+  const escapes = losses.filter(({ kind, effect }) =>
+    kind === "escape" || (making.callsUnknown && effect.kind === "method")
+  );
   const guesses = writesAfterEscape(program, { variable, escapes, found, reads, making, literal, words: log.words });
   const isFromPackage = making.steps.some(({ link }) => link?.kind === "package");
   const accesses = [
@@ -329,6 +333,7 @@ function storeFilter({ variable, found, escapes, reads, making, literal, words }
       const isMaker = (piece: Piece<Range>) => piece.module === module && contains(piece.span, owner);
       return mayHoldInstances && (making.callsUnknown || making.code.some(isMaker));
     }
+    if (name === POSITION) return !literal;
     if (name === ITEM) return !literal || literal.hasList === true;
     return name === ANY || isReadWhole || words.has(name) || names.has(name);
   };

@@ -2,10 +2,12 @@
 import type { Link } from "../link/graph.ts";
 import { roleOf } from "../link/library.ts";
 import {
+  exportsVariableOf,
   functionsInside,
   functionsOf,
   isLocalTo,
   type Mention,
+  type Module,
   type Piece,
   piecesOf,
   type Variable,
@@ -13,7 +15,7 @@ import {
 import { dottedNameOf, requestBy, type Source, sourceOf } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { Walk, withMentioned } from "../link/walk.ts";
-import { ANY, type Effect, type Range, useAt, within } from "../syntax/summary.ts";
+import { ANY, type Effect, type Range, type Use, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "./callees.ts";
 
 /** `direct` code is reached by plain calls of named functions. `held` is the making of another value that is called. */
@@ -77,8 +79,9 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
     }
   }
 
-  function follow({ use, link, way }: Step): void {
+  function follow({ use, link: given, way }: Step): void {
     const calls = callsIn(use.effects);
+    const link = given?.kind === "module" && given.module.commonJs ? exportsLinkOf(given.module, use) : given;
     for (const name of [...use.path, ...calls.flatMap(({ name }) => name ?? [])]) names.add(name);
     if (link?.kind === "package" && packagesCall) making.callsUnknown = true;
     if (link?.kind !== "variable") return;
@@ -100,6 +103,12 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   }
   return making;
 }
+
+const exportsLinkOf = (module: Module, { path }: Use): Link => ({
+  kind: "variable",
+  ...exportsVariableOf(module),
+  path,
+});
 
 export function volatileSourceOf(program: Program, step: Step): Source | undefined {
   const { module, link, use, way } = step;

@@ -168,11 +168,14 @@ export class Reads {
   }
 }
 
-/** Whether the call does nothing to the variable, and to those that its closures hold, but fill a memo. */
+/** Whether the call does nothing to it but fill a memo, which no other code needs to find filled. */
 function isOnlyFilledInCall(inquiries: Inquiry[], { timing }: Context): boolean {
-  const isFill = ({ effect }: ValueAccess) => effect.fills !== undefined;
-  return inquiries.some(({ writes }) => writes.some(isFill)) &&
-    inquiries.every(({ writes, question }) =>
-      writes.every((write) => isFill(write) || !timing.mayRunInCall(write, question))
-    );
+  const levelOf = ({ depth, effect }: ValueAccess) => effect.kind === "assign" ? depth : depth + 1;
+  const isHarmless = (write: ValueAccess, { variable, writes, question }: Inquiry) => {
+    const isByName = write.origin.use.name === variable.binding.name;
+    const needsFill = isByName && writes.some((fill) => fill.effect.fills && levelOf(fill) < levelOf(write));
+    return write.effect.fills || (!needsFill && !timing.mayRunInCall(write, question));
+  };
+  return inquiries.some(({ writes }) => writes.some(({ effect }) => effect.fills)) &&
+    inquiries.every((inquiry) => inquiry.writes.every((write) => isHarmless(write, inquiry)));
 }

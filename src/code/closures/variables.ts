@@ -85,6 +85,14 @@ export class Variables {
     return [...this.#keyed.values()].find((live) => live.value === value)?.route;
   }
 
+  /** For those that went missing from `first` on. The user knows the variable that holds a package's closure. */
+  blameHolder(closure: Callable, first: number): void {
+    const name = this.routeTo(closure)?.steps.flat().at(-1);
+    if (name === undefined) return;
+    const wasAccepted = this.missing.splice(first).every((each) => each.wasAccepted);
+    this.missing.push({ name, why: "is a function whose variables cannot be seen", wasAccepted });
+  }
+
   get keyed(): Record<string, unknown> {
     return Object.fromEntries([...this.#keyed].map(([label, { value }]) => [label, value]));
   }

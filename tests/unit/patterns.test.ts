@@ -1,0 +1,150 @@
+// The usual ways to keep state in a program. Each row reads a value, changes it, and reads it again.
+import { expect } from "bun:test";
+import { OWN_MODES } from "../support/modes.ts";
+import { between, isCached, Rows } from "../support/rows.ts";
+
+const RATES = "class Rates { k = 1; put(k) { this.k = k; } }";
+const LAZY = "const lazy = (make) => { let value; return () => value ??= make(); };";
+
+/** Each is the setup, the change, and what is read. Where values are shown, they are cached. */
+const READABLE = {
+  "a store with a reducer": [
+    `function createStore(reduce, state) { return { getState: () => state, dispatch(action) { state = reduce(state, action); } }; }
+    const store = createStore((state, { k }) => ({ ...state, k }), { k: 1 })`,
+    "store.dispatch({ k: 2 })",
+    "store.getState().k",
+  ],
+  "a singleton in a static field": [
+    `${RATES} class App { static one; static rates() { if (!App.one) App.one = new Rates(); return App.one; } }`,
+    "App.rates().put(2)",
+    "App.rates().k",
+  ],
+  "a singleton in a static field that is not declared": [
+    `${RATES} class App { static get() { return App.one ??= new Rates(); } }`,
+    "App.get().put(2)",
+    "App.get().k",
+  ],
+  "a singleton that is made with its class": [
+    `${RATES} class App { static one = new Rates(); static rates() { return App.one; } }`,
+    "App.rates().put(2)",
+    "App.rates().k",
+  ],
+  "a singleton of a module": [
+    `${RATES} let one; const rates = () => one ??= new Rates()`,
+    "rates().put(2)",
+    "rates().k",
+  ],
+  "a singleton in a closure": [`${RATES} ${LAZY} const rates = lazy(() => new Rates())`, "rates().put(2)", "rates().k"],
+  "an instance for each name": [
+    `${RATES} const all = new Map();
+    class App { static of(name) { if (!all.has(name)) all.set(name, new Rates()); return all.get(name); } }`,
+    'App.of("a").put(2)',
+    'App.of("a").k',
+  ],
+  "a plug-in that its caller keeps": [
+    `${RATES} const all = [], use = (plugin) => { all.push(plugin); return plugin; }; const rates = use(new Rates())`,
+    "rates.put(2)",
+    "all[0].k",
+  ],
+  "an instance that its class lists": [
+    "class Rates { static all = []; k = 1; constructor() { Rates.all.push(this); } } const rates = new Rates()",
+    "rates.k = 2",
+    "Rates.all[0].k",
+  ],
+  "a node of a tree": [
+    `class Node { kids = []; add(kid) { this.kids.push(kid); return kid; } }
+    const root = new Node(); const kid = root.add(new Node())`,
+    "kid.add(new Node())",
+    "root.kids[0].kids.length",
+  ],
+  "settings with a method that is not read": [
+    "const light = { colour: 1, next() { this.colour = 2; }, go() { this.colour = 3; } }, all = { light }",
+    "Object.values(all).forEach((each) => each.go())",
+    "light.colour",
+  ],
+  "settings with a function that is lent to them": [
+    "function go() { this.colour = 2; } const light = { colour: 1, go }",
+    "light.go()",
+    "light.colour",
+  ],
+  "a namespace": ["namespace App { export let k = 1; export function put(v) { k = v; } }", "App.put(2)", "App.k"],
+  "a view of a typed array": ["const all = new Float64Array(4), view = all.subarray(2)", "view[0] = 2", "all[2]"],
+  "a listener that changes its argument": [
+    `import { EventEmitter } from "node:events"; const bus = new EventEmitter(), double = (row) => { row.k *= 2; };
+    const send = (row) => { bus.emit("row", row); return row.k; }`,
+    'bus.on("row", double)',
+    "send({ k: 1 })",
+  ],
+  "an emitter that is asked for its listeners": [
+    'import { EventEmitter } from "node:events"; const bus = new EventEmitter()',
+    'bus.on("row", () => {})',
+    'bus.listenerCount("row")',
+  ],
+};
+
+const UNREADABLE = {
+  "a singleton in a private field": [
+    `${RATES} class App { static #one; static rates() { return App.#one ??= new Rates(); } }`,
+    "App.rates().put(2)",
+    "App.rates().k",
+  ],
+  "a singleton for each subclass": [
+    `class One { static all = new Map(); static get() { if (!One.all.has(this)) One.all.set(this, new this()); return One.all.get(this); } }
+    class Rates extends One { k = 1; put(k) { this.k = k; } }`,
+    "Rates.get().put(2)",
+    "Rates.get().k",
+  ],
+  "a hash": [
+    'import { createHash } from "node:crypto"; const hash = createHash("md5")',
+    'hash.update("a")',
+    'hash.copy().digest("hex")',
+  ],
+  "defaults that other code counts on": [
+    "const state = {}, limit = () => { if (!state.own) state.own = { limit: 1 }; return state.own.limit; }",
+    "state.own.limit = 2",
+    "limit()",
+  ],
+};
+
+/** Nothing changes these, though the source comes close. */
+const FIXED = {
+  "static settings of a class whose instances change": between(
+    `class Model { static DEFAULTS = { rate: 1 }; static defaults() { return Model.DEFAULTS; } fit(x) { return this.last = x; } }`,
+    "new Model().fit(2)",
+    "Model.defaults().rate",
+  ),
+  "an emitter whose listeners only report": between(
+    `import { EventEmitter } from "node:events"; const bus = new EventEmitter();
+    const work = (x) => { bus.emit("step", { x }); return 2 * x; }`,
+    'bus.on("step", (step) => console.error(step.x))',
+    "work(1)",
+  ),
+  "a list beside a generator": {
+    "ways.cjs": "const all = [1, 2]; module.exports = { *each() { const left = all.concat(all); yield left.pop(); } };",
+    "main.ts":
+      'import ways from "./ways.cjs"; show(await L(() => Object.values(ways).map((way) => way().next().value)));',
+  },
+};
+
+function isNeverSilentlyOld({ cold, warm }) {
+  expect(cold.plain[1]).not.toEqual(cold.plain[0]);
+  for (const { error, results, plain, warnings } of [cold, warm]) {
+    if (error) expect(error.code).toBe("UNSEEN_VARIABLE");
+    else expect({ results, warns: warnings.length > 0 }).toEqual({ results: plain, warns: true });
+  }
+}
+
+function countsByValue(runs) {
+  expect(runs.cold.plain[1]).not.toEqual(runs.cold.plain[0]);
+  isCached(runs);
+}
+
+for (const mode of OWN_MODES) {
+  const rows = new Rows({ options: mode.options });
+  for (const [name, parts] of Object.entries({ ...READABLE, ...UNREADABLE })) {
+    const isRead = mode.showsValues && name in READABLE;
+    const title = `${mode.name}: ${name} ${isRead ? "counts by value" : "is doubted"}`;
+    rows.test(title, between(...parts), isRead ? countsByValue : isNeverSilentlyOld);
+  }
+  rows.table(`${mode.name}: it is fixed`, isCached, FIXED);
+}
