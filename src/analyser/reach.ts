@@ -26,7 +26,7 @@ import {
 import { dottedNameOf, environmentInput, GENERATOR, variablesReadBy } from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
 import { rangesAround } from "./link/ranges.ts";
-import { patchesIn, settingsOf, statementAround } from "./link/replacements.ts";
+import { patchesIn, REPLACED, replacementsOf, settingsOf, statementAround } from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
@@ -105,6 +105,7 @@ class Reacher {
   readonly #log: WalkLog;
   readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
   readonly #found = findingsFrom(() => []);
+  readonly #wholeModules = new Set<Module>();
   readonly #packageNames = new Set<Binding>();
   readonly #context: Context;
   readonly #reads: Reads;
@@ -272,17 +273,20 @@ class Reacher {
     const link = this.program.link(module, use);
     if (link.kind === "variable") return this.#read(link, use, mode);
     if (link.kind === "missing") throw new NoSource(`the import "${link.id}" in ${module.path} cannot be resolved`);
+    if (isOwnExports(use) && !this.#wholeModules.has(module)) return this.#useCommonJs(module, module, use, mode);
     if (link.kind === "global" || link.kind === "builtin") return this.#usePlatform(link, module, use, mode);
-    if (link.kind === "module" && link.module.commonJs) {
-      const member = use.effects[0]?.kind === "method" ? undefined : this.#exportUsedBy(module, use);
-      this.#noteRead(exportsVariableOf(link.module), member, { ...mode, from: link.module });
-    }
+    if (link.kind === "module" && link.module.commonJs) return this.#useCommonJs(link.module, module, use, mode);
     if (link.kind === "package") this.#addSettings(link.id, module, use);
     this.#addImport(link, module, mode);
   }
 
-  #exportUsedBy({ bindings }: Module, { binding, path }: Use): string | undefined {
-    return [bindings[binding!].from?.name, ...path].find((name) => name !== "default" && name !== "*");
+  #useCommonJs(used: Module, { bindings }: Module, { binding, name, path, effects }: Use, mode: Mode): void {
+    const names = binding === undefined
+      ? path.slice(Number(name === "module"))
+      : [bindings[binding].from?.name, ...path];
+    const member = effects[0]?.kind === "method" ? undefined : names.find((each) => each !== "default" && each !== "*");
+    this.#noteRead(exportsVariableOf(used), member, { ...mode, from: used });
+    this.#addModule(used, mode);
   }
 
   #usePlatform(link: Link, module: Module, use: Use, mode: Mode): void {
@@ -291,6 +295,7 @@ class Reacher {
     if (mode.incidental) return;
     const path = link.kind === "global" ? withoutGlobalObject(link.path) : [];
     if (path.length > 0 && !isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
+    else if (path.length > 0) this.#addReplacements(path[0]);
     const name = environmentInput(dotted, use);
     if (name !== undefined) {
       this.#found.variables.push({ name, atLoad: mode.making !== undefined, acting: mode.acting });
@@ -315,6 +320,7 @@ class Reacher {
     const mode = { incidental, from: module };
     this.#noteDependency(module, outer);
     if (!this.#log.isFirstVisit(`${module.path} ${!incidental}`)) return;
+    this.#wholeModules.add(module);
     this.#found.files.push(module.path);
     for (const statement of module.commonJs ? statementsOf(module) : []) this.#add(statement, mode);
     for (const [name] of module.exports.toSorted(([a], [b]) => a < b ? -1 : 1)) {
@@ -386,6 +392,15 @@ class Reacher {
     }
   }
 
+  /** One in a function may run between two calls. */
+  #addReplacements(global: string): void {
+    for (const { module, use } of replacementsOf(this.program, global)) {
+      this.#reads.isLenient = true;
+      if (use.host === -1) this.#addSetup(statementAround(module, use), {});
+      else this.#found.doubts.push({ name: global, file: module.path, line: use.line, ...REPLACED });
+    }
+  }
+
   #addSettings(id: string, module: Module, imported: Use): void {
     if (!isFirstVisit(this.#packageNames, module.bindings[imported.binding!])) return;
     const settings = settingsOf(this.program, id, { module, use: imported, path: [] });
@@ -403,6 +418,9 @@ class Reacher {
     if (!incidental) this.#found.unseen.push({ file: module.path, line, why, isEvident: true });
   }
 }
+
+const isOwnExports = ({ binding, name, path }: Use) =>
+  binding === undefined && (name === "exports" || (name === "module" && path[0] === "exports"));
 
 /** The functions that a call of the variable, or of the property at the end of the path, may run. */
 function calleesOf(variable: Variable, path: string[]): Piece[] {

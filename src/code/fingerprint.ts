@@ -351,7 +351,7 @@ export class Fingerprinter implements CodeFacts {
   }
 
   /** What counts of a function besides its text. */
-  #propertiesOf(fn: Callable, { staticData }: Code, role: Role): LiveValue[] {
+  #propertiesOf(fn: Callable, { staticData, file }: Code, role: Role): LiveValue[] {
     if (role !== "code" && staticData.some((name) => name.startsWith("#"))) {
       this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
     }
@@ -363,7 +363,8 @@ export class Fingerprinter implements CodeFacts {
         () => [{ label: fn.name, value: new Map(dataOf().map(({ label, value }) => [label, value])), route }];
       this.#variables.watched.push({ values: readAgain(), readAgain });
     }
-    return [...values, ...mixedInto(fn)];
+    // A package's methods count by its version.
+    return file ? [...values, ...mixedInto(fn)] : values;
   }
 
   #fromText(fn: Callable, { problem, isEditedSinceStart }: Analysis, place: Destination): Code {

@@ -248,6 +248,8 @@ export interface FileUse {
   isKept?: boolean;
   /** It ran while a module loaded, and the program may have changed its working folder since. */
   isBeforeChdir?: boolean;
+  /** The same, and it may have moved or deleted a file since. */
+  isBeforeRemoval?: boolean;
   /** Absent where the function is passed on. */
   args?: Formula[];
   file: string;

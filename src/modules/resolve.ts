@@ -59,8 +59,8 @@ export const isLibraryModule = (path: string): boolean =>
 export const BUNDLED_LIBRARY = "load-or-run:bundled";
 
 /** Whether it can only mean the one file that it spells out, whatever else is on disk. Deno may map any path. */
-export function isExact(specifier: string, { id }: Resolution): boolean {
-  return !deno && specifier.startsWith(".") &&
+export function isExact(specifier: string, { kind, id }: Resolution): boolean {
+  return !deno && kind === "file" && specifier.startsWith(".") &&
     id.endsWith(specifier.replace(/^[./]+\//, "/").replaceAll("/", SEPARATOR));
 }
 

@@ -4,7 +4,7 @@ import type { FileFacts, FileUse, PackageUse } from "../../modules/findings.ts";
 import { isStandardName } from "../../modules/globals.ts";
 import { type Formula, isBesideModule } from "../../modules/paths.ts";
 import type { Module, Piece } from "../link/module.ts";
-import { isLoggerPackage, mayChangeFolderAfter } from "../link/platform.ts";
+import { isLoggerPackage, mayChangeFolderAfter, mayRemoveFiles } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { type Span, type Use, within } from "../syntax/summary.ts";
 import { callsIn } from "../variables/making.ts";
@@ -119,6 +119,7 @@ export class Survey {
       route,
       isImported,
       isBeforeChdir,
+      isBeforeRemoval: (phase === "load" && mayRemoveFiles(this.program)) || undefined,
       args,
       phase: phase === "load" && !args ? "run" : phase,
     };

@@ -60,10 +60,13 @@ const TEMPORARY_PATH = /^(fs(\/promises)?\.(promises\.)?mkdtemp|Deno\.makeTemp|B
 
 const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
 
+export const SETTLED_ELSEWHERE: Source = { why: "is a promise that other code settles" };
+
 export function sourceOf(dotted: string, { argument }: Use): Source | undefined {
   const why = differs(dotted);
   if (CLOCK.test(dotted)) return { why, isEvident: true, isClock: true };
   if (TEMPORARY_PATH.test(dotted)) return { why };
+  if (dotted === "Promise.withResolvers") return SETTLED_ELSEWHERE;
   if (dotted === "async_hooks.AsyncLocalStorage") {
     return { why: "has another store for each caller", fix: "Pass what it reads of the store as an argument" };
   }
@@ -81,11 +84,13 @@ const CLIENT_PACKAGE = new RegExp(
 );
 const REQUEST_METHOD = /^(get|post|put|fetch|request|query|execute|send|find|findOne|findMany|select)$/;
 
+const LISTING_PACKAGE = /^(npm:)?(fast-glob|globby|tinyglobby|glob|fdir)@/;
+
 /** `awaited` are the names of the package's functions that are waited for. */
 export function requestBy(packageId: string | undefined, awaited: string[]): Source | undefined {
   const isRequest = (name: string) =>
     CLIENT_PACKAGE.test(packageId!) ? !/^(connect|create|open)/.test(name) : REQUEST_METHOD.test(name);
-  if (packageId && awaited.some(isRequest)) {
+  if (packageId && (awaited.some(isRequest) || LISTING_PACKAGE.test(packageId))) {
     return { why: differs(`the package ${withoutVersion(packageId)}`), isRequest: true };
   }
 }
@@ -145,4 +150,11 @@ export function environmentSource(
 
 export function mayChangeFolderAfter(program: Program, read: ModuleUse): boolean {
   return usesEndingIn(program, "chdir").some((change) => !isBefore(program, change, read));
+}
+
+const REMOVERS = ["rename", "unlink", "rm", "remove"].flatMap((name) => [name, `${name}Sync`]);
+
+export function mayRemoveFiles(program: Program): boolean {
+  const isOfRuntime = ({ module, use }: ModuleUse) => /builtin|global/.test(program.tryLink(module, use)?.kind ?? "");
+  return REMOVERS.some((name) => usesEndingIn(program, name).some(isOfRuntime));
 }

@@ -1,5 +1,5 @@
 /** What changes the meaning of code and assigns none of its variables: patches, settings and mocks. */
-import type { DoubtedVariable, Reach } from "../../modules/findings.ts";
+import type { DoubtedVariable, Explanation, Reach } from "../../modules/findings.ts";
 import { readGlobal } from "../../modules/globals.ts";
 import { isUnderVite, vitest } from "../../modules/loaded.ts";
 import { MUTATING_FUNCTIONS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
@@ -21,6 +21,22 @@ export function patchesIn(module: Module): Use[] {
     (effects[0]?.kind === "mutate" || changesFirst(module, effects[0]));
   return module.outline.mayChangeAtLoad ? module.uses.filter(isAtLoad).filter(isPatch) : [];
 }
+
+/** Such as `globalThis.fetch = ...`. */
+export function replacementsOf(program: Program, global: string): Mention[] {
+  const replaces = ({ name, binding, path, effects: [effect] }: Use) =>
+    binding === undefined && effect?.kind === "mutate" && path.join() === global &&
+    GLOBAL_OBJECTS.includes(name);
+  const modules = program.modulesMentioning(...GLOBAL_OBJECTS).filter((module) => module.mayMention(global));
+  return modules.flatMap((module) => module.uses.filter(replaces).map((use) => ({ module, use, path: use.path })));
+}
+
+const GLOBAL_OBJECTS = ["globalThis", "global"];
+
+export const REPLACED: Explanation = {
+  why: "a function replaces, so it may be another at the next call",
+  fix: "Replace it at the top of a module, or set LOAD_OR_RUN=off in tests",
+};
 
 /** Such as `Decimal.set({ precision: 5 })`, through any import of the package. Those of the given name come first. */
 export function settingsOf(program: Program, id: string, { module, use: imported }: Mention): Mention[] {

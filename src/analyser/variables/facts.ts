@@ -19,7 +19,6 @@ import { withMentioned } from "../link/walk.ts";
 import type { WalkLog } from "../link/walk_log.ts";
 import {
   ANY,
-  type Binding,
   contains,
   COPY,
   encloses,
@@ -35,7 +34,7 @@ import { accessesTo, type ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { withInnerWrites } from "./inner_state.ts";
 import { type Facts, isLate, isSeenBy, placeOf, type Write } from "./kinds.ts";
-import { makesIterator, type Making, makingOf, volatileSourceOf } from "./making.ts";
+import { makesIterator, type Making, makingOf, sharersOf, volatileSourceOf } from "./making.ts";
 import type { Times, Timing, TimingSearch } from "./timing.ts";
 
 export interface Context {
@@ -58,6 +57,8 @@ export interface Subject {
   isReadWhole?: boolean;
   /** A variable of a function or a loop is made from it. */
   isCopied?: boolean;
+  /** It only may hold a part of the variable that is read, so no write is guessed for it. */
+  isSharer?: boolean;
 }
 
 export interface Inquiry extends Facts {
@@ -76,15 +77,12 @@ export function inquiriesInto(subject: Subject, context: Context): Inquiry[] {
   const own = inquire(subject, context);
   const isNamespace = piecesOf(subject.variable).some(({ span }) => span.noun === "namespace");
   const kept = own.making.kept.map((variable) => ({ variable, isReadWhole: isNamespace }));
-  const sharers = subject.setup.flatMap(declaredBy).map((variable) => ({ variable, isReadWhole: true }));
+  const sharers = sharersOf(context.program, own.making, subject).map((variable) => ({
+    variable,
+    isReadWhole: true,
+    isSharer: true,
+  }));
   return [own, ...[...kept, ...sharers].map((each) => inquire({ ...each, setup: [] }, context, own))];
-}
-
-/** A statement that fills a variable may keep what it has put there, as `const plugin = register(new Plugin())` does. */
-function declaredBy({ module, span }: Piece): Variable[] {
-  const isObject = ({ kind, fn, primitive }: Binding) => kind === "declared" && fn === undefined && !primitive;
-  const bindings = module.bindings.filter((each) => contains(span, each.at) && isObject(each));
-  return bindings.filter(({ scope }) => encloses(module.scopes[scope], span)).map((binding) => ({ module, binding }));
 }
 
 function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
@@ -115,7 +113,9 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   const escapes = losses.filter(({ kind, effect }) =>
     kind === "escape" || (making.callsUnknown && effect.kind === "method")
   );
-  const guesses = writesAfterEscape(program, { variable, escapes, found, reads, making, literal, words: log.words });
+  const guesses = subject.isSharer
+    ? []
+    : writesAfterEscape(program, { variable, escapes, found, reads, making, literal, words: log.words });
   const isFromPackage = making.steps.some(({ link }) => link?.kind === "package");
   const accesses = [
     ...isFromPackage ? found : withInnerWrites(found, { reads, making }, question),

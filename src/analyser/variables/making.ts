@@ -1,4 +1,5 @@
 /** Finds the code that runs while a variable gets its value, and the sources in it that differ from run to run. */
+import { groupBy } from "../../base/collections.ts";
 import type { Link } from "../link/graph.ts";
 import { roleOf } from "../link/library.ts";
 import {
@@ -12,10 +13,12 @@ import {
   piecesOf,
   type Variable,
 } from "../link/module.ts";
-import { dottedNameOf, requestBy, type Source, sourceOf } from "../link/platform.ts";
+import { dottedNameOf, requestBy, SETTLED_ELSEWHERE, type Source, sourceOf } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
+import { rangesAround } from "../link/ranges.ts";
 import { Walk, withMentioned } from "../link/walk.ts";
-import { ANY, type Effect, type Range, type Use, useAt, within } from "../syntax/summary.ts";
+import { ADDING_METHOD } from "../syntax/builtin_methods.ts";
+import { ANY, contains, type Effect, type Range, type Use, useAt, within } from "../syntax/summary.ts";
 import { isBuiltInMethod } from "./callees.ts";
 
 /** `direct` code is reached by plain calls of named functions. `held` is the making of another value that is called. */
@@ -89,7 +92,7 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
     const isCalled = calls.length > 0 && (link.path.length === 0 || /^(call|apply)$/.test(link.path[0]));
     for (const fn of declared) isCalled ? walk.add(fn, way === "start" ? "direct" : way) : values.push(fn);
     const unknown = calls.slice(declared.length > 0 ? 1 : 0);
-    making.callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
+    making.callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY || link !== given);
     const runsParts = declared.length === 0 &&
       calls.some(({ kind, name }) => kind === "call" || !isBuiltInMethod(name!));
     for (const piece of runsParts ? piecesOf(link) : []) walk.add(piece, "held");
@@ -114,7 +117,10 @@ export function volatileSourceOf(program: Program, step: Step): Source | undefin
   const { module, link, use, way } = step;
   const taker = use.effects[0]?.name ?? useAt(module, use.effects[0]?.calleeAt ?? -1)?.name;
   const isPromisified = taker === "promisify";
-  if (!link || use.writeOnly || (isPromisified && way !== "held")) return;
+  if (keepsResolver(step)) return SETTLED_ELSEWHERE;
+  const isOnlyCopied = link !== undefined && /^fetch\b/.test(dottedNameOf(link)) &&
+    use.effects.every(({ kind, name }) => kind === "alias" || name === "bind");
+  if (!link || use.writeOnly || ((isPromisified || isOnlyCopied) && way !== "held")) return;
   const awaited = callsIn(use.effects).filter((call) => call.awaited).map(({ name }) => name ?? use.name);
   const source = sourceOf(dottedNameOf(link), use) ?? requestBy(packageBehind(program, link), awaited);
   const isClockOfHelper = source?.isClock && way !== "start";
@@ -124,6 +130,17 @@ export function volatileSourceOf(program: Program, step: Step): Source | undefin
     ? !module.commonJs
     : (way === "direct" || isPromisified) && (!isClockOfHelper || use.returned);
   return { ...source, isEvident: source.isEvident && isPlain };
+}
+
+/** As in `new Promise((resolve) => { finish = resolve; })`. */
+function keepsResolver({ module, use }: Step): boolean {
+  const call = use.name === "Promise"
+    ? rangesAround(module.calls, use.at).find(({ start }) => start < use.at)
+    : undefined;
+  const [executor] = call ? functionsInside({ module, span: call }) : [];
+  const resolver = executor && executor.span.fn!.parameters[0]?.[0]?.to;
+  const isKept = ({ effects }: Use) => effects.some(({ kind }) => /alias|escape/.test(kind));
+  return resolver !== undefined && use.path.length === 0 && module.usesOf(resolver).some(isKept);
 }
 
 /** Whether the step gives the variable an iterator, which each use moves on. */
@@ -142,4 +159,27 @@ function packageBehind(program: Program, link: Link): string | undefined {
     within(module.uses, span).map((use) => program.tryLink(module, use))
   );
   return [link, ...links].flatMap((each) => each?.kind === "package" ? each.id : [])[0];
+}
+
+/**
+ * The variables that may share an object with one that is made: a local that the code puts in two places, and whatever
+ * takes a result in a statement that fills it, as in `const plugin = register(new Plugin())`.
+ */
+export function sharersOf(program: Program, { steps }: Making, { setup }: { setup: Piece[] }): Variable[] {
+  const isInSetup = ({ module, use }: Step) =>
+    setup.some((piece) => piece.module === module && contains(piece.span, use.at));
+  const takers = steps.filter(isInSetup).flatMap(({ module, use }) =>
+    callsIn(use.effects).flatMap(({ result = [] }) => result).flatMap(({ kind, to }) =>
+      kind === "alias" ? program.variableOf(module, to) ?? [] : []
+    )
+  );
+  const isPut = ({ kind, steps = [], isStore, name = "" }: Effect) =>
+    steps.every((step) => step[0] === "+") &&
+    (kind === "return" || isStore || (kind === "argument" && ADDING_METHOD.test(name)));
+  const puts = steps.flatMap(({ link, use }) =>
+    link?.kind === "variable" && link.binding.host !== -1 && use.effects.some(isPut) ? link : []
+  );
+  const putTwice = [...groupBy(puts, ({ binding }) => binding).values()].flatMap(([, second]) => second ?? []);
+  const all = [...takers, ...putTwice].filter(({ binding }) => !binding.primitive && binding.fn === undefined);
+  return [...new Map(all.map(({ module, binding }) => [binding, { module, binding }])).values()];
 }

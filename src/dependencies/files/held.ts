@@ -1,6 +1,6 @@
 /** Decides which of the file functions in reached code no wrapper stands in for on this runtime, and what they may do. */
-import { isAbsolute, resolve } from "../../../deps.ts";
-import { ifPossible } from "../../base/io.ts";
+import { dirname, isAbsolute, resolve } from "../../../deps.ts";
+import { exists, ifPossible } from "../../base/io.ts";
 import { bun, importsKeepOriginals } from "../../base/runtime.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
@@ -21,7 +21,7 @@ import {
 import { fileFunction, fileFunctionNames, nameOfFileFunction } from "../../watch/install.ts";
 import { canAct } from "../../watch/members.ts";
 import type { Dependencies, Present } from "../kind.ts";
-import { factsOf, fileHintsOf, withParts } from "./named.ts";
+import { factsOf, fileHintsOf, isEditedSinceStart, withParts } from "./named.ts";
 
 /** A file function that no wrapper stands in for, or something else that uses files unseen, such as a database. */
 export interface HeldFunction {
@@ -164,6 +164,10 @@ function heldAt(site: Site): HeldFunction[] {
     const problem = `it keeps what ${name}${where} gave for a relative path, and the program calls chdir`;
     return [{ watchable: [], problem, fix: "make the path from `import.meta.dirname`" }];
   }
+  if (isEarlier && use.isBeforeRemoval && accessesAt(site)?.some(mayBeRemoved)) {
+    const problem = `it keeps what ${name}${where} gave, and the program may have removed that file since`;
+    return [{ watchable: [], problem, fix: "pass the content as an argument" }];
+  }
   if (isEarlier && fileFunction(name)) {
     const problem = `it keeps what ${name}${where} gave in a variable, and the path is not known`;
     const fix = "call the reader in the function, through `cached` if it is slow";
@@ -174,6 +178,8 @@ function heldAt(site: Site): HeldFunction[] {
   const problem = `it holds ${name}${where} in a way that cannot be watched, and the path is not known`;
   return [{ ...made(problem), watchable: fileFunctionNames(name), fix: fixFor(use, { isOwnCode: true }) }];
 }
+
+const mayBeRemoved = ({ path }: Access) => !exists(path) && isEditedSinceStart(dirname(resolve(path)));
 
 function beginsAtWorkingFolder(site: Site): boolean {
   if (isBesideModule(site.use.args?.[0])) return false;

@@ -7,6 +7,7 @@ import { getOrMake } from "../../base/collections.ts";
 import { changedSinceStart, statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
+import type { LiveValue } from "../../code/live_values.ts";
 import { KeyWriter } from "../../key/key_writer.ts";
 import { type FileUse, readsContent } from "../../modules/findings.ts";
 import { combinations, possiblePaths } from "../../modules/paths.ts";
@@ -83,6 +84,8 @@ function digestOfParsed({ readParsed }: Present): string | undefined {
   const writer = new KeyWriter(() => {
     throw new Error("It holds code");
   });
-  const texts = ifPossible(() => readParsed?.()?.map(({ label, value }) => label + writer.write(label, value)));
+  // A key leaves out the order of an object's members.
+  const textOf = ({ label, value }: LiveValue) => label + writer.write(label, value) + JSON.stringify(value);
+  const texts = ifPossible(() => readParsed?.()?.map(textOf));
   return texts && writer.hidden.length === 0 && !writer.doubt ? digest(texts.join()) : undefined;
 }
