@@ -29,11 +29,15 @@ let zlib: typeof import("node:zlib") | undefined;
 
 /** The CRC-32 of the chunks laid end to end. `earlier` is that of what came before them. */
 export function checksum(chunks: readonly Uint8Array[], earlier = 0): number {
-  zlib ??= builtin("node:zlib");
   let crc = earlier;
-  // An empty view may have no memory behind it, and zlib takes a null pointer as "start again".
-  for (const chunk of chunks) if (chunk.length > 0) crc = zlib.crc32(chunk, crc);
+  for (let i = 0; i < chunks.length; i++) crc = crc32(chunks[i], crc);
   return crc;
+}
+
+export function crc32(bytes: Uint8Array, earlier = 0): number {
+  zlib ??= builtin("node:zlib");
+  // An empty view may have no memory behind it, and zlib takes a null pointer as "start again".
+  return bytes.length > 0 ? zlib.crc32(bytes, earlier) : earlier;
 }
 
 export function randomToken(): string {

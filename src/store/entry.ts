@@ -1,8 +1,8 @@
 /** An entry's header, and the stamp in it that gives its version, lengths and checksums. See docs/file-layout.md. */
 import { Buffer } from "node:buffer";
 import { resolve } from "../../deps.ts";
-import { asBuffer, encodeText, totalLength } from "../base/bytes.ts";
-import { checksum } from "../base/hash.ts";
+import { asBuffer, totalLength } from "../base/bytes.ts";
+import { checksum, crc32 } from "../base/hash.ts";
 import type { Packed, Stored } from "../format/codec.ts";
 
 /** The latest version. An entry that version 1 can express is written as that, so that release 1 still reads it. */
@@ -178,7 +178,7 @@ export function hasIntactBody({ stamp }: { stamp: Stamp }, { parts }: Stored): b
 
 /** The checksum of a head covers all of it but the checksum's own digits. */
 function headChecksum(head: Uint8Array, lead: number): number {
-  return checksum([head.subarray(0, lead + STAMP_END - 8), head.subarray(lead + STAMP_END)]);
+  return crc32(head.subarray(lead + STAMP_END), crc32(head.subarray(0, lead + STAMP_END - 8)));
 }
 
 const BLANK = `${MAGIC}${"0".repeat(STAMP_LENGTH)}",`;
@@ -261,24 +261,22 @@ export function bytesOfDraft({ length, chunks }: Draft): Uint8Array {
   return bytes;
 }
 
-const COLON = ":".charCodeAt(0);
-/** By byte. It is NaN for one that is no digit. */
-const DIGIT_VALUES = new Float64Array(256).fill(NaN);
-encodeText("0123456789abcdef").forEach((byte, value) => DIGIT_VALUES[byte] = value);
+const MAGIC_AND_STAMP = new RegExp(`\\${MAGIC}${STAMP.source}`);
 
-/** Reads the stamp from bytes that begin with the magic. Nothing in it is verified yet. */
-export function parseStamp(bytes: Buffer): Stamp | undefined {
-  const fields = [];
-  let at = MAGIC.length;
-  for (const width of WIDTHS) {
-    let field = 0;
-    for (const end = at + width; at < end; at++) field = 16 * field + DIGIT_VALUES[bytes[at]];
-    if (Number.isNaN(field) || (at < STAMP_END && bytes[at] !== COLON)) return;
-    fields.push(field);
-    at++;
-  }
-  const [version, lead, headerLength, headLength, bodyLength, bodyChecksum, headChecksum] = fields;
-  return { version, lead, headerLength, headLength, bodyLength, bodyChecksum, headChecksum };
+/** The first stamp in the bytes, and where its magic is. Nothing in it is verified yet. */
+export function findStamp(bytes: Buffer): { stamp: Stamp; at: number } | undefined {
+  const found = MAGIC_AND_STAMP.exec(bytes.toString("latin1"));
+  if (!found) return;
+  const stamp = {
+    version: parseInt(found[1], 16),
+    lead: parseInt(found[2], 16),
+    headerLength: parseInt(found[3], 16),
+    headLength: parseInt(found[4], 16),
+    bodyLength: parseInt(found[5], 16),
+    bodyChecksum: parseInt(found[6], 16),
+    headChecksum: parseInt(found[7], 16),
+  };
+  return { stamp, at: found.index };
 }
 
 /** Whether a file that begins so was written by the library, though a byte of it may be wrong or the rest cut off. */

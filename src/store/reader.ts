@@ -1,7 +1,6 @@
 /** Reads one entry file through one descriptor, so that a rewrite by another process cannot mix two files. */
 import { Buffer } from "node:buffer";
 import { fs } from "../../deps.ts";
-import { encodeText, indexOfBytes } from "../base/bytes.ts";
 import { getOrMake } from "../base/collections.ts";
 import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
@@ -14,15 +13,14 @@ import {
   addressOf,
   beginsLikeEntry,
   type Entry,
+  findStamp,
   FORMAT_VERSION,
   hasIntactBody,
   idOf,
   isIntactHead,
   keyOf,
-  MAGIC,
   MAX_HEAD_BYTES,
   parseHeader,
-  parseStamp,
   slotOf,
   type Stamp,
   STAMP_END,
@@ -221,58 +219,42 @@ interface FileContent {
   newer: boolean;
 }
 
-const MAGIC_BYTES = encodeText(MAGIC);
-
 function walkEntries(file: string, source: ByteSource, from = 0): FileContent {
-  const result: FileContent = { entries: [], damaged: source.size === 0, newer: false };
+  const entries: Entry[] = [];
+  let damaged = source.size === 0;
   let end = from;
-  for (let at = findMagic(source, end); at !== -1;) {
-    const entry = readEntry(file, source, at, end);
-    if (entry === "newer") return { ...result, newer: true };
-    if (entry) {
-      result.damaged ||= entry.offset !== end;
-      result.entries.push(entry);
-      end = entry.offset + entry.length;
-    }
-    at = findMagic(source, entry ? end : at + 1);
+  for (let found = nextHead(source, end); found; found = nextHead(source, end)) {
+    const { stamp, head, offset } = found;
+    if (stamp.version > FORMAT_VERSION) return { entries, damaged, newer: true };
+    const length = stamp.headLength + stamp.bodyLength;
+    const header = offset + length <= source.size ? parseHeader(head, stamp) : undefined;
+    if (header) entries.push({ file, offset, length, stamp, header, key: keyOf(header.args), bytes: undefined });
+    damaged ||= !header || offset !== end;
+    end = offset + (header ? length : 1);
   }
-  result.damaged ||= end !== source.size;
-  return result;
-}
-
-function findMagic(source: ByteSource, from: number): number {
-  for (let at = from, step = 128; at + MAGIC.length <= source.size; step = Math.min(step * 8, 2 ** 20)) {
-    const found = indexOfBytes(source.peek(at, step + MAGIC.length), MAGIC_BYTES);
-    if (found !== -1) return at + found;
-    at += step;
-  }
-  return -1;
+  return { entries, damaged: damaged || end !== source.size, newer: false };
 }
 
 /** The intact head that begins at exactly this offset, if there is one. */
 export function findHead(source: ByteSource, offset: number): { stamp: Stamp; head: Buffer } | undefined {
-  const magicAt = findMagic(source, offset);
-  const found = magicAt === -1 ? undefined : readHead(source, magicAt, offset);
+  const found = nextHead(source, offset);
   return found?.offset === offset ? found : undefined;
 }
 
-function readHead(source: ByteSource, magicAt: number, earliest: number) {
-  const stamp = parseStamp(source.peek(magicAt, STAMP_END));
-  if (!stamp || stamp.headLength > MAX_HEAD_BYTES) return;
-  const offset = magicAt - stamp.lead;
-  if (offset < earliest || offset + stamp.headLength > source.size) return;
-  const head = source.peek(offset, stamp.headLength);
-  return isIntactHead(head, stamp) ? { stamp, head, offset } : undefined;
-}
-
-function readEntry(file: string, source: ByteSource, magicAt: number, earliest: number): Entry | "newer" | undefined {
-  const found = readHead(source, magicAt, earliest);
-  if (!found) return;
-  const { stamp, head, offset } = found;
-  if (stamp.version > FORMAT_VERSION) return "newer";
-  const length = stamp.headLength + stamp.bodyLength;
-  const header = offset + length <= source.size ? parseHeader(head, stamp) : undefined;
-  return header && { file, offset, length, stamp, header, key: keyOf(header.args), bytes: undefined };
+/** The first intact head from an offset on. */
+function nextHead(source: ByteSource, from: number): { stamp: Stamp; head: Buffer; offset: number } | undefined {
+  for (let at = from, step = 32; at + STAMP_END <= source.size; step = Math.min(step * 8, 2 ** 16)) {
+    const found = findStamp(source.peek(at, step + STAMP_END));
+    if (!found) {
+      at += step;
+      continue;
+    }
+    const { stamp } = found;
+    const offset = at + found.at - stamp.lead;
+    const head = offset >= from && stamp.headLength <= MAX_HEAD_BYTES && source.peek(offset, stamp.headLength);
+    if (head && isIntactHead(head, stamp)) return { stamp, head, offset };
+    at += found.at + 1;
+  }
 }
 
 // Reads a large entry on the runtime's threads, and checks each block while the later ones arrive. Most of a read goes
