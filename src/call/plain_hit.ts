@@ -23,7 +23,11 @@ export function findPlainHit(call: Call): Hit | undefined {
   try {
     const versions = runSync(call.storage.find(call));
     call.firstLook = () => versions;
-    return plainHitAmong(call, versions.entries);
+    const hit = choosePlain(call, versions.entries);
+    const stored = hit && runSync(call.storage.read(hit.entry));
+    if (!stored) return;
+    hit.value = decodeEntry(codecFor(call, hit.entry)!, hit.entry.header, stored, call.custom);
+    return hit;
   } catch (error) {
     call.firstLook ??= () => {
       throw error;
@@ -36,14 +40,11 @@ const MOST_BYTES = 2 ** 16;
 
 const isSmallValue = ({ length, header }: Entry) => length < MOST_BYTES && !header.thrown && !header.stream;
 
-/** `entries` are the versions of the call. It throws where one cannot be decoded. */
-export function plainHitAmong(call: Call, entries: readonly Entry[], judge?: typeof findChange): Hit | undefined {
+/** `entries` are the versions of the call. The hit has no value yet. */
+export function choosePlain(call: Call, entries: readonly Entry[], judge?: typeof findChange): Hit | undefined {
   if (entries.length === 0 || !entries.every(isSmallValue)) return;
   const hit = choose(call, entries, judge);
   if (hit.kind === "miss" || hit.change || needsMakingCurrent(call, hit)) return;
   if (hit.entry.header.types && findUnusableType(call.custom, hit.entry.header)) return;
-  const stored = runSync(call.storage.read(hit.entry));
-  if (!stored) return;
-  hit.value = decodeEntry(codecFor(call, hit.entry)!, hit.entry.header, stored, call.custom);
   return hit;
 }

@@ -53,7 +53,7 @@ export function judgeRun(call: Call, execution: Execution, { overdue, cause }: M
   const { dependencies, whyUnstorable, isRejected, warnings } = execution.recording.finish();
   dependencies.text = textChecksum(call.request.fn);
   logDependencies(call, dependencies);
-  const createdAt = Math.max(Date.now(), cutoffOf(call.settings.recompute) + 1);
+  const createdAt = Math.max(execution.endedAt ?? Date.now(), cutoffOf(call.settings.recompute) + 1);
   const computeMs = Math.round(execution.computeMs * 1000) / 1000;
   const why = cause && { reason: cause.reason, detail: cause.detail() };
   const result: RunResult = {

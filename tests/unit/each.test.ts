@@ -52,6 +52,33 @@ test("many hits that nobody listens to keep values of their own, and follow a fi
   }
 });
 
+test("an item that holds speaks for no other: not an expired or damaged one, nor one with code or a secret", async () => {
+  const cache = freshCache({ onEvent: undefined });
+  const seen = (items) => items.map((item) => `value of ${item.make?.() ?? item.apiKey ?? item}.`);
+  async function run(items, options) {
+    const each = cache.cachedEach(seen, options);
+    expect(await each(items)).toEqual(seen(items));
+    return each.stats().misses;
+  }
+  await run(range(100, 100));
+  await sleep(5);
+  const between = new Date();
+  await sleep(5);
+  await run(range(100));
+  expect(await run(range(200), { recompute: between })).toBe(100);
+
+  const paths = cache.files().map((file) => join(cache.path, file));
+  const path = paths.find((path) => fs.readFileSync(path).includes("value of 150."));
+  fs.writeFileSync(path, fs.readFileSync(path, "latin1").replace("value of 150.", "value of 151."), "latin1");
+  expect(await run(range(200))).toBe(1);
+
+  const [one, two] = [{ make: () => 1 }, { make: () => 2 }];
+  const lists = [[0, one], [0, two], [0, one], [0, { apiKey: "sk-123456" }], [0, { apiKey: "sk-123456" }]];
+  const misses = [];
+  for (const list of lists) misses.push(await run(list));
+  expect(misses).toEqual([1, 1, 0, 1, 0]);
+});
+
 test("items share files, and a version that is replaced leaves them", async () => {
   const cache = freshCache();
   const versions = async (version, more) => {

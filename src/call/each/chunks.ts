@@ -142,6 +142,7 @@ export function* runChunk(items: Item[], run: Run): Task<(item: Item) => Executi
   const call = callOfChunk(items);
   const execution = yield* execute(call, run);
   const record = execution.recording.finish();
+  const endedAt = Date.now();
   record.dependencies.changed = changeable.map((each) => findChangedInput(each)).find(Boolean);
   const whyUnstorable = whyLate ?? record.whyUnstorable ?? whyUnfinished(execution.recording);
   const results = execution.thrown
@@ -156,7 +157,7 @@ export function* runChunk(items: Item[], run: Run): Task<(item: Item) => Executi
     const dependencies = { ...record.dependencies, code: item.call.present.hash, files: filesOf(item) };
     const recording = { ...execution.recording, finish: () => ({ ...record, dependencies, whyUnstorable }) };
     const computeMs = execution.computeMs / items.length;
-    return { ...execution, value: values.get(item), computeMs, recording, isIncomplete };
+    return { ...execution, value: values.get(item), computeMs, endedAt, recording, isIncomplete };
   };
 }
 

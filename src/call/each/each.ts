@@ -19,17 +19,8 @@ import { mayStartAfterReturn, mayWaitBeforeRun } from "../run/guards.ts";
 import type { Run } from "../run/run.ts";
 import { fetchShared } from "../sharing.ts";
 import { ItemQueue, repeatAtOnce, resultsOf, runChunk } from "./chunks.ts";
-import {
-  byFile,
-  copyOf,
-  type Item,
-  lookUpItems,
-  prepareItem,
-  prepareItems,
-  servePlainHits,
-  storeItems,
-  tidyUp,
-} from "./items.ts";
+import { servePlainHits } from "./item_hits.ts";
+import { byFile, copyOf, type Item, lookUpItems, prepareItem, prepareItems, storeItems, tidyUp } from "./items.ts";
 
 export function* performEach(request: CallRequest): Task<unknown[]> {
   const { settings, args: [given, ...rest] } = request;
@@ -47,7 +38,7 @@ export function* performEach(request: CallRequest): Task<unknown[]> {
   if (first.kind === "uncached") return yield* runUncacheable(first);
   warnOfCounter(first);
   const values = new Array(list.length).fill(undefined);
-  const left = yield* servePlainHits(first, requestAt, values);
+  const left = servePlainHits(first, requestAt, values);
   const items = yield* prepareItems(requestAt, left);
   if (!Array.isArray(items)) return yield* runUncacheable(items);
   if (settings.dryRun) return yield* dryRunsOf(items);

@@ -13,6 +13,15 @@ function refuseCode(): never {
   throw new Error("It holds code");
 }
 
+export function writerLike({ custom, present }: Call): KeyWriter {
+  return new KeyWriter(refuseCode, custom, { project: present.place.project, hashesTables: true });
+}
+
+/** Whether what was written since the last question is in doubt, or hides code. */
+export function needsCallOfItsOwn({ doubt, hidden }: KeyWriter): boolean {
+  return doubt !== undefined || (hidden.length > 0 && codeIn(hidden.splice(0)).names.length > 0);
+}
+
 /** What an item has of its own. */
 export interface ItemKeys extends Keys, Pick<Call, "stem" | "signals" | "hasProjectPath"> {
   strings: string[];
@@ -24,17 +33,14 @@ export interface ItemKeys extends Keys, Pick<Call, "stem" | "signals" | "hasProj
  */
 export function keyerLike(model: Call): ((request: CallRequest) => ItemKeys | undefined) | undefined {
   if (model.hasSecret) return;
-  const { project } = model.present.place;
   const stems: string[] = [];
-  const newWriter = () => new KeyWriter(refuseCode, model.custom, { project, hashesTables: true });
   // One writer for all, so that it hashes a large argument once.
-  let writer = newWriter();
+  let writer = writerLike(model);
 
   function keysOfItem(request: CallRequest): ItemKeys | undefined {
     const remover = new SecretRemover(knownSecrets(request));
     const { key, uid } = keysOf(request, writeArguments(request, writer), undefined, remover);
-    const hidesCode = writer.hidden.length > 0 && codeIn(writer.hidden.splice(0)).names.length > 0;
-    if (writer.doubt || hidesCode || remover.found.length > 0) return;
+    if (needsCallOfItsOwn(writer) || remover.found.length > 0) return;
     const stem = stems[fileNumberOf(key)] ??= stemOfItem(model.name, key);
     const { signals = model.signals } = writer;
     const hasProjectPath = model.hasProjectPath || writer.hasProjectPath;
@@ -45,7 +51,7 @@ export function keyerLike(model: Call): ((request: CallRequest) => ItemKeys | un
 
   function tryKeys(request: CallRequest): ItemKeys | undefined {
     const keys = ifPossible(() => keysOfItem(request));
-    if (!keys) writer = newWriter();
+    if (!keys) writer = writerLike(model);
     return keys;
   }
   return tryKeys(model.request) && tryKeys;

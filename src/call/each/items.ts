@@ -1,5 +1,4 @@
 /** The entries of `cachedEach`. Each item is a call of its own, and these steps take a file of them at a time. */
-import { Buffer } from "node:buffer";
 import { getOrMake, groupBy } from "../../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
@@ -9,14 +8,12 @@ import { dependenciesOf, findChange, idOfRecord } from "../../dependencies/depen
 import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
 import type { Change } from "../../dependencies/kind.ts";
 import { earliestDate } from "../../dependencies/kinds/expiry.ts";
-import { type Address, bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
+import { bytesOfDraft, type Draft, type Entry, storedOf } from "../../store/entry.ts";
 import { type Call, type CallRequest, type Hit, isSameFunction, type Miss, type Uncached } from "../call.ts";
 import { codecFor, decodeEntry, EXTENSIONS } from "../codecs.ts";
-import { hasListener, warn } from "../events.ts";
+import { warn } from "../events.ts";
 import { choose, load } from "../lookup.ts";
 import { isChecking } from "../options.ts";
-import { deliver } from "../perform.ts";
-import { isPlainRequest, plainHitAmong } from "../plain_hit.ts";
 import { addOptionsOf } from "../policies/retention.ts";
 import { prepare } from "../prepare/prepare.ts";
 import type { Execution } from "../run/run.ts";
@@ -61,66 +58,6 @@ export function* prepareItem(request: CallRequest, index: number): Task<Call | U
   }
 }
 
-/**
- * Serves the items that simply hit, without making a call of each: where nobody asks which item it was, the first
- * one's call can stand for all. It declines whatever else it meets, and gives the places of those items.
- */
-export function* servePlainHits(
-  model: Call,
-  requestAt: (index: number) => CallRequest,
-  values: unknown[],
-): Task<number[]> {
-  const { name, captures, settings, present, storage, codec } = model;
-  const tellsItemsApart = hasListener(settings) || settings.tags || typeof settings.files === "function";
-  const keysOf = isPlainRequest(model.request) && !tellsItemsApart ? keyerLike(model) : undefined;
-  if (!keysOf) return [...values.keys()];
-  const { mayHideReads } = fileHintsOf(present);
-  const byStem = new Map<string, (Omit<Address, "file"> & { index: number; strings?: string[] })[]>();
-  for (let index = 0; index < values.length; index++) {
-    const keys = keysOf(requestAt(index));
-    const strings = mayHideReads ? keys?.strings : undefined;
-    if (keys) {
-      getOrMake(byStem, keys.stem, () => []).push({
-        index,
-        name,
-        origin: model.origin,
-        key: keys.key,
-        captures,
-        strings,
-      });
-    }
-  }
-  const isServed = new Uint8Array(values.length);
-  const space = { bytes: Buffer.alloc(0) };
-  for (const [stem, group] of byStem) {
-    if (mayHideReads && existingFiles(group.flatMap(({ strings }) => strings!)).length > 0) continue;
-    const judge = rememberingJudge();
-    const found = yield* ifReadable(() => storage.findMany(`${stem}.${codec.extension}`, group, space));
-    for (let i = 0; i < found.length; i++) {
-      // The order of an item's versions is not trusted.
-      const hit = found[i].length === 1 ? ifPossible(() => plainHitAmong(model, found[i], judge)) : undefined;
-      if (!hit) continue;
-      values[group[i].index] = deliver(model, hit, 0);
-      isServed[group[i].index] = 1;
-    }
-  }
-  return [...values.keys()].filter((index) => !isServed[index]);
-}
-
-/** The full look says what the trouble is. */
-function* ifReadable(find: () => Task<Entry[][]>): Task<Entry[][]> {
-  try {
-    return yield* find();
-  } catch {
-    return [];
-  }
-}
-
-function rememberingJudge(): typeof findChange {
-  const known = new Map<string, Change | undefined>();
-  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
-}
-
 export const byFile = (items: Item[]): Item[][] => [...groupBy(items, ({ call }) => call.stem).values()];
 
 /** The versions of each item in all formats, in the order of their files. The items share a stem. */
@@ -144,6 +81,11 @@ function* versionsOf(items: Item[]): Task<Entry[][]> {
 function newestFirst(entries: Entry[]): Entry[] {
   const dateOf = ({ header }: Entry) => earliestDate(header.createdAt);
   return entries.length < 2 ? entries : entries.toReversed().sort((a, b) => dateOf(b) - dateOf(a));
+}
+
+export function rememberingJudge(): typeof findChange {
+  const known = new Map<string, Change | undefined>();
+  return (record, present) => getOrMake(known, idOfRecord(record, present), () => findChange(record, present));
 }
 
 /** Unless an item has code or files of its own, a record that holds for one holds for all. */

@@ -9,6 +9,7 @@ import { isObject } from "../../value/properties.ts";
 import { shapeOf } from "../../value/shape.ts";
 import { withObserver } from "../../watch/install.ts";
 import type { CallRequest, Keys } from "../call.ts";
+import type { Settings } from "../options.ts";
 
 /** Secrets are still in it. */
 export interface WrittenArguments {
@@ -78,19 +79,23 @@ export function keysOf(
   const redacted = (texts: string[], values: readonly unknown[], marks?: readonly unknown[]) =>
     remover ? texts.map((text, i) => remover.fromText(text, maskOfArgument(values, i, marks))) : texts;
   const texts = redacted(written.texts, written.values, masks);
-  const value = written.isList ? `[${texts.join()}]` : texts[0];
   if (settings.uid !== undefined) {
-    const key = normalized(shortened(`{"$type":"uid","value":${value}}`, "uid"));
-    return { key, uid: value === written.texts[0] ? settings.uid : replaceSecrets(settings.uid, standInFor) };
+    const key = normalized(shortened(`{"$type":"uid","value":${texts[0]}}`, "uid"));
+    return { key, uid: texts[0] === written.texts[0] ? settings.uid : replaceSecrets(settings.uid, standInFor) };
   }
   const defaults = masks ? redacted(written.defaults, masks) : written.defaults;
   const labelled = settings.fileBy === "firstArg" ? texts.slice(0, 1) : texts;
   const { defaultString = USUAL_STYLE.defaultString, numPrecision = USUAL_STYLE.numPrecision } = settings;
   return {
-    key: normalized(shortened(settings.key ? `{"$type":"key","value":${value}}` : value, `${texts.length} arguments`)),
+    key: keyOfTexts(settings, { texts, isList: written.isList }),
     uid: labelOf(labelled, defaults, { defaultString, numPrecision }),
     captures: writtenCaptures && normalized(remover?.fromText(writtenCaptures) ?? writtenCaptures),
   };
+}
+
+export function keyOfTexts(settings: Settings, { texts, isList }: Pick<WrittenArguments, "texts" | "isList">): string {
+  const value = isList ? `[${texts.join()}]` : texts[0];
+  return normalized(shortened(settings.key ? `{"$type":"key","value":${value}}` : value, `${texts.length} arguments`));
 }
 
 /** The text as a reader of the header would write it again, which puts integer-like keys first. */

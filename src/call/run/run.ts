@@ -177,6 +177,8 @@ export interface Execution extends Pick<RunResult, "value" | "thrown" | "compute
   recording: Recording;
   guard?: ArgumentGuard;
   hasWrittenField?(): boolean;
+  /** The items of a chunk share their date, so that their headers are alike. */
+  endedAt?: number;
   /** A stream that did not end by itself. */
   isIncomplete?: boolean;
 }
