@@ -84,6 +84,8 @@ export async function keyedArgument(): Promise<Medians> {
     map: ours(map),
     mapJson: byHand(() => [...map]),
     object: ours(object),
+    // The same call, with its keys in an order that the process has not met.
+    newObject: (round) => ours(Object.fromEntries([[`user ${7919 * (round + 1)}`, 0], ...map]))(),
     objectJson: byHand(() => object),
   });
 }

@@ -84,6 +84,7 @@ export const TARGETS: Target[] = [
   ]),
   atMost("keyedArgument", "A Map of 100,000 as an argument", "map", "mapJson", "stringify and hash", 3),
   atMost("keyedArgument", "An object of 100,000 as an argument", "object", "objectJson", "stringify and hash", 3),
+  atMost("keyedArgument", "That object, when first met", "newObject", "objectJson", "stringify and hash", 3),
   atMost("largeArgument", "80 MB argument", "ours", "sha256", "one SHA-256", 1.2),
   atMost("select", "One output beside 80 MB and rows", "one", "whole", "the whole hit", 0.05),
   ...[["array", "1 GB typed array"], ["lists", "1 GB of `number[]`"]].flatMap(([shape, label]) => [

@@ -3,6 +3,7 @@
  * Any part over 1 KiB is replaced by its SHA-256, so the text stays short and a shared part is read once.
  */
 import { bytesOf } from "../base/bytes.ts";
+import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { createSha256, type Hasher, sha256 } from "../base/hash.ts";
 import { MAX_DEPTH } from "../base/limits.ts";
@@ -18,7 +19,7 @@ import { BY_METHOD, CACHE_KEY, type CodeFacts, type Identifier, identifierOf, UN
 import { MIN_PLAIN_ITEMS, PlainItems, type PlainRules } from "./plain_items.ts";
 import type { ProjectRoot } from "./project_path.ts";
 import { binary, hashed, IGNORE, INLINE_LENGTH, shortened } from "./stand_ins.ts";
-import { hashTable } from "./table_hash.ts";
+import { hashRecord, hashTable } from "./table_hash.ts";
 
 /** Any function or class. */
 export type Callable = (...args: never[]) => unknown;
@@ -33,6 +34,13 @@ const IGNORED = '{"$type":"ignored"}';
 const HASHED = '{"$type":"hashed"';
 const CYCLE = Symbol("cycle");
 const quote = JSON.stringify;
+
+/**
+ * For the whole process: the short texts of large records, by a hash of their content in its own order. Reading the
+ * fields in sorted order costs many times that hash, so it is done once.
+ */
+const textsOfRecords = new Map<string, string>();
+const MOST_RECORDS = 1000;
 
 /** What release 1 did not do. Without these, the text is the one that it wrote. */
 interface KeyRules {
@@ -301,14 +309,26 @@ export class KeyWriter {
   }
 
   #record(object: object, keys: string[], mask: unknown): string {
-    const fields = [];
     const plainRules = mask === undefined ? this.#plainRulesFor(keys) : undefined;
+    const hash = plainRules && keys.length > INLINE_LENGTH ? hashRecord(object, keys, plainRules) : undefined;
+    if (!hash) return this.#sortedFields(object, keys, mask, plainRules);
+    if (textsOfRecords.size >= MOST_RECORDS) textsOfRecords.clear();
+    for (const key of keys) this.#noteFieldName(key);
+    return getOrMake(textsOfRecords, hash, () => this.#sortedFields(object, keys, mask, plainRules));
+  }
+
+  /** The field names of many rows are no paths. */
+  #noteFieldName(key: string): void {
+    if (this.#ancestors.length === 1 || key.includes(".") || key.includes("/")) this.strings.push(key);
+  }
+
+  #sortedFields(object: object, keys: string[], mask: unknown, plainRules: PlainRules | undefined): string {
+    const fields = [];
     const fastPath = plainRules && (this.#plainItems ??= new PlainItems(plainRules));
     for (const key of keys.sort()) {
       const field = (object as Record<string, unknown>)[key];
       const value = (isObject(field) && fastPath?.run([field], 0)?.text) || this.#child(key, field, mask);
-      // The field names of many rows are no paths.
-      if (this.#ancestors.length === 1 || key.includes(".") || key.includes("/")) this.strings.push(key);
+      this.#noteFieldName(key);
       if (value !== IGNORED) fields.push(`${quote(key)}:${value}`);
     }
     return shortened(`{${fields.join()}}`, `Object(${keys.length})`);

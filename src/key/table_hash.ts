@@ -6,7 +6,7 @@
 import { bytesOf } from "../base/bytes.ts";
 import { getOrMake } from "../base/collections.ts";
 import { createSha256 } from "../base/hash.ts";
-import { keepSpecimen } from "../base/runtime.ts";
+import { bun, keepSpecimen } from "../base/runtime.ts";
 import { areSameKeys, isPlainDate, isPlainList, PLAIN_DEPTH, plainKeys } from "../value/plain.ts";
 import type { PlainRules } from "./plain_items.ts";
 import { INLINE_LENGTH } from "./stand_ins.ts";
@@ -37,6 +37,15 @@ export function hashTable(items: readonly unknown[], rules: PlainRules): string 
   } catch (error) {
     if (error !== NOT_PLAIN) throw error;
   }
+}
+
+/** The same for the fields of a record, in the order that it has them in. `keys` are all its own. */
+export function hashRecord(record: object, keys: string[], rules: PlainRules): string | undefined {
+  // Each engine is several times quicker at one of the two.
+  const values = bun ? Object.values(record) : keys.map((key) => Reflect.get(record, key));
+  const ofValues = values.length === keys.length ? hashTable(values, rules) : undefined;
+  const ofKeys = ofValues && hashTable(keys, { strings: [] });
+  return ofKeys && ofKeys + ofValues;
 }
 
 class TableHasher {

@@ -189,6 +189,32 @@ test("a table has the same hash in every runtime and release", () => {
   );
 });
 
+test("a large record has the key of its sorted text, however often and in whatever order it is met", () => {
+  const record = Object.fromEntries(rowsOf(TABLE_LENGTH, (i) => [`key ${i * 7 % TABLE_LENGTH}`, { i }]));
+  const keyOf = (value) => new KeyWriter(String).write("record", value);
+  function expectSortedText(value) {
+    const fields = Object.getOwnPropertyNames(value).sort().map((key) => `"${key}":${keyOf(value[key])}`);
+    const key = shortened(`{${fields}}`, `Object(${fields.length})`);
+    expect([keyOf(value), keyOf(value)]).toEqual([key, key]);
+  }
+  const edits = [
+    () => record["key 5"].i++,
+    () => [record["key 1"], record["key 2"]] = [record["key 2"], record["key 1"]],
+    () => record.last = 0,
+    () => record.last = -0,
+    () => delete record.last && (record.other = -0),
+    () => Object.defineProperty(record, "hidden", { value: 1, writable: true }),
+    () => record.hidden++,
+    () => record["key 9"] = new Point(1, 2),
+  ];
+  for (const edit of edits) {
+    edit();
+    expectSortedText(record);
+  }
+  delete record["key 9"];
+  expectSortedText(rebuilt(record));
+});
+
 test("any NaN gives a table one hash", () => {
   const [odd] = new Float64Array(BigUint64Array.of(0xfff8000000000123n).buffer);
   const [first, second] = [NaN, odd].map((cell) => keysOf(withOddRow(TABLE_LENGTH, () => [0.5, cell])));
