@@ -62,7 +62,7 @@ function verdict({ scenario, ours, other, atMost, timesFaster, isMemory }: Targe
   const misses = costs.filter((cost) => !(cost <= (atMost ?? 1 / timesFaster!))).length;
   const ratio = timesFaster ? 1 / median(costs) : median(costs);
   const word = misses === 0 ? "pass" : misses === runs.length ? "MISS" : `MISS in ${misses} of ${runs.length}`;
-  const time = other && !isMemory ? ` (${showTime(median(runs.map((medians) => medians[ours])))})` : "";
+  const time = other && !isMemory ? ` (${showTime(median(runs.map((medians) => medians[ours] ?? NaN)))})` : "";
   return `${ratio.toFixed(ratio < 0.1 ? 3 : 2)} ${word}${time}`;
 }
 
