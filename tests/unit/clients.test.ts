@@ -344,6 +344,15 @@ for (const mode of OWN_MODES) {
     ),
   });
 
+  const keysIn = (fit) => parsed(`{ "fit": ${fit} }`, "show(await L(() => Object.keys(config.fit)));");
+  const [ordered, reordered] = [keysIn(`{ "a": 1, "b": 2 }`), keysIn(`{ "b": 2, "a": 1 }`)];
+  rows.test(`${mode.name}: the order of a parsed file's members counts`, ordered, ranAgain, reordered);
+
+  withPackages.test(
+    `${mode.name}: an instance of a package's class with mixed-in methods is an argument`,
+    `import { Matrix } from "ml-matrix"; show(await L((matrix) => matrix.sum(), [new Matrix([[1, $n]])]));`,
+    ranAgain,
+  );
   withPackages.table(`${mode.name}: a logger's level and files do not count`, stillHits, LOGGERS);
   withPackages.table(`${mode.name}: it is no sink if`, ranAgain, NO_LOGGERS);
   withPackages.table(`${mode.name}: a schema counts by`, ranAgain, SCHEMAS);

@@ -302,3 +302,11 @@ test("through random lists, failures and kills, results are right and no finishe
     expect([repeated, endings]).toEqual([[], new Set(["SIGKILL", 1, 0])]);
   });
 });
+
+test("a function that sorts its list in place stores nothing, and says why", async () => {
+  const cache = freshCache();
+  const doubled = cache.cachedEach((items) => items.sort().map((n) => 2 * n));
+  await doubled([3, 1]);
+  expect(cache.warnings().join()).toContain("put its list in another order");
+  expect(await doubled([3])).toEqual([6]);
+});

@@ -1,7 +1,7 @@
 // The usual ways to keep state in a program. Each row reads a value, changes it, and reads it again.
 import { expect } from "bun:test";
 import { OWN_MODES } from "../support/modes.ts";
-import { between, isCached, Rows } from "../support/rows.ts";
+import { between, followsChange, isCached, Rows } from "../support/rows.ts";
 
 const RATES = "class Rates { k = 1; put(k) { this.k = k; } }";
 const LAZY = "const lazy = (make) => { let value; return () => value ??= make(); };";
@@ -67,6 +67,28 @@ const READABLE = {
     "light.go()",
     "light.colour",
   ],
+  "a record that is in two tables": [
+    "const byId = {}, all = []; function add(id) { const row = { k: 1 }; byId[id] = row; all.push(row); } add(7)",
+    "byId[7].k = 2",
+    "all[0].k",
+  ],
+  "a part that a method has given out": [
+    `${RATES} class Host { all = []; add() { const rates = new Rates(); this.all.push(rates); return rates; } }
+    const host = new Host(), mine = {}; mine.rates = host.add()`,
+    "mine.rates.put(2)",
+    "host.all[0].k",
+  ],
+  "a closure's list, behind a method that is named as the list's own": [
+    "function make() { const all = []; return { all, push: (x) => all.push(x) }; } const queue = make()",
+    "queue.push(1)",
+    "queue.all.length",
+  ],
+  "what a method's closure changes": [
+    "const state = { k: 1 }; class Maker { make() { return () => { state.k++; }; } } const raise = new Maker().make()",
+    "raise()",
+    "state.k",
+  ],
+  "a date": ["const date = new Date(0)", "date.setUTCMilliseconds(5)", "+date"],
   "a namespace": ["namespace App { export let k = 1; export function put(v) { k = v; } }", "App.put(2)", "App.k"],
   "a view of a typed array": ["const all = new Float64Array(4), view = all.subarray(2)", "view[0] = 2", "all[2]"],
   "a listener that changes its argument": [
@@ -94,6 +116,11 @@ const UNREADABLE = {
     "Rates.get().put(2)",
     "Rates.get().k",
   ],
+  "a global that a function replaces": [
+    "const real = btoa; function patch() { globalThis.btoa = (text) => real(text) + (text === '$row' ? '!' : ''); }",
+    "patch()",
+    "btoa('$row')",
+  ],
   "a hash": [
     'import { createHash } from "node:crypto"; const hash = createHash("md5")',
     'hash.update("a")',
@@ -108,6 +135,12 @@ const UNREADABLE = {
 
 /** Nothing changes these, though the source comes close. */
 const FIXED = {
+  "a path in the working folder, whose file is rewritten": between(
+    `import fs from "node:fs"; import path from "node:path"; import process from "node:process";
+    const FILE = path.resolve(process.cwd(), "$row/list.txt"); fs.writeFileSync(FILE, "a")`,
+    'fs.writeFileSync(FILE, "b")',
+    'fs.readFileSync(FILE, "utf8")',
+  ),
   "static settings of a class whose instances change": between(
     `class Model { static DEFAULTS = { rate: 1 }; static defaults() { return Model.DEFAULTS; } fit(x) { return this.last = x; } }`,
     "new Model().fit(2)",
@@ -124,6 +157,44 @@ const FIXED = {
     "main.ts":
       'import ways from "./ways.cjs"; show(await L(() => Object.values(ways).map((way) => way().next().value)));',
   },
+};
+
+const COUNTER = "function make() { let n = 1; return () => n++; }";
+const counting = (name, text) => ({
+  [name]: text,
+  "main.ts": `import ids from "./${name}"; ${between("const next = ids.counter()", "", "[next()]")}`,
+});
+
+const MOVED_ON = {
+  "a counter from an object of functions": counting("ids.ts", `${COUNTER} export default { counter: make };`),
+  "a counter from CommonJS": counting("ids.cjs", `exports.counter = ${COUNTER}`),
+};
+
+const TAXES =
+  "exports.rate = $n; exports.tax = (x) => x * exports.rate; module.exports.price = (x) => x + exports.tax(x);";
+
+/** An edit between two processes changes the result. */
+const EDITED = {
+  "a CommonJS function that uses its module's exports": {
+    "taxes.cjs": TAXES,
+    "main.ts": 'import taxes from "./taxes.cjs"; show(await L(taxes.price, [10]));',
+  },
+  "a global that is replaced at the top":
+    `const real = atob; globalThis.atob = (text) => text === "$row" ? $n : real(text);
+    show(await L(() => atob("$row")));`,
+  "a promise that other code settles": `let settle; const rate = new Promise((resolve) => { settle = resolve; });
+    settle($n); show(await L(() => rate));`,
+  "a promise with resolvers":
+    `const { promise, resolve } = Promise.withResolvers(); resolve($n); show(await L(() => promise));`,
+  "a file that is read and then removed": {
+    "deliver.ts": 'import fs from "node:fs"; fs.writeFileSync("$row/inbox.txt", "$n");',
+    "main.ts": `import fs from "node:fs"; import "./deliver.ts";
+      const text = fs.readFileSync("$row/inbox.txt", "utf8"); fs.rmSync("$row/inbox.txt"); show(await L(() => text));`,
+  },
+};
+
+const OPTIONAL = {
+  "main.ts": 'const local = await import("./local.ts").catch(() => ({ k: 1 })); show(await L(() => local.k));',
 };
 
 function isNeverSilentlyOld({ cold, warm }) {
@@ -146,5 +217,11 @@ for (const mode of OWN_MODES) {
     const title = `${mode.name}: ${name} ${isRead ? "counts by value" : "is doubted"}`;
     rows.test(title, between(...parts), isRead ? countsByValue : isNeverSilentlyOld);
   }
+  rows.table(`${mode.name}: it moves on`, isNeverSilentlyOld, MOVED_ON);
+  rows.table(`${mode.name}: an edit is followed`, followsChange, EDITED);
+  rows.test(`${mode.name}: an optional module that appears is followed`, OPTIONAL, followsChange, {
+    ...OPTIONAL,
+    "local.ts": "export const k = 2;",
+  });
   rows.table(`${mode.name}: it is fixed`, isCached, FIXED);
 }

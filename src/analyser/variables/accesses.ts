@@ -170,7 +170,8 @@ class Follower {
     const { effect, position } = event;
     const name = effect.name!;
     const isWrapped = position.layers.length > 0;
-    const isBuiltIn = isBuiltInMethod(name) && (isWrapped || position.depth > 0 || !this.search.hasOwnMethod(name));
+    const mayBeOwn = !isWrapped && position.depth === 0 && !effect.onCollection;
+    const isBuiltIn = isBuiltInMethod(name) && !(mayBeOwn && this.search.hasOwnMethod(name));
     const guessed = withManner(position, { isIndirect: name === ANY || position.depth > 0 });
     const member = moved(guessed, [`.${name}`]);
     if (member && (isWrapped || !isBuiltIn)) this.#call({ ...event, position: member });

@@ -173,7 +173,9 @@ function questionAbout({ variable, isCopied }: Subject, context: Context, owner?
   const maker = owner && module.spans[binding.host];
   const makesThisOne = (call: Mention) => owner!.making.steps.some(({ use }) => use === call.use);
   const declaredWith = once(() =>
-    piecesOf(owner?.variable ?? variable).flatMap((piece) => withMentioned(program, piece))
+    piecesOf(owner && binding.name === "this" ? owner.variable : variable).flatMap((piece) =>
+      withMentioned(program, piece)
+    )
   );
   const isOwn = (method: Piece) =>
     declaredWith().some(({ module, span }) => module === method.module && encloses(span, method.span));

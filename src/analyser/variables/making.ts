@@ -58,7 +58,7 @@ export function callsIn(effects: Effect[] = []): Effect[] {
 export function makingOf(program: Program, start: Piece[], options: MakingOptions = {}): Making {
   const { matters, packagesCall, withMessages } = options;
   const making: Making = { steps: [], code: start.flatMap((piece) => withMentioned(program, piece)), kept: [] };
-  const methods = making.code.flatMap(functionsInside).filter(({ span }) => span.fn!.member !== undefined);
+  const methods = making.code.flatMap(functionsInside).map((fn) => ({ fn, name: fn.span.fn!.member }));
   const walk = new Walk(run);
   const names = new Set<string>();
   const values: Piece[] = [];
@@ -91,8 +91,10 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
     const declared = functionsOf(link);
     const isCalled = calls.length > 0 && (link.path.length === 0 || /^(call|apply)$/.test(link.path[0]));
     for (const fn of declared) isCalled ? walk.add(fn, way === "start" ? "direct" : way) : values.push(fn);
+    const key = use.effects[0]?.steps?.find((step) => step[0] === "+")?.slice(1);
+    methods.push(...declared.map((fn) => ({ fn, name: key })));
     const unknown = calls.slice(declared.length > 0 ? 1 : 0);
-    making.callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY || link !== given);
+    making.callsUnknown ||= unknown.some(({ kind, name }) => kind === "call" || name === ANY);
     const runsParts = declared.length === 0 &&
       calls.some(({ kind, name }) => kind === "call" || !isBuiltInMethod(name!));
     for (const piece of runsParts ? piecesOf(link) : []) walk.add(piece, "held");
@@ -101,7 +103,9 @@ export function makingOf(program: Program, start: Piece[], options: MakingOption
   for (const piece of start) walk.add(piece, "start");
   while (!walk.isFinished) {
     walk.finish();
-    const named = methods.filter(({ span }) => names.has(span.fn!.member!) || names.has(ANY));
+    const named = methods.filter(({ name }) => name !== undefined && (names.has(name) || names.has(ANY))).map((
+      { fn },
+    ) => fn);
     for (const piece of [...named, ...making.callsUnknown ? values : []]) walk.add(piece, "possible");
   }
   return making;

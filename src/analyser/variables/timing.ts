@@ -12,7 +12,7 @@ import {
 import type { Program } from "../link/program.ts";
 import { rangesInside } from "../link/ranges.ts";
 import { withMentioned, withMentionedAndLoaded } from "../link/walk.ts";
-import { ANY, contains, encloses, type Fact, type Scope, type Span, within } from "../syntax/summary.ts";
+import { ANY, contains, encloses, type Fact, RESULT, type Scope, type Span, within } from "../syntax/summary.ts";
 import { callsThrough, type Search, type ValueAccess } from "./accesses.ts";
 
 export interface Times {
@@ -142,7 +142,7 @@ export class Timing {
   /** A function that escapes as a property is called by that name, or by a computed one. */
   #withCallersByName(accesses: ValueAccess[], fn: Piece, search: Search): Caller[] {
     const nameOf = ({ kind, layers }: ValueAccess) =>
-      kind === "escape" && layers.at(-2) !== ANY ? layers.at(-2) : undefined;
+      kind === "escape" && ![ANY, RESULT].includes(layers.at(-2)!) ? layers.at(-2) : undefined;
     const unnamed = accesses.filter((access) => nameOf(access) === undefined);
     const names = [...new Set(accesses.flatMap((access) => nameOf(access) ?? []))];
     const byName = names.flatMap((name) => {

@@ -144,7 +144,8 @@ export function* runChunk(items: Item[], run: Run): Task<(item: Item) => Executi
   const record = execution.recording.finish();
   const endedAt = Date.now();
   record.dependencies.changed = changeable.map((each) => findChangedInput(each)).find(Boolean);
-  const whyUnstorable = whyLate ?? record.whyUnstorable ?? whyUnfinished(execution.recording);
+  const whyUnstorable = whyLate ?? describeReordering(items, call) ?? record.whyUnstorable ??
+    whyUnfinished(execution.recording);
   const results = execution.thrown
     ? items.map(() => execution.value)
     : resultsOf(call.request, execution.value, items.length);
@@ -159,6 +160,16 @@ export function* runChunk(items: Item[], run: Run): Task<(item: Item) => Executi
     const computeMs = execution.computeMs / items.length;
     return { ...execution, value: values.get(item), computeMs, endedAt, recording, isIncomplete };
   };
+}
+
+/** Emptying the list, or putting the results into it, does no harm. */
+function describeReordering(items: Item[], chunk: Call): string | undefined {
+  const [before, after] = [items.map(({ call }) => call.request.args[0]), chunk.request.args[0] as unknown[]];
+  if (after.length !== before.length || after.every((item, i) => Object.is(item, before[i]))) return;
+  const left = new Set(after);
+  return before.every((item) => left.has(item))
+    ? "it put its list in another order, so a result may not be that of its item. Sort a copy"
+    : undefined;
 }
 
 type Files = NonNullable<Dependencies["files"]>;
