@@ -2,36 +2,15 @@
 import { once } from "../../base/collections.ts";
 import type { Hidden } from "../../modules/findings.ts";
 import { roleOf } from "../link/library.ts";
-import {
-  functionAt,
-  functionsInside,
-  isRepeated,
-  type Mention,
-  mentionAt,
-  type Module,
-  type Piece,
-  piecesOf,
-  type Variable,
-} from "../link/module.ts";
+import { functionsInside, type Mention, mentionAt, type Piece, piecesOf, type Variable } from "../link/module.ts";
 import { environmentSource, GENERATOR, generatorSource, type Source } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { withMentioned } from "../link/walk.ts";
 import type { WalkLog } from "../link/walk_log.ts";
-import {
-  ANY,
-  contains,
-  COPY,
-  encloses,
-  ITEM,
-  type Literal,
-  POSITION,
-  type Range,
-  type Span,
-  type Store,
-  type Use,
-} from "../syntax/summary.ts";
+import { ANY, COPY, encloses, type Span } from "../syntax/summary.ts";
 import { accessesTo, type ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
+import { writesAfterEscape } from "./escapes.ts";
 import { withInnerWrites } from "./inner_state.ts";
 import { type Facts, isLate, isSeenBy, placeOf, type Write } from "./kinds.ts";
 import { makesIterator, type Making, makingOf, sharersOf, volatileSourceOf } from "./making.ts";
@@ -274,69 +253,4 @@ function countsRuns(
     variable.module === module;
   const inSnakeCase = (use.path[0] ?? use.name).replace(/(?<=[a-z])(?=[A-Z])|#/g, "_").toLowerCase();
   return effect.counts === true && !countsOwnWrites && (isOnlyCall || COUNT_OF_RUNS.test(inSnakeCase));
-}
-
-// Once a value has escaped, any write to an object of unknown origin may be one to it, if the names allow.
-
-export interface Escaped {
-  variable: Variable;
-  found: ValueAccess[];
-  escapes: ValueAccess[];
-  reads: ValueAccess[];
-  making: Making;
-  /** Set if that is all that it ever holds. */
-  literal?: Literal;
-  /** The names of the properties in reached code. */
-  words: ReadonlySet<string>;
-}
-
-function writesAfterEscape(program: Program, value: Escaped): ValueAccess[] {
-  const { module: home, binding } = value.variable;
-  const isEval = ({ name, binding: local, at }: Use) =>
-    name === "eval" && local === undefined && contains(home.scopes[binding.scope], at);
-  const byEval = home.mayMention("eval") && binding.fn === undefined ? home.uses.filter(isEval) : [];
-  const mayConcern = value.escapes.length > 0 || isLeaked(value) ? storeFilter(value) : undefined;
-  const byName = (mayConcern ? program.modules : []).flatMap((module) =>
-    module.expressions().stores.filter((store) => mayConcern!(store, module)).map(({ at, line, hostAt }) =>
-      writeAt(module, { at, line, host: module.spans.indexOf(functionAt(module, hostAt)?.span!) })
-    )
-  );
-  return [...byEval.map((use) => writeAt(home, use)), ...byName];
-}
-
-function writeAt(module: Module, { at, line, host }: Pick<Use, "at" | "line" | "host">): ValueAccess {
-  const place = mentionAt({ module, span: { start: at, line, host } });
-  return { ...place, origin: place, kind: "write", effect: { kind: "mutate" }, layers: [], depth: 2, isIndirect: true };
-}
-
-/** A function that made it has put something into an outside variable. */
-function isLeaked({ variable: { binding }, making }: Escaped): boolean {
-  return binding.fn === undefined && !binding.primitive && making.steps.some(({ use, link, way }) => {
-    const isOutside = link?.kind === "variable"
-      ? !isRepeated(link) && link.binding !== binding
-      : link?.kind === "global";
-    return way !== "start" && use.writeOnly && isOutside && !use.effects[0].counts;
-  });
-}
-
-function storeFilter({ variable, found, escapes, reads, making, literal, words }: Escaped) {
-  const isReadWhole = reads.some(({ kind, member = ANY }) => kind !== "escape" && member === ANY);
-  const names = new Set([...literal?.keys ?? [], ...reads.map(({ member }) => member)]);
-  const fields = new Set(escapes.flatMap(({ layers }) => layers));
-  const { fn, staticObjects = [] } = variable.binding;
-  const filled = new Set([
-    ...staticObjects,
-    ...found.filter(({ kind }) => kind === "write").map(({ member }) => member),
-  ]);
-  const mayHoldInstances = fn === undefined ? !literal : escapes.some(({ member }) => filled.has(member));
-  return ({ name, field, owner }: Store, module: Module): boolean => {
-    if (fields.has(field!)) return true;
-    if (owner !== undefined) {
-      const isMaker = (piece: Piece<Range>) => piece.module === module && contains(piece.span, owner);
-      return mayHoldInstances && (making.callsUnknown || making.code.some(isMaker));
-    }
-    if (name === POSITION) return !literal;
-    if (name === ITEM) return !literal || literal.hasList === true;
-    return name === ANY || isReadWhole || words.has(name) || names.has(name);
-  };
 }
