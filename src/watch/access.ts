@@ -104,7 +104,7 @@ interface Shared {
   areImportsUpdated?: boolean;
   /** The wrappers were in place before any package loaded. */
   isPreloaded: boolean;
-  /** The files of the modules that had loaded before the wrappers, where the runtime lists them all. */
+  /** The files of the modules that had loaded before the wrappers, as far as the runtime lists them. */
   earlyModules?: Set<string>;
   originals: WeakMap<object, object>;
   wrappers: WeakMap<object, object>;

@@ -2,7 +2,7 @@
 import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, ownWork, resolve } from "../../deps.ts";
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
-import { builtin, bun, deno, importsKeepOriginals } from "../base/runtime.ts";
+import { builtin, bun, deno } from "../base/runtime.ts";
 import { type Observer, see, shared, unwatched } from "./access.ts";
 import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
 import { seeDeclared } from "./declare.ts";
@@ -104,10 +104,10 @@ export function installWrappers(): void {
   wrapFileFunctions();
   if (shared.isInstalled) return;
   shared.isInstalled = true;
+  shared.earlyModules = ifPossible(() => new Set(Object.keys(requireCache())));
   if (deno) wrapMember(AbortSignal, "timeout", DENO_TIMEOUT);
   if (bun) {
     const Glob = Reflect.get(bun, "Glob");
-    if (!importsKeepOriginals) shared.earlyModules = new Set(Object.keys(requireCache()));
     wrapAll(Blob.prototype, BUN_FILE);
     wrapAll(Glob.prototype, BUN_GLOB);
     wrapAll(Reflect.get(bun, "$").ShellPromise?.prototype, BUN_SHELL_COMMAND);

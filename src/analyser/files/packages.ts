@@ -2,9 +2,9 @@
 import { dirname, fs, resolve } from "../../../deps.ts";
 import { getOrMake, unique } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
-import { ifPossible } from "../../base/io.ts";
+import { ifPossible, realPath } from "../../base/io.ts";
 import { NO_NOTES, type Notes } from "../../base/notes.ts";
-import { mayRead, runtime } from "../../base/runtime.ts";
+import { bun, importsKeepOriginals, mayRead, runtime } from "../../base/runtime.ts";
 import { ANALYSIS_VERSION, type FileUse, type PackageFunction, type PackageUse } from "../../modules/findings.ts";
 import { PACKAGE_PATH } from "../../modules/packages.ts";
 import { isBesideModule } from "../../modules/paths.ts";
@@ -42,8 +42,11 @@ export function functionsOfPackage(use: PackageUse, notes: Notes): PackageFuncti
   });
 }
 
-/** A module that loads after the wrappers are in place copies the wrappers. Only Bun 1.5 says which have loaded. */
-const mayBeEarly = (path: string) => shared.earlyModules?.has(path) ?? true;
+/** A module that loads after the wrappers are in place copies the wrappers. Only Bun 1.5 lists its ES modules. */
+function mayBeEarly(path: string): boolean {
+  const wouldBeListed = path.endsWith(".cjs") || (bun !== undefined && !importsKeepOriginals);
+  return !wouldBeListed || (shared.earlyModules?.has(realPath(path)) ?? true);
+}
 
 function earlyModulesId(): string {
   const { earlyModules } = shared;
