@@ -197,6 +197,9 @@ const OPTIONAL = {
   "main.ts": 'const local = await import("./local.ts").catch(() => ({ k: 1 })); show(await L(() => local.k));',
 };
 
+/** The rows share a process, in which Deno may take a class for a namesake in any module. */
+const withOwnClassNames = (source) => source.replace(/\b(App|Rates)\b/g, (name) => `${name}_$row`);
+
 function isNeverSilentlyOld({ cold, warm }) {
   expect(cold.plain[1]).not.toEqual(cold.plain[0]);
   for (const { error, results, plain, warnings } of [cold, warm]) {
@@ -215,7 +218,7 @@ for (const mode of OWN_MODES) {
   for (const [name, parts] of Object.entries({ ...READABLE, ...UNREADABLE })) {
     const isRead = mode.showsValues && name in READABLE;
     const title = `${mode.name}: ${name} ${isRead ? "counts by value" : "is doubted"}`;
-    rows.test(title, between(...parts), isRead ? countsByValue : isNeverSilentlyOld);
+    rows.test(title, withOwnClassNames(between(...parts)), isRead ? countsByValue : isNeverSilentlyOld);
   }
   rows.table(`${mode.name}: it moves on`, isNeverSilentlyOld, MOVED_ON);
   rows.table(`${mode.name}: an edit is followed`, followsChange, EDITED);
