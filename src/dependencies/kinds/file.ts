@@ -40,8 +40,9 @@ const MANY_FILES = 16;
 export const file: DependencyKind = {
   findChange({ dependencies }, present) {
     const { place } = present;
-    const detail = findEditedFile(dependencies.files, place, "file") ?? findOtherAnswer(dependencies, place) ??
-      findEditedFile(dependencies.outputs, place, "output file") ?? findUnrecorded(dependencies, present);
+    const detail = findEditedFile(dependencies.files, place, "file") ??
+      findEditedFile(dependencies.outputs, place, "output file") ?? findOtherAnswer(dependencies, place) ??
+      findUnrecorded(dependencies, present);
     return detail === undefined ? undefined : { reason: "file", detail: () => detail } satisfies Change;
   },
   startRecording: (present) => new FileRecorder(withoutSettings(present)),
