@@ -18,9 +18,11 @@ import {
   isRepeated,
   memberReadBy,
   type Module,
+  pathInExports,
   type Piece,
   piecesOf,
   statementsOf,
+  statementsThatExport,
   type Variable,
 } from "./link/module.ts";
 import { dottedNameOf, environmentInput, GENERATOR, variablesReadBy } from "./link/platform.ts";
@@ -32,7 +34,7 @@ import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, useAt, within } from "./syntax/summary.ts";
 import { captureOf, checkCaptures } from "./variables/captures.ts";
-import type { Context, Subject } from "./variables/facts.ts";
+import { type Context, type Subject, timesOfGlobalWrite } from "./variables/facts.ts";
 import { codeBehindHidden, fieldsOfThis } from "./variables/hidden.ts";
 import { loggingIn, onlySeemsToCollect } from "./variables/loggers.ts";
 import { makingOf, volatileSourceOf } from "./variables/making.ts";
@@ -273,25 +275,39 @@ class Reacher {
     const link = this.program.link(module, use);
     if (link.kind === "variable") return this.#read(link, use, mode);
     if (link.kind === "missing") throw new NoSource(`the import "${link.id}" in ${module.path} cannot be resolved`);
-    if (isOwnExports(use) && !this.#wholeModules.has(module)) return this.#useCommonJs(module, module, use, mode);
+    if (pathInExports(use) && !this.#wholeModules.has(module)) return this.#useOwnExports(module, use, mode);
     if (link.kind === "global" || link.kind === "builtin") return this.#usePlatform(link, module, use, mode);
     if (link.kind === "module" && link.module.commonJs) return this.#useCommonJs(link.module, module, use, mode);
     if (link.kind === "package") this.#addSettings(link.id, module, use);
     this.#addImport(link, module, mode);
   }
 
-  #useCommonJs(used: Module, { bindings }: Module, { binding, name, path, effects }: Use, mode: Mode): void {
-    const names = binding === undefined
-      ? path.slice(Number(name === "module"))
-      : [bindings[binding].from?.name, ...path];
-    const member = effects[0]?.kind === "method" ? undefined : names.find((each) => each !== "default" && each !== "*");
-    this.#noteRead(exportsVariableOf(used), member, { ...mode, from: used });
+  #useCommonJs(used: Module, { bindings }: Module, { binding, path, effects }: Use, mode: Mode): void {
+    const names = [bindings[binding!].from?.name, ...path].filter((name) => name !== "default" && name !== "*");
+    this.#noteRead(exportsVariableOf(used), effects[0]?.kind === "method" ? undefined : names[0], {
+      ...mode,
+      from: used,
+    });
     this.#addModule(used, mode);
+  }
+
+  /** Code of a CommonJS module reads one of that module's exports. Release 2 passed over that. */
+  #useOwnExports(module: Module, use: Use, mode: Mode): void {
+    const [name] = pathInExports(use)!;
+    // A method may read the others through `this`.
+    const isWhole = name === undefined || (use.effects[0]?.kind === "method" && module.mayMention("this"));
+    this.#reads.isLenient = true;
+    this.#noteRead(exportsVariableOf(module), isWhole ? undefined : name, { ...mode, from: module });
+    this.#noteDependency(module, mode);
+    for (const statement of statementsThatExport(module, (other) => isWhole || other === name)) {
+      this.#add(statement, { incidental: mode.incidental, from: module });
+    }
   }
 
   #usePlatform(link: Link, module: Module, use: Use, mode: Mode): void {
     const dotted = dottedNameOf(link);
     if (link.kind === "builtin") this.#log.note(dotted);
+    else this.#log.globals.add(dotted);
     if (mode.incidental) return;
     const path = link.kind === "global" ? withoutGlobalObject(link.path) : [];
     if (path.length > 0 && !isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
@@ -392,12 +408,15 @@ class Reacher {
     }
   }
 
-  /** One in a function may run between two calls. */
   #addReplacements(global: string): void {
-    for (const { module, use } of replacementsOf(this.program, global)) {
+    for (const mention of replacementsOf(this.program, global)) {
+      const { module, use } = mention;
+      const { setup, otherwise, inCall } = timesOfGlobalWrite(mention, this.#context);
       this.#reads.isLenient = true;
-      if (use.host === -1) this.#addSetup(statementAround(module, use), {});
-      else this.#found.doubts.push({ name: global, file: module.path, line: use.line, ...REPLACED });
+      for (const statement of setup) this.#addSetup(statement, {});
+      if (otherwise && !inCall) {
+        this.#found.doubts.push({ name: global, file: module.path, line: use.line, ...REPLACED });
+      }
     }
   }
 
@@ -418,9 +437,6 @@ class Reacher {
     if (!incidental) this.#found.unseen.push({ file: module.path, line, why, isEvident: true });
   }
 }
-
-const isOwnExports = ({ binding, name, path }: Use) =>
-  binding === undefined && (name === "exports" || (name === "module" && path[0] === "exports"));
 
 /** The functions that a call of the variable, or of the property at the end of the path, may run. */
 function calleesOf(variable: Variable, path: string[]): Piece[] {

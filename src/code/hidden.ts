@@ -11,6 +11,8 @@ import type { Captures } from "./closures/text_values.ts";
 /** If there is code past these, it may be any of the user's. */
 const MAX_OBJECTS = 500;
 const MAX_MEMBERS = 200;
+const ROW_DEPTH = 2;
+const ROW_MEMBERS = 30;
 
 /** Those of the captures that cannot be an object with methods, and so may stand in for one. */
 export function standInsAmong(captures: Captures = {}): string[] {
@@ -19,7 +21,7 @@ export function standInsAmong(captures: Captures = {}): string[] {
   return Object.keys(captures).filter((name) => isLabel(captures[name])).sort();
 }
 
-/** The classes in some values, and the names for `Hidden.names`. It runs no getter. */
+/** The classes in some values, and the names for `Hidden.names`. */
 export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names: string[] } {
   const [classes, names] = [new Set<Class>(), new Set<string>()];
   const objects = new Set(values.filter(isWorthOpening));
@@ -79,16 +81,27 @@ function mayHoldCode(roots: object[]): boolean {
   return roots.some((root) => scans.get(root)!.hasCode);
 }
 
+/** It has to be quick for a million rows, so a row or its part is read as it is met, getters too. */
 function findsCode(roots: object[]): boolean {
-  const objects = new Set(roots);
-  // The set grows while it is walked.
-  for (const object of objects) {
-    if (shapeOf(object).classes.length > 0) return true;
-    for (const [, value] of membersOf(object)) {
-      if (typeof value === "function") return true;
-      if (isWorthOpening(value)) objects.add(value);
+  const queued = new Set(roots);
+  function hasCode(object: object, depth: number): boolean {
+    const { classes, type } = shapeOf(object);
+    if (classes.length > 0) return true;
+    if (depth > 0 && queued.has(object)) return false;
+    if (type.holds === "columns" || ArrayBuffer.isView(object)) return false;
+    const members = Array.isArray(object)
+      ? object
+      : isCollection(object)
+      ? [...object.values()]
+      : Object.values(object);
+    if (depth > 0 && (depth > ROW_DEPTH || members.length > ROW_MEMBERS)) {
+      queued.add(object);
+      return false;
     }
+    return members.some((value) => typeof value === "function" || (isObject(value) && hasCode(value, depth + 1)));
   }
+  // The set grows while it is walked.
+  for (const object of queued) if (hasCode(object, 0)) return true;
   return false;
 }
 

@@ -135,6 +135,34 @@ const UNREADABLE = {
 
 /** Nothing changes these, though the source comes close. */
 const FIXED = {
+  "a member whose own `add` gives a new value": between(
+    "class Money { constructor(c) { this.c = c; } add(n) { return new Money(this.c + n); } } const FEES = { base: new Money(5) }",
+    "FEES.base.add(1)",
+    "FEES.base.add(2).c",
+  ),
+  "a table whose filler gives something else": between(
+    "const units = {}; function load() { const notes = []; units.km = 1000; return notes; } const notes = load()",
+    'notes.push("done")',
+    "units.km",
+  ),
+  "the class of an argument, which a static block fills":
+    "class Unit { static K; static { Unit.K = 3; } at(i) { return Unit.K * i; } } show(await L((unit) => unit.at(2), [new Unit()]));",
+  "a global with a polyfill": between(
+    "function install() { if (typeof globalThis.structuredClone !== 'function') globalThis.structuredClone = (x) => x; }",
+    "install()",
+    "structuredClone(1)",
+  ),
+  "a promise that is only waited for": `const { promise: ready, resolve } = Promise.withResolvers(); resolve();
+    show(await L(async () => { await ready; return 1; }));`,
+  "a file that is absent, beside one that is removed": `import fs from "node:fs";
+    let text = "none"; try { text = fs.readFileSync("$row/local.json", "utf8"); } catch {}
+    fs.writeFileSync("$row/scratch", ""); fs.rmSync("$row/scratch"); show(await L(() => text));`,
+  "an export of CommonJS, beside state and a clock": {
+    "rates.cjs":
+      `let loud = false; const started = Date.now(); exports.rate = 2; exports.price = (x) => x * exports.rate;
+      exports.louder = () => { loud = true; }; exports.say = () => loud && Date.now() - started;`,
+    "main.ts": 'import rates from "./rates.cjs"; show(await L(rates.price, [1])); rates.louder();',
+  },
   "a path in the working folder, whose file is rewritten": between(
     `import fs from "node:fs"; import path from "node:path"; import process from "node:process";
     const FILE = path.resolve(process.cwd(), "$row/list.txt"); fs.writeFileSync(FILE, "a")`,

@@ -4,7 +4,7 @@ import type { FileFacts, FileUse, PackageUse } from "../../modules/findings.ts";
 import { isStandardName } from "../../modules/globals.ts";
 import { type Formula, isBesideModule } from "../../modules/paths.ts";
 import type { Module, Piece } from "../link/module.ts";
-import { isLoggerPackage, mayChangeFolderAfter, mayRemoveFiles } from "../link/platform.ts";
+import { isLoggerPackage, mayChangeFolderAfter, removalsIn } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { type Span, type Use, within } from "../syntax/summary.ts";
 import { callsIn } from "../variables/making.ts";
@@ -82,10 +82,16 @@ export class Survey {
     return member ? [{ ...member, phase, file: module.path, line: use.line }] : [];
   }
 
-  #args({ module, use, phase }: TimedUse): Formula[] | undefined {
+  #args({ module, use, phase }: Omit<TimedUse, "link">): Formula[] | undefined {
     const isRootItself = module === this.root?.module && !this.root.span.fn && use.at === this.root.span.start;
     const given = module.expressions().terms.calls[use.at]?.map((term) => this.#formulas.of(module, term, phase));
     return given ?? (isRootItself ? [0, 1, 2].map((index) => ({ kind: "argument", index })) : undefined);
+  }
+
+  /** Whether the program moves or deletes a path that is made in the same way. */
+  #isRemoved(path: Formula): boolean {
+    const removed = removalsIn(this.program).map((removal) => this.#args({ ...removal, phase: "load" })?.[0]);
+    return removed.some((other) => JSON.stringify(other) === JSON.stringify(path));
   }
 
   #fileUse(timedUse: TimedUse, reference: Reference): FileUse | undefined {
@@ -119,7 +125,7 @@ export class Survey {
       route,
       isImported,
       isBeforeChdir,
-      isBeforeRemoval: (phase === "load" && mayRemoveFiles(this.program)) || undefined,
+      isBeforeRemoval: (phase === "load" && args && this.#isRemoved(args[0])) || undefined,
       args,
       phase: phase === "load" && !args ? "run" : phase,
     };

@@ -14,6 +14,7 @@ import {
   type Span,
   type Summary,
   type Use,
+  within,
 } from "../syntax/summary.ts";
 import { rangesAround, rangesInside } from "./ranges.ts";
 
@@ -180,6 +181,21 @@ export function exportsVariableOf(module: Module): Variable {
     spans: module.scopes[0].statements,
   };
   return getOrMake(commonJsExports, module, () => ({ module, binding }));
+}
+
+/** For a use of `exports` or `module.exports`: the keys that follow. */
+export function pathInExports({ binding, name, path }: Use): string[] | undefined {
+  if (binding !== undefined) return;
+  return name === "exports" ? path : name === "module" && path[0] === "exports" ? path.slice(1) : undefined;
+}
+
+/** The top-level statements of a CommonJS module that may give one of the wanted exports its value. */
+export function statementsThatExport(module: Module, isWanted: (name: string) => boolean): Piece[] {
+  const mayFill = (use: Use) => {
+    const path = use.host === -1 ? pathInExports(use) : undefined;
+    return path !== undefined && (path.length === 0 || isWanted(path[0]));
+  };
+  return statementsOf(module).filter(({ span }) => within(module.uses, span).some(mayFill));
 }
 
 export function piecesOf({ module, binding }: Variable): Piece[] {

@@ -51,7 +51,7 @@ const STATEFUL = /^(events|EventTarget|string_decoder|crypto\.(createH|Hash)|(Bu
 export const makesStatefulObject = (link: Link): boolean => STATEFUL.test(dottedNameOf(link));
 
 /** Something that may give another value in each run. */
-export type Source = Explanation & { isClock?: boolean; isRequest?: boolean };
+export type Source = Explanation & { isClock?: boolean; isRequest?: boolean; isPromise?: boolean };
 
 const CLOCK = /^(Date\.now|performance\.now|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/;
 const CHANCE_OR_OUTSIDE =
@@ -60,7 +60,7 @@ const TEMPORARY_PATH = /^(fs(\/promises)?\.(promises\.)?mkdtemp|Deno\.makeTemp|B
 
 const differs = (source: string) => `gets its value from ${source}, which may differ from run to run`;
 
-export const SETTLED_ELSEWHERE: Source = { why: "is a promise that other code settles" };
+export const SETTLED_ELSEWHERE: Source = { why: "is a promise that other code settles", isPromise: true };
 
 export function sourceOf(dotted: string, { argument }: Use): Source | undefined {
   const why = differs(dotted);
@@ -154,7 +154,7 @@ export function mayChangeFolderAfter(program: Program, read: ModuleUse): boolean
 
 const REMOVERS = ["rename", "unlink", "rm", "remove"].flatMap((name) => [name, `${name}Sync`]);
 
-export function mayRemoveFiles(program: Program): boolean {
+export function removalsIn(program: Program): ModuleUse[] {
   const isOfRuntime = ({ module, use }: ModuleUse) => /builtin|global/.test(program.tryLink(module, use)?.kind ?? "");
-  return REMOVERS.some((name) => usesEndingIn(program, name).some(isOfRuntime));
+  return REMOVERS.flatMap((name) => usesEndingIn(program, name)).filter(isOfRuntime);
 }

@@ -22,20 +22,26 @@ export function patchesIn(module: Module): Use[] {
   return module.outline.mayChangeAtLoad ? module.uses.filter(isAtLoad).filter(isPatch) : [];
 }
 
-/** Such as `globalThis.fetch = ...`. */
-export function replacementsOf(program: Program, global: string): Mention[] {
-  const replaces = ({ name, binding, path, effects: [effect] }: Use) =>
-    binding === undefined && effect?.kind === "mutate" && path.join() === global &&
-    GLOBAL_OBJECTS.includes(name);
-  const modules = program.modulesMentioning(...GLOBAL_OBJECTS).filter((module) => module.mayMention(global));
-  return modules.flatMap((module) => module.uses.filter(replaces).map((use) => ({ module, use, path: use.path })));
-}
-
 const GLOBAL_OBJECTS = ["globalThis", "global"];
 
+/** Such as `globalThis.fetch = ...`. A polyfill, which first asks whether the global is there, means the same. */
+export function replacementsOf(program: Program, global: string): Mention[] {
+  const isOfGlobal = ({ name, binding, path }: Use) =>
+    binding === undefined && [...GLOBAL_OBJECTS.includes(name) ? [] : [name], ...path].join() === global;
+  const onlyAsks = ({ effects }: Use) => effects.every(({ kind, fills }) => kind === "read" || fills);
+  const modules = program.modulesMentioning(...GLOBAL_OBJECTS).filter((module) => module.mayMention(global));
+  return modules.flatMap((module) => {
+    const uses = module.uses.filter(isOfGlobal);
+    const isPolyfill = (write: Use) =>
+      uses.some((use) => use.host === write.host && use.at <= write.at && onlyAsks(use));
+    const writes = uses.filter((use) => use.effects[0]?.kind === "mutate" && !isPolyfill(use));
+    return writes.map((use) => ({ module, use, path: use.path }));
+  });
+}
+
 export const REPLACED: Explanation = {
-  why: "a function replaces, so it may be another at the next call",
-  fix: "Replace it at the top of a module, or set LOAD_OR_RUN=off in tests",
+  why: "may be replaced between calls",
+  fix: "Replace it before the first call, at the top of a module, or set LOAD_OR_RUN=off in tests",
 };
 
 /** Such as `Decimal.set({ precision: 5 })`, through any import of the package. Those of the given name come first. */

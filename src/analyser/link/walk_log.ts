@@ -19,6 +19,8 @@ export class WalkLog {
   readonly items: Item[] = [];
   /** The property names and operators in its pieces. */
   readonly words = new Set<string>();
+  /** The globals that they name. */
+  readonly globals = new Set<string>();
   /** The statements that give a variable its value before the first call. */
   readonly setup = new Set<Span>();
   /** Code that the function relies on and does not name, so that no route leads to it. */

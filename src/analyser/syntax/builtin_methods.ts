@@ -3,16 +3,20 @@ import { builtin } from "../../base/runtime.ts";
 
 const names = (list: string): ReadonlySet<string> => new Set(list.split(" "));
 
-const methodsOf = ({ prototype }: { prototype: object }, pattern: RegExp) =>
-  Object.getOwnPropertyNames(prototype).filter((name) => pattern.test(name));
+/** Only these get a call refused, as in release 2. */
+export const EVIDENT_MUTATORS = names(
+  "push pop shift unshift splice sort reverse fill copyWithin set add delete clear next append getOrInsert " +
+    "getOrInsertComputed setTime setDate setMonth setFullYear setHours setMinutes setSeconds setMilliseconds " +
+    "setUTCDate setUTCMonth setUTCFullYear setUTCHours setUTCMinutes setUTCSeconds setInt8 setUint8 setInt16 " +
+    "setUint16 setInt32 setUint32 setFloat32 setFloat64 setBigInt64 setBigUint64 writeInt8 writeUInt8 writeInt16LE " +
+    "writeUInt16LE writeInt32LE writeUInt32LE writeUInt32BE writeFloatLE writeDoubleLE",
+);
 
-export const MUTATING_METHODS: ReadonlySet<string> = new Set([
-  ...names("push pop shift unshift splice sort reverse fill copyWithin set add delete clear next abort append"),
-  ...names("getOrInsert getOrInsertComputed"),
-  ...methodsOf(Date, /^set/),
-  ...methodsOf(DataView, /^set/),
-  ...methodsOf(builtin("node:buffer").Buffer, /^(write[A-Z]|swap)/),
-]);
+const SETTERS = [Date, DataView, builtin("node:buffer").Buffer]
+  .flatMap(({ prototype }) => Object.getOwnPropertyNames(prototype))
+  .filter((name) => /^(set|write|swap)[A-Z\d]/.test(name));
+
+export const MUTATING_METHODS: ReadonlySet<string> = new Set([...EVIDENT_MUTATORS, ...SETTERS, "abort"]);
 
 export const ADDING_METHOD = /^(push|unshift|add|set)$/;
 

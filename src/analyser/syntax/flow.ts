@@ -17,7 +17,7 @@ const indirectly = (way: Passage): Passage => ({ ...way, isIndirect: true });
 
 const passesOn = ast.isOneOf("AwaitExpression", "ConditionalExpression", "SequenceExpression", "LogicalExpression");
 const onlyLooks = ast.isOneOf(
-  ...["BinaryExpression", "UnaryExpression", "TemplateLiteral", "ExpressionStatement", "ForInStatement"] as const,
+  ...["BinaryExpression", "UnaryExpression", "TemplateLiteral", "ForInStatement"] as const,
   ...["SwitchStatement", "ForStatement", "TSEnumMember", "MemberExpression", "OptionalMemberExpression"] as const,
 );
 
@@ -54,6 +54,7 @@ export class Flow {
     if (is(parent, "TemplateLiteral") && hasRole(parent, "quasi")) return this.#inTemplate(parent.parent, way);
     if (is(parent, "LogicalExpression")) return [...this.of(parent, way), { kind: "read", ...way }];
     if (passesOn(parent)) return this.of(parent, way);
+    if (is(parent, "ExpressionStatement")) return [{ kind: "read", ...way, discarded: true }];
     if (onlyLooks(parent)) return [{ kind: "read", ...way }];
     switch (parent.type) {
       case "ArrayExpression":

@@ -27,6 +27,8 @@ export interface Search {
   methodsNamed(name: string): Piece[];
   /** Whether the value itself surely has a method of the user's under that name. */
   hasOwnMethod(name: string): boolean;
+  /** False if the reached code makes no object with the built-in method of that name. */
+  mayHaveBuiltIn(name: string): boolean;
   /** False for a call of a maker that makes another instance. */
   admits(variable: Variable, mention: Mention): boolean;
 }
@@ -170,12 +172,16 @@ class Follower {
     const { effect, position } = event;
     const name = effect.name!;
     const isWrapped = position.layers.length > 0;
-    const mayBeOwn = !isWrapped && position.depth === 0 && !effect.onCollection;
-    const isBuiltIn = isBuiltInMethod(name) && !(mayBeOwn && this.search.hasOwnMethod(name));
+    const isUsers = !effect.onCollection && this.search.methodsNamed(name).length > 0;
+    const isOwn = !isWrapped && position.depth === 0 && this.search.hasOwnMethod(name);
+    const isSurelyUsers = isUsers && (isOwn || !this.search.mayHaveBuiltIn(name));
+    const isBuiltIn = isBuiltInMethod(name) && !isSurelyUsers;
     const guessed = withManner(position, { isIndirect: name === ANY || position.depth > 0 });
     const member = moved(guessed, [`.${name}`]);
     if (member && (isWrapped || !isBuiltIn)) this.#call({ ...event, position: member });
-    if (isBuiltIn) this.#apply(asBuiltInMethod(effect), event);
+    if (isBuiltIn) {
+      this.#apply(asBuiltInMethod(effect), { ...event, position: withManner(position, { isIndirect: isUsers }) });
+    }
     if (isWrapped) {
       // A method of what holds the value reaches it through `this`.
       if (!isBuiltIn && this.search.program.functionsNamed(name).some(usesThis)) this.#report("escape", event);
@@ -189,7 +195,6 @@ class Follower {
       });
     }
     const mayChange = !isBuiltIn || (effect.discarded && !isWrite(effect) && name !== "forEach");
-    const isUsers = !effect.onCollection && this.search.methodsNamed(name).length > 0;
     if (mayChange && !isUsers) this.#report("handover", event);
   }
 

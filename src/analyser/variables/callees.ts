@@ -39,8 +39,7 @@ function toCallback({ callbackAt, awaited, result }: Effect, steps: string[], in
 export function asBuiltInMethod(call: Effect): Effect[] {
   const name = call.name!;
   const write: Effect = { ...call, ...MUTATE, steps: [], name: ANY, removes: /^(delete|clear)$/.test(name) };
-  // Release 2 cached a call beside an `abort`, so that is never refused.
-  if (name === "abort") write.isIndirect = true;
+  if (!builtIns.EVIDENT_MUTATORS.has(name)) write.isIndirect = true;
   const effects = builtIns.MUTATING_METHODS.has(name) ? [write] : [];
   if (effects.length === 0 || !call.discarded) effects.push(READ);
   if (name === "then") effects.push(...marked(toCallback(call, [], 0)));

@@ -2,7 +2,16 @@
 import { once } from "../../base/collections.ts";
 import type { Hidden } from "../../modules/findings.ts";
 import { roleOf } from "../link/library.ts";
-import { functionsInside, type Mention, mentionAt, type Piece, piecesOf, type Variable } from "../link/module.ts";
+import {
+  exportsVariableOf,
+  functionsInside,
+  type Mention,
+  mentionAt,
+  type Piece,
+  piecesOf,
+  statementsThatExport,
+  type Variable,
+} from "../link/module.ts";
 import { environmentSource, GENERATOR, generatorSource, type Source } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { withMentioned } from "../link/walk.ts";
@@ -102,11 +111,12 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   ];
 
   const writes = accesses.filter(({ kind, isKey }) => kind === "write" && !isKey).map((write) =>
-    timed(write, question, context)
+    timed({ ...write, isIndirect: write.isIndirect || subject.isSharer }, question, context)
   );
   const isHandle = isFromPackage && isOnlyCalled;
+  const isOnlyAwaited = reads.every(({ effect }) => effect.kind === "read" && effect.discarded);
   const findDraws = () => reads.filter((read) => timing.of(read, question).inCall);
-  const source = volatilityOf(variable, making, { program, isHandle }) ??
+  const source = volatilityOf(variable, making, { program, isHandle, isOnlyAwaited }) ??
     (isHandle ? generatorSource(making.steps, findDraws) : undefined);
   const isNamedOnlyBy = ({ module, use }: Mention) =>
     use.host !== -1 &&
@@ -162,8 +172,14 @@ function questionAbout({ variable, isCopied }: Subject, context: Context, owner?
     ...{ program, root, budget, maker, isCopied, variable: owner?.variable ?? variable },
     methodsNamed: (name) => log.methodsNamed(name),
     hasOwnMethod: (name) => log.methodsNamed(name).some(isOwn),
+    mayHaveBuiltIn: (name) => name !== "add" || log.globals.has("Set") || log.globals.has("WeakSet"),
     admits: (callee, call) => callee.binding !== module.bindings[maker?.fn?.binding!] || makesThisOne(call),
   };
+}
+
+/** The exports of its module stand in for the variable, as the one that is declared nowhere. */
+export function timesOfGlobalWrite(write: Mention, context: Context): Times {
+  return context.timing.of(write, questionAbout({ variable: exportsVariableOf(write.module), setup: [] }, context));
 }
 
 function readsAmong(
@@ -197,7 +213,8 @@ function makingWithFills(
   program: Program,
 ): Making {
   const matters = (field: string) => reads.some(({ member = ANY }) => member === ANY || member === field);
-  const declarations = piecesOf(variable).filter(({ span }) => !span.fn || span.noun === "class");
+  const pieces = variable.binding.at < 0 ? statementsThatExport(variable.module, matters) : piecesOf(variable);
+  const declarations = pieces.filter(({ span }) => !span.fn || span.noun === "class");
   const making = makingOf(program, [...declarations, ...setup], { matters, packagesCall: !isOnlyCalled });
   const fills = found.flatMap(({ effect: { filledWith }, origin: { module, use } }) =>
     filledWith ? { module, span: { ...filledWith, host: use.host } as Span } : []
@@ -215,13 +232,13 @@ function makingWithFills(
 function volatilityOf(
   variable: Variable,
   { steps }: Making,
-  { program, isHandle }: { program: Program; isHandle: boolean },
+  { program, isHandle, isOnlyAwaited }: { program: Program; isHandle: boolean; isOnlyAwaited: boolean },
 ): Source | undefined {
   if (steps.some((step) => makesIterator(step, variable))) return GENERATOR;
   const all = steps.flatMap((step) =>
     volatileSourceOf(program, step) ?? environmentSource(program, step, variable) ?? []
   );
-  const sources = all.filter(({ isRequest }) => !(isRequest && isHandle));
+  const sources = all.filter(({ isRequest, isPromise }) => !(isRequest && isHandle) && !(isPromise && isOnlyAwaited));
   return sources.find(({ isEvident }) => isEvident) ?? sources[0];
 }
 

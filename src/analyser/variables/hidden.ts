@@ -51,7 +51,15 @@ const isOfPrivateField = ({ path }: Use) => path[0]?.startsWith("#");
 const isUsersName = (name: string) => name !== ANY && !isBuiltInMethod(name);
 
 function usesAsObject(variable: Variable, { program, root, budget, log }: Context): ValueAccess[] {
-  const search = { program, root, budget, methodsNamed: () => [], hasOwnMethod: () => true, admits: () => true };
+  const search = {
+    program,
+    root,
+    budget,
+    methodsNamed: () => [],
+    hasOwnMethod: () => true,
+    mayHaveBuiltIn: () => true,
+    admits: () => true,
+  };
   const isOfObject = ({ kind, depth }: ValueAccess) => kind !== "read" || depth > 0;
   const accesses = variable.binding.primitive ? [] : accessesTo(variable, search);
   return accesses.filter((access) => access.kind !== "write" && isOfObject(access) && log.has(access));

@@ -167,7 +167,7 @@ function packageBehind(program: Program, link: Link): string | undefined {
 
 /**
  * The variables that may share an object with one that is made: a local that the code puts in two places, and whatever
- * takes a result in a statement that fills it, as in `const plugin = register(new Plugin())`.
+ * then takes a result in a statement that fills it, as in `const plugin = register(new Plugin())`.
  */
 export function sharersOf(program: Program, { steps }: Making, { setup }: { setup: Piece[] }): Variable[] {
   const isInSetup = ({ module, use }: Step) =>
@@ -184,6 +184,10 @@ export function sharersOf(program: Program, { steps }: Making, { setup }: { setu
     link?.kind === "variable" && link.binding.host !== -1 && use.effects.some(isPut) ? link : []
   );
   const putTwice = [...groupBy(puts, ({ binding }) => binding).values()].flatMap(([, second]) => second ?? []);
-  const all = [...takers, ...putTwice].filter(({ binding }) => !binding.primitive && binding.fn === undefined);
+  // A constructor gives its `this` back.
+  const isShared = putTwice.length > 0 || puts.some(({ binding }) => binding.name === "this");
+  const all = [...isShared ? takers : [], ...putTwice].filter(({ binding }) =>
+    !binding.primitive && binding.fn === undefined
+  );
   return [...new Map(all.map(({ module, binding }) => [binding, { module, binding }])).values()];
 }

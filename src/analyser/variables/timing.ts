@@ -96,7 +96,8 @@ export class Timing {
     const host = module.spans[use.host];
     const scope = module === variable.module ? variable.binding.scope : 0;
     const isBesideVariable = !host || (scope !== 0 && encloses(host, module.scopes[scope]));
-    if (module === this.root.module && contains(this.root.span, use.at)) times.inCall = true;
+    const runsWithDeclaration = this.root.span.noun === "class" && use.host === this.root.span.host;
+    if (module === this.root.module && contains(this.root.span, use.at) && !runsWithDeclaration) times.inCall = true;
     else if (trail.maker && (host === trail.maker || isInDeclaration(place, variable))) {
       if (isLater) this.#noteOtherTime(place, trail);
     } else if (isBesideVariable) {

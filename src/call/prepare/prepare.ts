@@ -7,10 +7,11 @@ import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
 import { show } from "../../base/validate.ts";
 import { whileInspectorIsFree } from "../../code/closures/view.ts";
 import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
+import { wrapped } from "../../code/live_values.ts";
 import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
 import type { Present } from "../../dependencies/kind.ts";
 import { GENERAL_FIX } from "../../key/advice.ts";
-import { KeyWriter } from "../../key/key_writer.ts";
+import { type Callable, KeyWriter } from "../../key/key_writer.ts";
 import { fileStem, stemOfItem } from "../../key/label.ts";
 import { SecretRemover } from "../../key/secrets.ts";
 import { IGNORE } from "../../key/stand_ins.ts";
@@ -110,7 +111,9 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
     : keysOf(request, written, text, new SecretRemover(spellingsOf(secrets)));
   const hasNewKeys = writer.hasUnreadFields || key !== byNames.key || captures !== byNames.captures;
   const keysOfRelease2 = () => {
-    const whole = writeCaptures(keyed, new KeyWriter((fn) => fn.name, writer.custom, rules));
+    // Only the function itself may be named by its code, since any other would add to the call's.
+    const nameOf = (fn: Callable) => wrapped.get(fn)?.fn === request.fn ? identity.nameArgument(fn) : fn.name;
+    const whole = writeCaptures(keyed, new KeyWriter(nameOf, writer.custom, rules));
     return keysOf(request, written, writer.hasUnreadFields ? whole : text, new SecretRemover(known));
   };
   const stem = request.isItem ? stemOfItem(identity.name, key) : fileStem(identity.name, uid);
