@@ -1,14 +1,15 @@
 /** Keeps the variables that a walk has read, gives it the statements that fill them, and judges each in the end. */
 import { getOrMake } from "../../base/collections.ts";
 import type { Explanation, FileUse, Findings, Unseen } from "../../modules/findings.ts";
-import { findingAbout, isRepeated, type Piece, piecesOf, type Variable } from "../link/module.ts";
+import { findingAbout, isRepeated, type Piece, type Variable } from "../link/module.ts";
 import { rangesInside } from "../link/ranges.ts";
-import { type Binding, encloses } from "../syntax/summary.ts";
+import type { Binding } from "../syntax/summary.ts";
 import type { ValueAccess } from "./accesses.ts";
 import { isBuiltInMethod } from "./callees.ts";
 import { type Context, inquiriesInto, type Inquiry, type Subject } from "./facts.ts";
 import { isLate, kindOf } from "./kinds.ts";
 import { makingOf } from "./making.ts";
+import { isInDeclaration } from "./timing.ts";
 
 interface Read extends Subject {
   /** `undefined` stands for all of them. */
@@ -58,23 +59,20 @@ export class Reads {
   }
 
   #setupOf({ accesses, question, variable }: Inquiry, read: Read): [Piece, ValueAccess][] {
-    const { log, timing } = this.context;
+    const { log, timing, root } = this.context;
     const isHashed = ({ module, span }: Piece) =>
       rangesInside(module.spans, span).some((piece) => log.hasSpan(piece) && piece.noun !== "helper");
-    // What a class or an immediately called function does to itself is hashed with it.
-    const fillsItself = variable !== read.variable || variable.binding.fn !== undefined;
-    const isInDeclaration = ({ module, span }: Piece) =>
-      fillsItself &&
-      piecesOf(read.variable).some((each) =>
-        each.module === module && (encloses(each.span, span) || encloses(span, each.span))
-      );
+    // What an immediately called function, or the class of a value, does to itself is hashed with it.
+    const fillsItself = variable !== read.variable || variable.module.spans[variable.binding.fn!] === root.span;
     const own = new Set(this.context.program.mentionsOf(read.variable, "handlers").map(({ use }) => use));
     return accesses.filter((access) => this.#mayFill(access, read, { isDirect: own.has(access.use) })).flatMap(
       (access) => {
         const { setup, otherwise } = timing.of(access, question);
         const isGuess = access.origin.use.name === "";
-        const isNew = (statement: Piece) => !(isGuess && isHashed(statement)) && !isInDeclaration(statement);
-        const statements = otherwise ? [] : setup.filter(isNew);
+        const isNew = (statement: Piece) => !isGuess || !isHashed(statement);
+        const statements = otherwise || (fillsItself && isInDeclaration(access, read.variable))
+          ? []
+          : setup.filter(isNew);
         return statements.map((statement): [Piece, ValueAccess] => [statement, access]);
       },
     );

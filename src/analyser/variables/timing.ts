@@ -201,7 +201,7 @@ export class Timing {
   }
 }
 
-function isInDeclaration({ module, use }: Occurrence, variable: Variable): boolean {
+export function isInDeclaration({ module, use }: Occurrence, variable: Variable): boolean {
   const isAround = ({ span }: Piece) => contains(span, use.at) && span.host === use.host;
   return module === variable.module && piecesOf(variable).some(isAround);
 }
