@@ -88,6 +88,11 @@ const READABLE = {
     "raise()",
     "state.k",
   ],
+  "bytes that the runtime fills": [
+    "const bytes = new Uint8Array(4)",
+    'new TextEncoder().encodeInto("a", bytes)',
+    "bytes[0]",
+  ],
   "a date": ["const date = new Date(0)", "date.setUTCMilliseconds(5)", "+date"],
   "a namespace": ["namespace App { export let k = 1; export function put(v) { k = v; } }", "App.put(2)", "App.k"],
   "a view of a typed array": ["const all = new Float64Array(4), view = all.subarray(2)", "view[0] = 2", "all[2]"],
@@ -212,6 +217,11 @@ const EDITED = {
     show(await L(() => atob("$row")));`,
   "a promise that other code settles": `let settle; const rate = new Promise((resolve) => { settle = resolve; });
     settle($n); show(await L(() => rate));`,
+  "a file that is read into a buffer": {
+    "weights.bin": "$n",
+    "main.ts": `import fs from "node:fs"; const bytes = new Uint8Array(1);
+      const file = fs.openSync("$row/weights.bin"); fs.readSync(file, bytes); show(await L(() => bytes[0]));`,
+  },
   "a promise with resolvers":
     `const { promise, resolve } = Promise.withResolvers(); resolve($n); show(await L(() => promise));`,
   "a file that is read and then removed": {

@@ -27,6 +27,9 @@ export const MUTATING_FUNCTIONS = names(
     "Atomics.add",
 );
 
+/** The runtime's functions and methods that write into a buffer among their arguments. */
+export const FILLS_BYTES = /^((read|randomFill)(Sync)?|encodeInto|copy)$/;
+
 /** The names that packages give to functions which change their first argument, or the package's own settings. */
 export const MUTATING_NAME =
   /^(assign|merge|extend|defaults|set|unset|shuffle|pull|remove|config(ure)?|use|seed)([A-Z]|$)/;

@@ -91,9 +91,15 @@ export function calleeOfArgument(program: Program, { module, use: given }: Menti
   if (inline) return { functions: [inline], effects: [] };
   const use = useAt(module, call.calleeAt ?? -1);
   const link = use && program.tryLink(module, use);
+  const name = call.name ?? use?.name ?? "";
+  const mayFill = builtIns.FILLS_BYTES.test(name) && program.functionsNamed(name).length === 0;
+  if (mayFill && isMadeWith(/Buffer$|\dArray$/, program.variableOf(module, given.binding))) {
+    return only(marked([MUTATE, READ]));
+  }
   switch (link?.kind) {
     case "global": {
-      const isBuffer = call.steps?.at(-1) === ".buffer" || isMadeAsBuffer(program.variableOf(module, given.binding));
+      const isBuffer = call.steps?.at(-1) === ".buffer" ||
+        isMadeWith(/ArrayBuffer$/, program.variableOf(module, given.binding));
       return only(asArgumentOfGlobal(dottedNameOf(link), call, { isBuffer }));
     }
     case "package":
@@ -140,7 +146,7 @@ function calleeOfVariable(program: Program, variable: Variable): Callee | undefi
   return wrapped && { functions: [wrapped], effects: [], manner: { isIndirect: true, isLater: true } };
 }
 
-function isMadeAsBuffer(variable: Variable | undefined): boolean {
+function isMadeWith(type: RegExp, variable: Variable | undefined): boolean {
   const uses = (variable ? piecesOf(variable) : []).flatMap(({ module, span }) => within(module.uses, span));
-  return uses.some(({ name, binding }) => binding === undefined && name.endsWith("ArrayBuffer"));
+  return uses.some(({ name }) => type.test(name));
 }
