@@ -108,6 +108,7 @@ class Reacher {
   readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
   readonly #found = findingsFrom(() => []);
   readonly #wholeModules = new Set<Module>();
+  readonly #usedGlobals = new Set<string>();
   readonly #packageNames = new Set<Binding>();
   readonly #context: Context;
   readonly #reads: Reads;
@@ -409,6 +410,7 @@ class Reacher {
   }
 
   #addReplacements(global: string): void {
+    if (!isFirstVisit(this.#usedGlobals, global)) return;
     for (const mention of replacementsOf(this.program, global)) {
       const { module, use } = mention;
       const { setup, otherwise, inCall } = timesOfGlobalWrite(mention, this.#context);

@@ -359,8 +359,8 @@ export class Fingerprinter implements CodeFacts {
     const values = role === "value" ? dataOf() : [];
     if (values.length > 0 || (role === "value" && staticData.length > 0)) {
       const route = this.#variables.routeTo(fn);
-      const readAgain =
-        () => [{ label: fn.name, value: new Map(dataOf().map(({ label, value }) => [label, value])), route }];
+      const byLabel = () => new Map(dataOf().map(({ label, value }) => [label, value]));
+      const readAgain = () => [{ label: fn.name, value: byLabel(), route }];
       this.#variables.watched.push({ values: readAgain(), readAgain });
     }
     // A package's methods count by its version.

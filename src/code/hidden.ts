@@ -81,6 +81,11 @@ function mayHoldCode(roots: object[]): boolean {
   return roots.some((root) => scans.get(root)!.hasCode);
 }
 
+function valuesOf(object: object): unknown[] {
+  if (Array.isArray(object)) return object;
+  return isCollection(object) ? [...object.values()] : Object.values(object);
+}
+
 /** It has to be quick for a million rows, so a row or its part is read as it is met, getters too. */
 function findsCode(roots: object[]): boolean {
   const queued = new Set(roots);
@@ -89,11 +94,7 @@ function findsCode(roots: object[]): boolean {
     if (classes.length > 0) return true;
     if (depth > 0 && queued.has(object)) return false;
     if (type.holds === "columns" || ArrayBuffer.isView(object)) return false;
-    const members = Array.isArray(object)
-      ? object
-      : isCollection(object)
-      ? [...object.values()]
-      : Object.values(object);
+    const members = valuesOf(object);
     if (depth > 0 && (depth > ROW_DEPTH || members.length > ROW_MEMBERS)) {
       queued.add(object);
       return false;
