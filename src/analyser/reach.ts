@@ -325,10 +325,11 @@ class Reacher {
     if (link.kind === "module") return this.#addModule(link.module, mode);
     if (link.kind === "global" || link.kind === "library") return;
     this.#log.note(`${link.id} ${link.path.filter((name) => name !== "default")[0] ?? ""}`);
-    if (link.kind !== "package" || !this.#log.isFirstVisit(link.id)) return;
+    if (link.kind !== "package") return;
+    for (const name of mode.incidental ? [] : variablesReadBy(link.id)) this.#found.variables.push({ name });
+    if (!this.#log.isFirstVisit(link.id)) return;
     this.#log.items.push({ what: `package ${withoutVersion(link.id)}`, hash: link.id });
     this.#found.files.push(from.path);
-    for (const name of variablesReadBy(link.id)) this.#found.variables.push({ name });
   }
 
   /** All of a module that is used as a whole, or whose exports cannot be told apart. */

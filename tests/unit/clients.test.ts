@@ -184,7 +184,7 @@ for (const mode of OWN_MODES) {
   ];
   const change = {
     args: ["2"],
-    env: { LOG_LEVEL: "debug", OPENAI_BASE_URL: "http://127.0.0.1:2/v1", TZ: "Asia/Tokyo" },
+    env: { LOG_LEVEL: "debug", OPENAI_BASE_URL: "http://127.0.0.1:2/v1", TZ: "Asia/Tokyo", NO_COLOR: "yes" },
   };
   const newRows = () => new Rows({ options: { ...mode.options, permissions }, change });
   const [rows, withPackages] = [newRows(), newRows()];
@@ -352,6 +352,13 @@ for (const mode of OWN_MODES) {
     `${mode.name}: an instance of a package's class with mixed-in methods is an argument`,
     `import { Matrix } from "ml-matrix"; show(await L((matrix) => matrix.sum(), [new Matrix([[1, $n]])]));`,
     ranAgain,
+  );
+  const painting = (body) => `import colors from "picocolors"; show(await L(() => { ${body} }));`;
+  withPackages.test(`${mode.name}: NO_COLOR counts for a result`, painting('return colors.red("a");'), runsAgain);
+  withPackages.test(
+    `${mode.name}: NO_COLOR does not count for a message`,
+    painting('console.error(colors.red("a")); return 1;'),
+    stillHits,
   );
   withPackages.table(`${mode.name}: a logger's level and files do not count`, stillHits, LOGGERS);
   withPackages.table(`${mode.name}: it is no sink if`, ranAgain, NO_LOGGERS);

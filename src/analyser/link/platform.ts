@@ -10,6 +10,7 @@ import type { Program } from "./program.ts";
 /** What packages read for themselves, where that decides what they give. */
 const READ_BY_PACKAGES: [RegExp, string[]][] = [
   [/^(commander|yargs|meow|cac|arg|sade|citty|command-line-args)@/, [COMMAND_LINE]],
+  [/^(npm:)?(chalk|picocolors|kleur|colorette|ansis|yoctocolors)@/, ["FORCE_COLOR", "NO_COLOR"]],
   [/^(npm:)?openai@/, ["OPENAI_BASE_URL"]],
   [/^(npm:)?@anthropic-ai\/sdk@/, ["ANTHROPIC_BASE_URL"]],
 ];
