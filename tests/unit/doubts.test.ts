@@ -143,6 +143,18 @@ test("one error lists 23 variables", async () => {
   expect(stderr).toContain(`captures: { ${names} }`);
 });
 
+test("a package's generator in a field of a CommonJS class is doubted", async () => {
+  const project = new Project({
+    ...toolPackage("export const rng = (state) => ({ random: () => state++ });"),
+    "dice.cjs": `const { rng } = require("tool");
+      module.exports = class { sides = 6; source = rng(1); random() { return this.source.random() % this.sides; } };`,
+    "main.ts": `${PRELUDE} import Dice from "./dice.cjs"; const dice = new Dice(), roll = () => dice.random();
+      console.log(await L(roll), await L(roll));`,
+  });
+  const { stdout, stderr } = await project.run("main.ts");
+  expect([stdout.trim(), stderr]).toEqual(["1 2", expect.stringContaining("each call moves on")]);
+});
+
 test("a package's generator is named by its argument", async () => {
   const project = new Project({
     ...toolPackage("export const seeded = (state) => () => state++;"),

@@ -79,9 +79,7 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   const question = questionAbout(subject, context, owner);
   const found = accessesTo(variable, question);
   const reads = readsAmong(found, subject, context, owner);
-  const isOnlyCalled = reads.every(({ effect: { kind, name } }) =>
-    kind === "call" || (kind === "method" && !isBuiltInMethod(name!))
-  );
+  const isOnlyCalled = reads.every(callsIt);
   const making = owner ? NOT_MADE : makingWithFills(subject, { found, reads, isOnlyCalled }, program);
 
   const isWritten = found.some(({ kind }) => kind === "write");
@@ -115,9 +113,9 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
   );
   const isHandle = isFromPackage && isOnlyCalled;
   const isOnlyAwaited = reads.every(({ effect }) => effect.kind === "read" && effect.discarded);
-  const findDraws = () => reads.filter((read) => timing.of(read, question).inCall);
+  const findDraws = () => reads.filter((read) => callsIt(read) && timing.of(read, question).inCall);
   const source = volatilityOf(variable, making, { program, isHandle, isOnlyAwaited }) ??
-    (isHandle ? generatorSource(making.steps, findDraws) : undefined);
+    generatorSource(making.steps, findDraws);
   const isNamedOnlyBy = ({ module, use }: Mention) =>
     use.host !== -1 &&
     program.mentionsOf(variable).every((each) => each.module === module && each.use.host === use.host);
@@ -139,6 +137,9 @@ function inquire(subject: Subject, context: Context, owner?: Inquiry): Inquiry {
     isCountOfRuns,
   };
 }
+
+const callsIt = ({ effect: { kind, name } }: ValueAccess) =>
+  kind === "call" || (kind === "method" && !isBuiltInMethod(name!));
 
 /** One that is no setup makes the variable shared, so the others need no look. */
 function decisiveAmong(
