@@ -1,7 +1,7 @@
 /** `@cached` on a method, as a standard decorator and under `experimentalDecorators`. */
 import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
-import { isDeclaredAsClass } from "../code/live_values.ts";
+import { isDeclaredAsClass, libraryValues } from "../code/live_values.ts";
 import type { Callable } from "../key/key_writer.ts";
 
 /** Gives the cached function. Its `forget` removes a call on `object`. */
@@ -44,10 +44,12 @@ function giveEachObjectItsOwn(object: unknown, key: PropertyKey, shared: Callabl
   }
   if (!holder) return;
   const wrappers = new WeakMap<object, Callable>();
+  function get(this: object): Callable {
+    return getOrMake(wrappers, this, () => wrapperFor(this));
+  }
+  libraryValues.add(get);
   Reflect.defineProperty(holder, key, {
-    get(this: object) {
-      return getOrMake(wrappers, this, () => wrapperFor(this));
-    },
+    get,
     set(this: object, value: unknown) {
       Object.defineProperty(this, key, { value, writable: true, enumerable: true, configurable: true });
     },

@@ -33,6 +33,7 @@ import {
   codeWithValues,
   exportedValuesOf,
   globalValuesOf,
+  isCachedMethod,
   isDeclaredAsClass,
   isUsers,
   libraryValues,
@@ -41,6 +42,7 @@ import {
   type Patches,
   patchesInText,
   patchesUsedBy,
+  replacedMethods,
   wrapped,
 } from "./live_values.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
@@ -213,7 +215,7 @@ export class Fingerprinter implements CodeFacts {
   #addCodeBehind(values: readonly unknown[]): void {
     const { variables = [] } = this.#hidden ?? {};
     const hasNoSource = !this.codes[0].file;
-    const { classes, names } = codeIn(
+    const { classes, names, lent } = codeIn(
       hasNoSource ? [...values, ...variables.map((name) => readGlobal(name)?.value)] : values,
     );
     if (names.length === 0) return;
@@ -229,6 +231,11 @@ export class Fingerprinter implements CodeFacts {
     this.#hidden = { variables, names };
     this.#withValues?.key.delete(wrapped.get(this.#root!)?.fn ?? this.#root!);
     this.codes[0] = this.#codeOf(this.#root!, "key", { isRoot: true });
+    const isMentioned = (field: string) => this.codes.some(({ words }) => words.includes(field));
+    for (const [field, fn] of lent) {
+      const code = isMentioned(field) ? this.#sourceOf(wrapped.get(fn)?.fn ?? fn) : undefined;
+      if (code?.file) this.#add(code);
+    }
   }
 
   #writeAll(write: (live: Captures | undefined) => string | undefined): string | undefined {
@@ -314,6 +321,7 @@ export class Fingerprinter implements CodeFacts {
     const witnesses = code.witnessed.length > 0 && !isTrusted
       ? readWitnesses(fn, code, request.notes, this.#attempt)
       : [];
+    if (request.isOfInstance) witnesses.push({ label: `${fn.name}.prototype`, value: replacedMethods(fn, request) });
     const isNew = ({ label, value }: Witness) =>
       !this.witnesses?.some((each) => each.label === label && each.value === value);
     if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses.filter(isNew)];
@@ -355,10 +363,12 @@ export class Fingerprinter implements CodeFacts {
     if (role !== "code" && staticData.some((name) => name.startsWith("#"))) {
       this.doubt ??= `the class ${fn.name} has private static state. Pass what the function needs of it as an argument`;
     }
-    const dataOf = () => attachedTo(fn).filter(({ value }) => typeof value !== "function");
+    // Other code may have replaced the methods of a shared class.
+    const route = role === "value" ? this.#found?.routeTo(fn) : undefined;
+    const counts = ({ value }: LiveValue) => typeof value !== "function" || (route && !isCachedMethod(value));
+    const dataOf = () => attachedTo(fn).filter(counts);
     const values = role === "value" ? dataOf() : [];
     if (values.length > 0 || (role === "value" && staticData.length > 0)) {
-      const route = this.#variables.routeTo(fn);
       const byLabel = () => new Map(dataOf().map(({ label, value }) => [label, value]));
       const readAgain = () => [{ label: fn.name, value: byLabel(), route }];
       this.#variables.watched.push({ values: readAgain(), readAgain });

@@ -2,6 +2,7 @@
 import { groupBy } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { BY_METHOD, identifierOf } from "../key/identities.ts";
+import type { Callable } from "../key/key_writer.ts";
 import type { Code } from "../modules/findings.ts";
 import type { Class } from "../value/custom.ts";
 import { isObject, isPlainObject, isPrimitive } from "../value/properties.ts";
@@ -21,9 +22,17 @@ export function standInsAmong(captures: Captures = {}): string[] {
   return Object.keys(captures).filter((name) => isLabel(captures[name])).sort();
 }
 
-/** The classes in some values, and the names for `Hidden.names`. */
-export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names: string[] } {
+interface HiddenCode {
+  classes: Set<Class>;
+  /** For `Hidden.names`. */
+  names: string[];
+  /** The functions that a field holds under another name than their own, so that no search of the source finds them. */
+  lent: [field: string, fn: Callable][];
+}
+
+export function codeIn(values: readonly unknown[]): HiddenCode {
   const [classes, names] = [new Set<Class>(), new Set<string>()];
+  const lent: HiddenCode["lent"] = [];
   const objects = new Set(values.filter(isWorthOpening));
   const unopened = new Set<object>();
   // The set grows while it is walked.
@@ -32,6 +41,7 @@ export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names
     const members = ifPossible(() => firstOf(membersOf(object))) ?? [];
     if (members.length === MAX_MEMBERS) unopened.add(object);
     for (const [name, value] of members) {
+      if (typeof value === "function" && value.name !== name) lent.push([name, value as Callable]);
       if (typeof value === "function") names.add(name);
       else if (!isWorthOpening(value) || objects.has(value)) continue;
       else if (objects.size < MAX_OBJECTS) objects.add(value);
@@ -42,7 +52,7 @@ export function codeIn(values: readonly unknown[]): { classes: Set<Class>; names
   for (const { name, prototype } of classes) {
     for (const each of [name || "*", ...Object.keys(prototype)]) names.add(each);
   }
-  return { classes, names: [...names].sort() };
+  return { classes, names: [...names].sort(), lent };
 }
 
 /** A revoked proxy throws at any question. */

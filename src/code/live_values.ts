@@ -1,4 +1,5 @@
 /** The values outside a function's text that may change between two calls, and the library's own among them. */
+import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin } from "../base/runtime.ts";
@@ -97,6 +98,20 @@ export function mixedInto(fn: Callable): LiveValue[] {
     const isMethod = typeof get === "function" && !wrapped.has(get) && isDeclaredAsClass(fn);
     return isMethod ? { label: `${fn.name}.${key}`, value: get } : [];
   });
+}
+
+/** A cached method, or what stands in its place. It is followed when it is called. */
+export const isCachedMethod = (method: object): boolean => wrapped.has(method) || libraryValues.has(method);
+
+const hashesOfMethods = new WeakMap<Callable, string>();
+
+/** The hashes of the methods that have taken the place of a class's own, as a stub or a decorator's wrapper does. */
+export function replacedMethods(type: Callable, request: Query): string {
+  const hashUnlessOwn = (method: Callable) => String(type).includes(String(method)) ? "" : hashOf(method, request);
+  const descriptors = Object.values(Object.getOwnPropertyDescriptors(type.prototype ?? {}));
+  const methods = descriptors.map(({ value, get }) => get ?? value).filter((held) => typeof held === "function");
+  const foreign = methods.filter((method) => !isCachedMethod(method));
+  return foreign.map((method) => getOrMake(hashesOfMethods, method, () => hashUnlessOwn(method))).join("");
 }
 
 // What has been added to a built-in or replaced there, such as `Array.prototype.sum`. The source shows such a patch

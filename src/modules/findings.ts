@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 35;
+export const ANALYSIS_VERSION = 36;
 
 export interface Query {
   site: CallSite;

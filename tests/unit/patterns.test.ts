@@ -93,6 +93,38 @@ const READABLE = {
     'new TextEncoder().encodeInto("a", bytes)',
     "bytes[0]",
   ],
+  "a buffer that is written to": [
+    'import { Buffer } from "node:buffer"; const bytes = Buffer.alloc(2)',
+    'bytes.write("a")',
+    "bytes[0]",
+  ],
+  "a static count that an instance raises": [
+    "class App { static made = 0; constructor() { this.constructor.made++; } }",
+    "new App()",
+    "App.made",
+  ],
+  "a static list that an heir's instance adds to": [
+    "class App { static seen = []; note() { const type = this.constructor; type.seen.push(1); } } class Rates extends App {}",
+    "new Rates().note()",
+    "App.seen.length",
+  ],
+  "a static method that is replaced": ["class App { static rate() { return 1; } }", "App.rate = () => 2", "App.rate()"],
+  "a method that is replaced in its class": [
+    "class App { rate() { return 1; } }",
+    "App.prototype.rate = () => 2",
+    "new App().rate()",
+  ],
+  "a method that is replaced behind an instance": [
+    "class App { rate() { return 1; } } const app = new App()",
+    "App.prototype.rate = () => 2",
+    "app.rate()",
+  ],
+  "a memo that was filled before its input was set": [
+    `const memo = new Map(); let rate = 1;
+    const convert = (x) => { if (!memo.has(x)) memo.set(x, x * rate); return memo.get(x); }; convert(2); rate = 5`,
+    "memo.clear()",
+    "convert(2)",
+  ],
   "a date": ["const date = new Date(0)", "date.setUTCMilliseconds(5)", "+date"],
   "a namespace": ["namespace App { export let k = 1; export function put(v) { k = v; } }", "App.put(2)", "App.k"],
   "a view of a typed array": ["const all = new Float64Array(4), view = all.subarray(2)", "view[0] = 2", "all[2]"],
@@ -222,6 +254,12 @@ const EDITED = {
     "main.ts": `import fs from "node:fs"; const bytes = new Uint8Array(1);
       const file = fs.openSync("$row/weights.bin"); fs.readSync(file, bytes); show(await L(() => bytes[0]));`,
   },
+  "a memo that a caller at the top has filled with a function of its own": `const memo = new Map();
+    const once = (key, make) => { if (!memo.has(key)) memo.set(key, make()); return memo.get(key); };
+    once("a", () => $n); show(await L(() => once("a", () => 0)));`,
+  "a function in a field of an instance that has a key":
+    `class Scaler { constructor(by) { this.by = by; } [CACHE_KEY]() { return 1; } at(x) { return this.by(x); } }
+    show(await L((scaler) => scaler.at(2), [new Scaler((x) => x * $n)]));`,
   "a promise with resolvers":
     `const { promise, resolve } = Promise.withResolvers(); resolve($n); show(await L(() => promise));`,
   "a file that is read and then removed": {
@@ -230,6 +268,9 @@ const EDITED = {
       const text = fs.readFileSync("$row/inbox.txt", "utf8"); fs.rmSync("$row/inbox.txt"); show(await L(() => text));`,
   },
 };
+
+const STUBBED = `class Stubbed { rate() { return 1; } } const rateOf = (stubbed) => stubbed.rate();
+  show(await L(rateOf, [new Stubbed()])); Stubbed.prototype.rate = () => 2; show(await L(rateOf, [new Stubbed()]));`;
 
 const OPTIONAL = {
   "main.ts": 'const local = await import("./local.ts").catch(() => ({ k: 1 })); show(await L(() => local.k));',
@@ -258,6 +299,7 @@ for (const mode of OWN_MODES) {
     const title = `${mode.name}: ${name} ${isRead ? "counts by value" : "is doubted"}`;
     rows.test(title, withOwnClassNames(between(...parts)), isRead ? countsByValue : isNeverSilentlyOld);
   }
+  rows.test(`${mode.name}: a stub in the class of an argument counts`, STUBBED, countsByValue);
   rows.table(`${mode.name}: it moves on`, isNeverSilentlyOld, MOVED_ON);
   rows.table(`${mode.name}: an edit is followed`, followsChange, EDITED);
   rows.test(`${mode.name}: an optional module that appears is followed`, OPTIONAL, followsChange, {

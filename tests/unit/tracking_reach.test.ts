@@ -1,6 +1,6 @@
 // What a function reaches: code, environment variables, files and globals. An edit turns `$n` from 1 into 2.
 import { expect } from "bun:test";
-import { toolPackage } from "../support/project.ts";
+import { Project, toolPackage } from "../support/project.ts";
 import { Rows, runsAgain, stillHits } from "../support/rows.ts";
 
 const rows = new Rows({
@@ -140,3 +140,14 @@ reached("a global", {
 notReached("a global", {
   "the language's": "const f = () => Math.max(1, new Map().size);",
 });
+
+function newHome() {
+  const { path } = new Project();
+  return { env: { HOME: path, USERPROFILE: path } };
+}
+
+new Rows({ options: { permissions: ["-RWES"], ...newHome() }, change: newHome() }).test(
+  "the environment counts: the home folder",
+  'import os from "node:os"; show(await L(() => os.homedir()));',
+  runsAgain,
+);

@@ -1,4 +1,5 @@
 /** What a use of a global or a built-in module tells: an environment variable, the command line, chance or time. */
+import { isWindows } from "../../base/system.ts";
 import type { Explanation } from "../../modules/findings.ts";
 import { ALL_VARIABLES, COMMAND_LINE, RANDOM_NAME, withoutGlobalObject } from "../../modules/globals.ts";
 import { withoutVersion } from "../../modules/packages.ts";
@@ -22,6 +23,7 @@ const LISTS_OR_RUNS =
 /** The variable that a use reads, by its dotted name such as `process.env.HOME`. */
 export function environmentInput(dotted: string, { argument }: Use): string | undefined {
   if (/^((process|Bun|bun)\.argv|Deno\.args|util\.parseArgs)\b/.test(dotted)) return COMMAND_LINE;
+  if (dotted === "os.homedir") return isWindows ? "USERPROFILE" : "HOME";
   if (/^Deno\.env\.(get|has)$/.test(dotted)) return argument ?? ALL_VARIABLES;
   if (/^Deno\.env\.(set|delete)$/.test(dotted)) return;
   if (/^Deno\.env\b/.test(dotted)) return ALL_VARIABLES;
@@ -50,6 +52,9 @@ const STATEFUL = /^(events|EventTarget|string_decoder|crypto\.(createH|Hash)|(Bu
 
 /** Whether the answers of such an object depend on the calls before, and on no file. */
 export const makesStatefulObject = (link: Link): boolean => STATEFUL.test(dottedNameOf(link));
+
+/** Its `write` changes it, where that of a stream does not. */
+export const makesBuffer = (link: Link): boolean => /^(buffer\.)?Buffer\./.test(dottedNameOf(link));
 
 /** Something that may give another value in each run. */
 export type Source = Explanation & { isClock?: boolean; isRequest?: boolean; isPromise?: boolean };

@@ -19,7 +19,7 @@ const isBranching = ast.isOneOf("IfStatement", "ConditionalExpression", "Logical
 export function fillingOf(
   target: Node,
   scopes: Scopes,
-): Pick<Effect, "resets" | "takesParameters" | "fills" | "filledWith" | "isGuarded" | "counts"> {
+): Omit<Effect, "kind"> {
   const write = target.parent;
   if (isCall(write) && !MUTATING_METHODS.has(keyName(target)!)) return {};
   const operator = ast.operatorOf(write);
@@ -47,6 +47,7 @@ export function fillingOf(
     fills: slot.key ? "key" : "value",
     filledWith: { start: value.start, end: value.end },
     takesParameters: parameters.length > 0 || undefined,
+    callsParameter: memo.callsParameter() || undefined,
   };
 }
 
@@ -166,6 +167,12 @@ class Memo {
     const isGiven = ({ kind, name, scope }: Declared) =>
       kind === "parameter" && name !== "this" && ast.isInside(this.fn, scope);
     return [...this.#variablesBehind([value])].filter((each) => isGiven(each) && !known().has(each));
+  }
+
+  /** Then each caller brings the code that fills it. */
+  callsParameter(): boolean {
+    const isParameter = (node: Node) => this.scopes.declaredIn(this.fn, nameOf(node))?.kind === "parameter";
+    return ast.findAll(this.fn, (node) => hasRole(node, "callee") && isParameter(node)).length > 0;
   }
 
   /** As the size of the table would. */

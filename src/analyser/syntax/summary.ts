@@ -161,6 +161,7 @@ export interface Effect {
   fills?: "value" | "key";
   filledWith?: Range;
   takesParameters?: boolean;
+  callsParameter?: boolean;
   /** The write replaces the whole, in each run of its function. */
   resets?: boolean;
   /** The write adds one, takes items out, or stands in the head of a loop that has a new variable in each round. */

@@ -54,7 +54,18 @@ const MAX_METHODS = 50;
 
 export function accessesTo(variable: Variable, search: Search): ValueAccess[] {
   const mentions = search.program.mentionsOf(variable, "handlers");
-  return new Follower(search).from(mentions, WHOLE);
+  return [...new Follower(search).from(mentions, WHOLE), ...writesByInstances(variable, search)];
+}
+
+/** Any `this.constructor` may be the class, if the field that is written has the name of one of its own. */
+function writesByInstances({ binding: { staticData = [] } }: Variable, search: Search): ValueAccess[] {
+  const fields = staticData.filter((name) => !name.startsWith("#"));
+  if (fields.length === 0) return [];
+  const mentions = search.program.modulesMentioning(...fields).flatMap((module) =>
+    module.uses.filter(({ path }) => path[0] === "constructor").map((use) => ({ module, use, path: use.path }))
+  );
+  const accesses = new Follower(search).from(mentions, { layers: ["constructor"], depth: 0, isIndirect: true });
+  return accesses.filter(({ kind, member }) => kind === "write" && fields.includes(member!));
 }
 
 /** The effects of each mention are those of a function whose callers are wanted. */

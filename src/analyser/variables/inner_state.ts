@@ -1,6 +1,6 @@
 /** Finds the calls that change an object of the runtime's, whose methods have no source to read. */
 import { functionsInside, functionsOf, type Mention, type Piece } from "../link/module.ts";
-import { makesStatefulObject } from "../link/platform.ts";
+import { makesBuffer, makesStatefulObject } from "../link/platform.ts";
 import { rangesAround } from "../link/ranges.ts";
 import { ANY, within } from "../syntax/summary.ts";
 import { accessesTo, type Search, type ValueAccess } from "./accesses.ts";
@@ -19,9 +19,11 @@ export function withInnerWrites(
 ): ValueAccess[] {
   const isAsked = making.steps.some(({ link }) => link && makesStatefulObject(link)) &&
     reads.some((read) => callsUnknownMethod(read) && !read.effect.discarded);
+  const isBuffer = making.steps.some(({ link }) => link && makesBuffer(link));
+  const hasEffect = ({ effect, origin }: ValueAccess) =>
+    effect.discarded && (isAsked || functionsPassedAt(origin, search).some((fn) => changesArgument(fn, search)));
   const changesIt = (access: ValueAccess) =>
-    callsUnknownMethod(access) && access.effect.discarded &&
-    (isAsked || functionsPassedAt(access.origin, search).some((fn) => changesArgument(fn, search)));
+    callsUnknownMethod(access) && (hasEffect(access) || (isBuffer && access.effect.name === "write"));
   return accesses.map((access) =>
     changesIt(access) ? { ...access, kind: "write", member: ANY, isIndirect: true } : access
   );

@@ -92,7 +92,8 @@ export class Reads {
 
   /** Reached code fills it as a memo, and no caller has a say in the value. */
   #fillsAlike({ effect, origin }: ValueAccess, { inquiries }: Read): boolean {
-    const isGiven = ({ writes }: Inquiry) => writes.some((write) => write.effect.takesParameters);
+    const isGiven = ({ writes }: Inquiry) =>
+      writes.some(({ effect }) => effect.takesParameters || effect.callsParameter);
     return effect.fills !== undefined && this.context.log.has(origin) && !inquiries.some(isGiven);
   }
 
@@ -148,7 +149,8 @@ export class Reads {
     const inputs = makingOf(this.context.program, fillers).steps.flatMap(({ link }) =>
       link?.kind === "variable" ? link : []
     );
-    const changing = inputs.find((input) => this.#mayChange(input));
+    const earlyFills = fills.flatMap(({ setup }) => setup);
+    const changing = inputs.find((input) => this.#mayChange(input) || this.#isSetUpAfter(input, earlyFills));
     return changing && { why: `keeps what was made from an earlier \`${changing.binding.name}\`` };
   }
 
@@ -157,6 +159,13 @@ export class Reads {
     if (captured.includes(variable.binding.name)) return program.isAssigned(variable);
     const read = this.#reads.get(variable.binding);
     return read && !read.incidental && this.#whyShared(read)?.mayChange;
+  }
+
+  #isSetUpAfter({ binding }: Variable, statements: Piece[]): boolean | undefined {
+    const { program } = this.context;
+    const isBefore = (a: Piece, b: Piece) =>
+      a.module === b.module ? a.span.start < b.span.start : program.importedBy(b.module).has(a.module);
+    return this.#reads.get(binding)?.setup.some((write) => statements.some((each) => isBefore(each, write)));
   }
 
   /** The source cannot show what a package has done with a value, or what it has made. */

@@ -1,6 +1,6 @@
 /**
  * Objects that the source takes for fixed, though a package has made them or has had them in hand. Where their values
- * are shown, an entry keeps their digests. One without them still holds.
+ * are shown, an entry keeps their digests, and always that of the methods of an instance. One without them still holds.
  */
 import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
@@ -13,8 +13,9 @@ import { projectOf } from "../place.ts";
 export const witnesses: DependencyKind = {
   findChange({ dependencies }, present) {
     const differs = (witness: Witness) => {
-      const stored = dependencies.witnesses?.find(([label]) => label === witness.label)?.[1];
-      return stored !== undefined && stored !== (knownDigestOf(witness, present) ?? stored);
+      const namesakes = dependencies.witnesses?.filter(([label]) => label === witness.label) ?? [];
+      const now = namesakes.length > 0 ? knownDigestOf(witness, present) : undefined;
+      return now !== undefined && namesakes.every(([, stored]) => stored !== now);
     };
     const changed = present.witnesses?.find(differs);
     return changed && { reason: "code", detail: () => `variable ${changed.label} changed` };
