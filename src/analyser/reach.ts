@@ -5,6 +5,7 @@ import { findingsFrom, type Global, type Hidden, type Reach, readsContent, type 
 import { isStandardName, withoutGlobalObject } from "../modules/globals.ts";
 import { withoutVersion } from "../modules/packages.ts";
 import { pathsNamedBy } from "./files/formulas.ts";
+import { LIKE_FS } from "./files/references.ts";
 import { fileFactsOf } from "./files/survey.ts";
 import type { Link } from "./link/graph.ts";
 import { namesakeCallsIn, type Role, roleOf } from "./link/library.ts";
@@ -25,10 +26,17 @@ import {
   statementsThatExport,
   type Variable,
 } from "./link/module.ts";
-import { dottedNameOf, environmentInput, GENERATOR, variablesReadBy } from "./link/platform.ts";
+import {
+  dottedNameOf,
+  environmentInput,
+  GENERATOR,
+  isLoggerPackage,
+  OWN_PATH,
+  variablesReadBy,
+} from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
 import { rangesAround } from "./link/ranges.ts";
-import { patchesIn, REPLACED, replacementsOf, settingsOf, statementAround } from "./link/replacements.ts";
+import { bareCallsOf, patchesIn, REPLACED, replacementsOf, settingsOf, statementAround } from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
@@ -233,6 +241,7 @@ class Reacher {
       for (const specifier of specifiers ?? []) {
         const link = this.program.imported(module, { specifier, name: "*", asData: load.asData });
         if (link.kind === "module") this.#log.unrouted.add(link.module);
+        if (link.kind === "builtin") this.#noteEnvironment({ ...link, path: load.use!.path }, load.use!, mode);
         this.#addImport(link, module, mode);
       }
     }
@@ -313,11 +322,14 @@ class Reacher {
     const path = link.kind === "global" ? withoutGlobalObject(link.path) : [];
     if (path.length > 0 && !isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
     else if (path.length > 0) this.#addReplacements(path[0]);
-    const name = environmentInput(dotted, use);
-    if (name !== undefined) {
-      this.#found.variables.push({ name, atLoad: mode.making !== undefined, acting: mode.acting });
-    }
+    this.#noteEnvironment(link, use, mode);
+    if (OWN_PATH.test(dotted)) this.#found.places.push(module.path);
     if (dotted === "eval") this.#refuse(module, use.line, "it calls eval", mode);
+  }
+
+  #noteEnvironment(link: Link, use: Use, { making, acting, incidental }: Mode): void {
+    const name = incidental ? undefined : environmentInput(dottedNameOf(link), use);
+    if (name !== undefined) this.#found.variables.push({ name, atLoad: making !== undefined, acting });
   }
 
   #addImport(link: Link, from: Module, mode: Mode): void {
@@ -429,6 +441,12 @@ class Reacher {
     for (const setting of settings) {
       this.#reads.isLenient ||= setting.use.binding !== imported.binding;
       this.#addSetup(statementAround(setting.module, setting.use), {});
+    }
+    const hasOtherEffects = LIKE_FS.test(id) || isLoggerPackage(id);
+    for (const call of hasOtherEffects ? [] : bareCallsOf(this.program, id)) {
+      const unknown = timesOfGlobalWrite(call, this.#context).setup.filter(({ span }) => !this.#log.hasSpan(span));
+      this.#reads.isLenient ||= unknown.length > 0;
+      for (const statement of unknown) this.#addSetup(statement, {});
     }
     const seeds = ({ path }: { path: string[] }) => path.at(-1) === "seed";
     const isSeededInCall = module.uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));

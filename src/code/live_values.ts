@@ -51,6 +51,7 @@ export function codeWithValues(code: Code, parts: Code[], values: Item[]): Code 
     items: [...code.items, ...parts.flatMap(({ items }) => items.map(asHelper)), ...values],
     variables: all.flatMap(({ variables }) => variables),
     paths: all.flatMap(({ paths }) => paths),
+    places: all.flatMap(({ places }) => places),
     regional: all.flatMap(({ regional }) => regional),
     whyProcessOnly: all.find(({ whyProcessOnly }) => whyProcessOnly)?.whyProcessOnly,
     anchor: undefined,

@@ -2,6 +2,7 @@
 import type { Entry } from "../store/entry.ts";
 import { countRun, isNotice, type Observer } from "../watch/access.ts";
 import { seeDeclared } from "../watch/declare.ts";
+import { findUnfinishedWrite } from "../watch/unfinished.ts";
 import type { Change, Dependencies, DependencyKind, Inputs, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages } from "./kinds/build.ts";
 import { acceptance, code, nestedCode } from "./kinds/code.ts";
@@ -9,7 +10,7 @@ import { variable } from "./kinds/env.ts";
 import { expiry } from "./kinds/expiry.ts";
 import { file, fileReads } from "./kinds/file.ts";
 import { calls, nestedResult } from "./kinds/nested_result.ts";
-import { projectFolder } from "./kinds/project_folder.ts";
+import { modulePlaces, projectFolder } from "./kinds/project_folder.ts";
 import { region } from "./kinds/region.ts";
 import { settings } from "./kinds/settings.ts";
 import { witnesses } from "./kinds/witnesses.ts";
@@ -28,6 +29,7 @@ export const KINDS: readonly DependencyKind[] = [
   witnesses,
   settings,
   projectFolder,
+  modulePlaces,
   file,
   calls,
   expiry,
@@ -116,6 +118,8 @@ export function startRecording(present: Present, caller: Observer | undefined): 
     finish() {
       stop();
       const dependencies = Object.assign({}, ...recorders.map((recorder) => recorder.finish()));
+      const unfinished = dependencies.watched && findUnfinishedWrite(recording);
+      if (unfinished) whyUnstorable ??= `it is still writing ${unfinished} when it returns. Await the write`;
       for (const recorder of recorders) whyUnstorable ??= recorder.whyUnstorable;
       return { dependencies, whyUnstorable, isRejected, warnings: recorders.flatMap(({ warnings }) => warnings ?? []) };
     },

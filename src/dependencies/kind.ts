@@ -77,6 +77,8 @@ export interface Dependencies {
   needsCwd?: boolean;
   /** The digest of the project's path, if it holds only there. */
   project?: string;
+  /** The modules whose own path the code reads, from the project's folder. */
+  places?: string[];
   /** The only process that it holds for, since that one may have read a file before the file changed. */
   process?: string;
   /** When a nested result expires. */

@@ -1,5 +1,7 @@
 /** The objects that count in a key by what identifies them, and not by all that they hold. */
 import { getOrMake } from "../base/collections.ts";
+import { ifPossible } from "../base/io.ts";
+import { type Database, databasesOf, hasUncommittedChanges } from "../base/sqlite.ts";
 import { isPlainObject, isPrimitive } from "../value/properties.ts";
 
 /**
@@ -38,7 +40,7 @@ export interface Identifier {
   /** A package's class is not at hand, so its objects are known by their members. */
   matches(object: Fields): boolean;
   /** `doubt` takes what the object is, if the answer may not tell it from another. */
-  identify(object: Fields, code: CodeFacts, doubt: (what: string) => void): unknown;
+  identify(object: Fields, code: CodeFacts, doubt: (what: string, fix?: string) => void): unknown;
 }
 
 export const BY_METHOD: Identifier = {
@@ -84,7 +86,12 @@ const SQLITE: Identifier = {
   identify(database, _code, doubt) {
     const file = database.filename ?? Reflect.apply(database.location as () => unknown, database, []);
     if (!file || file === ":memory:") doubt("a database in memory");
-    return file;
+    // One that is closed has no answers.
+    const open = database as unknown as Database;
+    if (ifPossible(() => hasUncommittedChanges(open))) doubt("a database in a transaction", "Call it after the commit");
+    const others = ifPossible(() => databasesOf(open).slice(1)) ?? [];
+    const attached = others.filter(({ file }) => file).map(({ name, file }) => [name, file]);
+    return attached.length > 0 ? [file, ...attached] : file;
   },
 };
 

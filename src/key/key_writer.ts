@@ -250,7 +250,7 @@ export class KeyWriter {
     this.hidden.push(object);
     let identity: unknown;
     try {
-      identity = identifier.identify(object as Record<string, unknown>, this.#code, (what) => this.#noteDoubt(what));
+      identity = identifier.identify(object as Record<string, unknown>, this.#code, this.#noteDoubt.bind(this));
     } catch (cause) {
       if (identifier !== BY_METHOD) throw cause;
       this.#refuse(`a ${name} whose CACHE_KEY method threw (${messageOf(cause)})`, { cause });
@@ -405,10 +405,10 @@ export class KeyWriter {
     };
   }
 
-  #noteDoubt(problem: string): void {
+  #noteDoubt(problem: string, ownFix?: string): void {
     if (this.doubt) return;
     const { subject, what, fix } = this.#describe(problem);
-    this.doubt = { problem: `${subject} is ${what}`, fix };
+    this.doubt = { problem: `${subject} is ${what}`, fix: ownFix ?? fix };
   }
 
   #refuse(problem: string, options?: ErrorOptions): never {

@@ -124,6 +124,8 @@ export interface Reach {
   globals: Global[];
   /** Each exported object that a notebook could change. They too are followed by their values. */
   exposed: { file: string; name: string }[];
+  /** The modules whose own path it reads. */
+  places: string[];
   /** The property names and operators in its functions. */
   words: string[];
   /** The built-ins with a patch that the source shows, and that the hash has. */
@@ -159,6 +161,7 @@ const LISTS: (keyof Findings)[] = [
   "paths",
   "globals",
   "exposed",
+  "places",
   "words",
   "patchedTypes",
   "regional",

@@ -74,10 +74,12 @@ const NAMES: Record<Setting, string> = {
 
 export const SETTINGS = Object.keys(NAMES) as Setting[];
 const PATTERNS = SETTINGS.map((setting) => ({ setting, pattern: new RegExp(`\\b(${NAMES[setting]})\\b`) }));
+const PARSES_DATE = /\bnew Date\((?!\)|Date\.)|\bDate\.parse\b/;
 
 /** For the text of a package, which is not parsed. */
 export function regionalInText(text: string): Regional[] {
-  return PATTERNS.filter(({ pattern }) => pattern.test(text)).map(({ setting }) => setting);
+  const named = PATTERNS.filter(({ pattern }) => pattern.test(text)).map(({ setting }) => setting);
+  return PARSES_DATE.test(text) ? [...named, "date of any value"] : named;
 }
 
 export const RANDOM_NAME: RegExp = /rand(?!\w*(uuid|bytes))|rng|chance|faker|alea|mersenne|xoshiro/i;

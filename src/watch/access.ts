@@ -152,7 +152,8 @@ export function seeDatabase(observer: Observer, given: string): void {
   const real = realPath(resolve(path));
   see(observer, "mayUse", path);
   if (real !== resolve(path)) see(observer, "target", path);
-  for (const ending of ["-wal", ".wal"]) see(observer, "journal", (real === resolve(path) ? path : real) + ending);
+  const stem = real === resolve(path) ? path : real;
+  for (const ending of ["-wal", ".wal", "-journal"]) see(observer, "journal", stem + ending);
 }
 
 /** What is to be done once no function is being watched. */

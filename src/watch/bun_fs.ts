@@ -26,6 +26,7 @@ export const BUN_FS: Meanings = {
     },
   },
   write: {
+    writesTo: ([target]) => fileOf(target),
     before(observer, [target, source]) {
       if (source instanceof Blob) see(observer, "read", fileOf(source));
       see(observer, "write", fileOf(target));
@@ -43,7 +44,10 @@ export const BUN_FILE: Meanings = {
   ),
   exists: usesSelf("kind"),
   stat: { ...usesSelf("kind"), after: (observer, stats, _args, self) => watchFields(observer, stats, fileOf(self)) },
-  write: { before: (observer, [source], self) => BUN_FS.write.before!(observer, [self, source], undefined) },
+  write: {
+    writesTo: (_args, self) => fileOf(self),
+    before: (observer, [source], self) => BUN_FS.write.before!(observer, [self, source], undefined),
+  },
   writer: usesSelf("write"),
   delete: usesSelf("kind", "remove"),
   unlink: usesSelf("kind", "remove"),

@@ -1,9 +1,10 @@
 /** What Deno's own file functions do. Each also has a `Sync` form. */
 import { MAKES_FOLDER, MAKES_TEMPORARY, moves, seeOpen } from "./node_fs.ts";
 import { noteOpened, statMeaning } from "./stats.ts";
-import { does, inContext, type Meaning, type Meanings, readsWhole } from "./wrap.ts";
+import { does, inContext, type Meaning, type Meanings, readsWhole, writesLater } from "./wrap.ts";
 
 const WRITES: Meaning = {
+  writesTo: ([path, _data, options]) => Object(options).append ? undefined : path,
   before(observer, [path, _data, options]) {
     const { append = false, createNew = false } = Object(options);
     seeOpen(observer, path, {
@@ -47,7 +48,7 @@ export const DENO_FS: Meanings = {
   makeTempFile: MAKES_TEMPORARY,
   remove: does("kind", "remove"),
   rename: moves(["readAll", "remove"], ["write"]),
-  copyFile: moves(["read"], ["write"]),
+  copyFile: writesLater(moves(["read"], ["write"]), 1),
   link: moves(["read"], ["kind", "write"]),
   symlink: moves([], ["link", "write"]),
   chmod: does("touch"),

@@ -22,19 +22,19 @@ const HARMLESS: Record<string, RegExp> = {
       "Transpiler XML YAML allocUnsafe argv color concatArrayBuffers connect deep(Equals|Match) (de|in)flateSync diff " +
       "dns embeddedFiles env escapeHTML fileURLToPath gc g(un)?zipSync hash indexOfLine inspect listen markdown " +
       "nanoseconds password pathToFileURL peek postgres randomUUIDv[57] readableStreamTo\\w+ redis s3 secrets semver " +
-      "serve sha shrink sleep(Sync)? sliceAnsi sql std(in|out|err) stringWidth stripANSI udpSocket unsafe wrapAnsi " +
+      "serve sha shrink sleep(Sync)? sliceAnsi sql std(out|err) stringWidth stripANSI udpSocket unsafe wrapAnsi " +
       "zstd(C|Dec)ompress(Sync)?",
   ),
   "Deno": pattern(
     "FsFile HttpClient Permissions PermissionStatus SeekMode (add|remove)SignalListener args bench build chdir " +
       "connect(Tls)? consoleSize (cpu|memory)Usage createHttpClient cwd env errors execPath exit [gu]id hostname " +
       "inspect isatty jupyter kill listen(Tls)? loadavg networkInterfaces os(Release|Uptime) permissions (un)?refTimer " +
-      "resolveDns serve(Http)? startTls std(in|out|err) systemMemoryInfo telemetry test umask upgradeWebSocket version",
+      "resolveDns serve(Http)? startTls std(out|err) systemMemoryInfo telemetry test umask upgradeWebSocket version",
   ),
   "process": pattern(
     "abort allowedNodeEnvironmentFlags argv (available|constrained)Memory chdir config cwd emit(Warning)? env execArgv " +
       "(cpu|memory|resource|threadCpu)Usage exit features getActiveResourcesInfo getBuiltinModule [gs]ete?[gu]id " +
-      "[gs]etgroups hrtime kill nextTick on(ce)? off \\w*[lL]isteners?(Count)? (un)?ref release send std(in|out|err) " +
+      "[gs]etgroups hrtime kill nextTick on(ce)? off \\w*[lL]isteners?(Count)? (un)?ref release send std(out|err) " +
       "umask uptime versions",
   ),
   "module": pattern("builtinModules createRequire isBuiltin stripTypeScriptTypes"),

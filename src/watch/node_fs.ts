@@ -2,7 +2,7 @@
 import { fs } from "../../deps.ts";
 import { type Action, type Glob, type Observer, pathOf, see } from "./access.ts";
 import { noteOpened, READS_DESCRIPTOR, seeDescriptor, STAT_OF_DESCRIPTOR, statMeaning } from "./stats.ts";
-import { does, type Meaning, type Meanings, readsWhole } from "./wrap.ts";
+import { does, type Meaning, type Meanings, readsWhole, writesLater } from "./wrap.ts";
 
 export interface OpenMode {
   reads: boolean;
@@ -75,9 +75,9 @@ export const NODE_FS: Meanings = {
   readFile: readsWhole(opens("r", 1)),
   createReadStream: opens("r", 1),
   openAsBlob: does("read"),
-  writeFile: opens("w", 2),
+  writeFile: writesLater(opens("w", 2)),
   appendFile: opens("a", 2),
-  createWriteStream: opens("w", 1),
+  createWriteStream: writesLater(opens("w", 1)),
   open: {
     before: (observer, [path, flag]) =>
       seeOpen(observer, path, modeOf(typeof flag === "string" || typeof flag === "number" ? flag : "r")),
@@ -117,7 +117,7 @@ export const NODE_FS: Meanings = {
     },
   },
   rename: moves(["readAll", "remove"], ["write"]),
-  copyFile: moves(["read"], ["write"]),
+  copyFile: writesLater(moves(["read"], ["write"]), 1),
   cp: { ...moves(["readAll"], ["write"]), isComposite: true },
   link: moves(["read"], ["kind", "write"]),
   symlink: moves([], ["link", "write"]),

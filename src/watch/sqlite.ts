@@ -2,14 +2,9 @@
 import process from "node:process";
 import { getOrMake } from "../base/collections.ts";
 import { builtin, bun, runtime } from "../base/runtime.ts";
+import { ask, type Database, databasesOf, hasUncommittedChanges } from "../base/sqlite.ts";
 import { cannotSee, type Observer, see, seeDatabase } from "./access.ts";
 import { type Meaning, replaceMethod, wrapMember } from "./wrap.ts";
-
-interface Database {
-  prepare(sql: string): { all(): Record<string, string>[]; finalize?(): void; native?: object };
-  inTransaction?: boolean;
-  isTransaction?: boolean;
-}
 
 /** The databases that each run has used, and whether it has attached others to them. */
 const used = new WeakMap<Observer, WeakMap<Database, { hasAttached: boolean }>>();
@@ -17,13 +12,6 @@ const usedBy = (observer: Observer) => getOrMake(used, observer, () => new WeakM
 
 /** Known for the statements that were prepared since the watching began. */
 const databases = new WeakMap<object, Database>();
-
-function ask(database: Database, sql: string): Record<string, string>[] {
-  const statement = database.prepare(sql);
-  const rows = statement.all();
-  statement.finalize?.();
-  return rows;
-}
 
 function seeUse(observer: Observer, database: Database, sql: string): void {
   const earlier = usedBy(observer).get(database);
@@ -33,15 +21,14 @@ function seeUse(observer: Observer, database: Database, sql: string): void {
     else see(observer, "write", path);
   }
   if (earlier && !earlier.hasAttached) return;
-  for (const { name, file } of ask(database, "pragma database_list")) {
+  for (const { name, file } of databasesOf(database)) {
     if (file) seeDatabase(observer, file);
     else if (!earlier && ask(database, `select 1 from "${name}".sqlite_master limit 1`).length > 0) {
       const problem = "it uses a database in memory, and no file shows what other code has put there";
       cannotSee(observer, problem, "open and fill it in the function, or keep it in a file");
     }
   }
-  const isInTransaction = !earlier && (database.inTransaction ?? database.isTransaction);
-  if (isInTransaction && ask(database, "select 1 where total_changes() > 0").length > 0) {
+  if (!earlier && hasUncommittedChanges(database)) {
     cannotSee(observer, "it runs in a transaction, whose changes no file shows yet", "call it after the commit");
   }
 }

@@ -48,9 +48,10 @@ export function statMeaning(question: "kind" | "link"): Meaning {
 /** The paths behind the descriptors and handles that watched functions opened. A number is used again after a close. */
 const opened = { descriptors: new Map<unknown, [Observer, unknown]>(), handles: new WeakMap<object, unknown>() };
 
-/** A pipe or a terminal is no file. */
+/** Any other pipe or terminal is no file. */
 export function seeDescriptor(observer: Observer, descriptor: unknown): void {
   if (typeof descriptor !== "number" || opened.descriptors.get(descriptor)?.[0] === observer) return;
+  if (descriptor === 0) return see(observer, "read", "/dev/stdin");
   const stats = ifPossible(() => fs.fstatSync(descriptor));
   if (stats?.isFile()) observer.observe({ action: "descriptor", path: "", inode: stats.ino });
 }

@@ -2,6 +2,7 @@
 import { fs } from "../../deps.ts";
 import { ifPossible } from "../base/io.ts";
 import { type Action, afterRuns, type ContentTakers, type Observer, see, shared, unwatched } from "./access.ts";
+import { followWrite } from "./unfinished.ts";
 
 /** What the calls of one function mean. */
 export interface Meaning {
@@ -10,6 +11,8 @@ export interface Meaning {
   sync?: Meaning;
   /** It returns the whole of the file that it is given. */
   returnsContent?: boolean;
+  /** The file that it may still be writing when it returns. */
+  writesTo?(args: unknown[], self: unknown): unknown;
   /** It goes on to call other file functions, which are its own affair. */
   isComposite?: boolean;
   /** The file functions that it calls at once are reported too. */
@@ -28,6 +31,9 @@ type AnyFunction = (...args: unknown[]) => unknown;
 export function does(...actions: Action[]): Meaning {
   return { before: (observer, [path]) => actions.forEach((action) => see(observer, action, path)) };
 }
+
+/** For a function that may go on writing to one of its arguments after it has returned. */
+export const writesLater = (meaning: Meaning, index = 0): Meaning => ({ ...meaning, writesTo: (args) => args[index] });
 
 export const readsWhole = (meaning: Meaning): Meaning => ({ ...meaning, sync: { ...meaning, returnsContent: true } });
 
@@ -144,7 +150,7 @@ function callReading(observer: Observer, meaning: Meaning, original: AnyFunction
 
 function callObserved(
   observer: Observer,
-  { before, after, isComposite, showsInnerCalls }: Meaning,
+  { before, after, isComposite, showsInnerCalls, writesTo }: Meaning,
   original: AnyFunction,
   self: unknown,
   args: unknown[],
@@ -157,7 +163,8 @@ function callObserved(
   const callback = args.at(-1);
   const hasCallback = typeof callback === "function";
   const passed = hasCallback ? [...args.slice(0, -1), inContext(observer, callback as AnyFunction, take)] : args;
-  const apply = () => Reflect.apply(original, self, passed);
+  const proceed = (given: unknown[]) => Reflect.apply(original, self, given);
+  const apply = () => writesTo ? followWrite(observer, writesTo(args, self), passed, proceed) : proceed(passed);
   const call = showsInnerCalls ? apply : () => unobserved(apply);
   const returned = isComposite ? withoutObserver(call) : call();
   if (!after || hasCallback) return returned;

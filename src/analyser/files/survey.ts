@@ -69,6 +69,7 @@ export class Survey {
         ...packages.some(({ id }) => id.startsWith("@duckdb/node-api@")) ? all.flatMap(keptRowsOfDuckDb) : [],
       ]),
       mayHideReads: found.some(({ dotted }) => TAKES_BLOBS.test(dotted)) ||
+        all.some(({ module }) => module.usesMacro) ||
         uses.some(({ name, isKept }) => isKept || name === "Worker"),
       asksForCache: words.some((word) => /^cache$/i.test(word)),
       usesWorkingFolder: found.some(needsFolder),

@@ -28,7 +28,7 @@ export interface ModuleSource {
 /** The parts of a summary that a module hands on as they are. */
 const PLAIN_PARTS = [
   ...["spans", "bindings", "scopes", "uses", "paths", "regional", "calls", "borrowedMethods", "exports"] as const,
-  ...["starExports", "commonJs", "knowsOwnFolder", "lineStarts", "bundledCalls"] as const,
+  ...["starExports", "commonJs", "knowsOwnFolder", "usesMacro", "lineStarts", "bundledCalls"] as const,
 ];
 
 export interface Module extends Readonly<Pick<Summary, typeof PLAIN_PARTS[number]>> {}

@@ -20,6 +20,8 @@ const READ_BY_PACKAGES: [RegExp, string[]][] = [
 const LISTS_OR_RUNS =
   /^(fs(\/promises)?\.(promises\.)?(readdir|glob)|Deno\.(readDir|Command)|child_process\.|Bun\.(spawn|Glob|\$))/;
 
+export const OWN_PATH = /^(import\.meta(?!\.(main|env|hot)\b)|__dirname|__filename)\b/;
+
 /** The variable that a use reads, by its dotted name such as `process.env.HOME`. */
 export function environmentInput(dotted: string, { argument }: Use): string | undefined {
   if (/^((process|Bun|bun)\.argv|Deno\.args|util\.parseArgs)\b/.test(dotted)) return COMMAND_LINE;

@@ -51,14 +51,24 @@ export function settingsOf(program: Program, id: string, { module, use: imported
       const sets = kind === "method" ? MUTATING_NAME.test(name!) : kind === "call" && /^(set[A-Z]|config)/.test(used);
       return kind === "mutate" || (discarded && (sets || /^(en|dis)able$/.test(name ?? "")));
     });
-  const all = program.importersOf(id).flatMap((other) =>
-    other.uses.filter((use) => isAtLoad(use) && changes(use)).flatMap((use) => {
-      const link = program.tryLink(other, use);
-      return link?.kind === "package" && link.id === id ? { module: other, use, path: link.path } : [];
-    })
-  );
+  const all = usesAtLoad(program, id, changes);
   const isNear = (each: Mention) => each.module === module && each.use.binding === imported.binding;
   return [...all.filter(isNear), ...all.filter((each) => !isNear(each))];
+}
+
+/** Such as `Handlebars.registerHelper(...)`. A call whose result is dropped at once is there for its effect. */
+export function bareCallsOf(program: Program, id: string): Mention[] {
+  const isBare = ({ kind, discarded, awaited }: Effect) => /^(call|method)$/.test(kind) && discarded && !awaited;
+  return usesAtLoad(program, id, ({ effects }) => effects.some(isBare));
+}
+
+function usesAtLoad(program: Program, id: string, counts: (use: Use) => boolean): Mention[] {
+  return program.importersOf(id).flatMap((module) =>
+    module.uses.filter((use) => isAtLoad(use) && counts(use)).flatMap((use) => {
+      const link = program.tryLink(module, use);
+      return link?.kind === "package" && link.id === id ? { module, use, path: link.path } : [];
+    })
+  );
 }
 
 export function statementAround(module: Module, { at }: Use): Piece {

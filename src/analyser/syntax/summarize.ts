@@ -145,6 +145,7 @@ class Summarizer {
     this.#spans = new Spans(this.#scopes);
     this.#terms = new TermReader(this.#scopes);
     summary.knowsOwnFolder = /import\.meta(?!\.(main|env))|__dirname/.test(text);
+    summary.usesMacro = /\btype:\s*["']macro["']/.test(text) || undefined;
     this.#jsxFactories = [/@jsx\s+(\w+)/.exec(text)?.[1] ?? "h", "React"];
     summary.hasSourceMap = hasSourceMap(text);
     summary.imports = importsOf(program);

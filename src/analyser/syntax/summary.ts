@@ -315,6 +315,8 @@ export interface Summary {
   commonJs: boolean;
   hasSourceMap?: boolean;
   knowsOwnFolder?: boolean;
+  /** It imports a function that Bun runs before the module does. */
+  usesMacro?: boolean;
   lineStarts: number[];
   /** Only in a bundle. For each line of a source, by `lineKey`: the indices of the calls of the library on it. */
   bundledCalls?: Record<string, number[]>;

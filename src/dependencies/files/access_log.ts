@@ -56,6 +56,10 @@ const isChanging = (action: Action): action is keyof typeof CHANGE_BY_ACTION => 
 const SMALL_FILE_BYTES = 2048;
 const MANY_SMALL_FILES = 100;
 
+/** Standard input, and what a shell gives for `<(command)`. */
+const OPEN_INPUT = /^\/(dev\/stdin$|(dev|proc\/self)\/fd\/)/;
+const READS: ReadonlySet<string> = new Set<Action>(["read", "readAll"]);
+
 /** What `mkdtemp` adds to a name. */
 const RANDOM_LETTERS = 6;
 
@@ -86,6 +90,9 @@ export class AccessLog {
     if (access.action === "unnamed") {
       this.problem ??= `it uses ${access.path}, whose name is not valid UTF-8. Rename the file`;
       return;
+    }
+    if (READS.has(access.action) && OPEN_INPUT.test(access.path)) {
+      this.problem ??= `it reads ${access.path}, which cannot be read again. Pass the content as an argument`;
     }
     if (access.action === "makeLike") return this.#expectTemporary(access.path);
     const record = this.recordOf(access.path, access.action === "mayUse" ? undefined : isLoadingCode);

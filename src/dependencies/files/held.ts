@@ -76,6 +76,7 @@ function doubtedMembers({ codes }: Present): HeldFunction[] {
   return uses.filter(({ builtIn }) => !builtIn || canAct(...builtIn)).map((use) => ({
     watchable: [],
     problem: `it uses ${use.what}${placeOf(use)}, whose files cannot be watched`,
+    fix: use.what.endsWith(".stdin") ? "pass its content as an argument" : undefined,
     isNested: use.phase === "nested",
   }));
 }

@@ -130,7 +130,9 @@ export class UnwatchedUses {
 
   #addProgram({ path: cwd, words, unclear }: Notice & { action: "program" }): void {
     const paths = words.map((word) => isAbsolute(word) || cwd === "." ? word : join(cwd, word));
-    this.#addNamed(paths);
+    const scripts = existingFiles(paths).map((path) => resolve(path)).filter(isOwnModule);
+    const imported = scripts.flatMap((path) => [...loadAnalyser().packageGraph(path, isOwnModule)?.keys() ?? []]);
+    this.#addNamed([...paths, ...imported]);
     const isFolder = (path: string) => path !== "" && statOf(path)?.isDirectory();
     // The first word is the program itself, whose own file says nothing of what it reads.
     const isKnown = existingFiles(paths.slice(1)).length > 0 && !paths.some(isFolder);

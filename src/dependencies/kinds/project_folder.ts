@@ -1,11 +1,12 @@
-/** Where the project is. That counts only for a result which may show it. */
-import { isAbsolute } from "../../../deps.ts";
+/** Where the project and its modules are. That counts only for a result which may show it. */
+import { isAbsolute, relative, SEPARATOR } from "../../../deps.ts";
 import { indexOfBytes } from "../../base/bytes.ts";
+import { unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import type { ProjectRoot } from "../../key/project_path.ts";
 import { ALL_VARIABLES } from "../../modules/globals.ts";
 import { variableKeys, variableValues } from "../environment.ts";
-import type { Dependencies, DependencyKind, Present } from "../kind.ts";
+import { type Dependencies, type DependencyKind, hasSameCode, type Present } from "../kind.ts";
 
 const idOf = (root: ProjectRoot | undefined) => digest(root?.path ?? "");
 
@@ -25,6 +26,22 @@ export const projectFolder: DependencyKind = {
   },
   versionOf: ({ project }) => project,
 };
+
+/** Two modules with the same text have one fingerprint, and may still differ by what they make of their paths. */
+export const modulePlaces: DependencyKind = {
+  findChange({ dependencies }, present) {
+    if (!dependencies.places || !hasSameCode(dependencies, present)) return;
+    const other = placesOf(present).find((name) => !dependencies.places!.includes(name));
+    if (other !== undefined) return { reason: "code", detail: () => `${other} reads its own path, which has changed` };
+  },
+  startRecording: (present) => ({ finish: () => ({ places: unlessEmpty(placesOf(present)) }) }),
+  versionOf: ({ places, version }) => version === undefined ? places : undefined,
+};
+
+function placesOf({ codes, place: { project } }: Present): string[] {
+  const paths = project ? codes.flatMap(({ places }) => places) : [];
+  return paths.map((path) => relative(project!.path, path).replaceAll(SEPARATOR, "/"));
+}
 
 /** What a run made. */
 interface Made {

@@ -1,0 +1,136 @@
+// Inputs that are neither an argument, a variable nor a file that the function opens by name.
+import { expect } from "bun:test";
+import { optionsFor, OWN_MODES } from "../support/modes.ts";
+import { RUNTIME, toolPackage } from "../support/project.ts";
+import { edited, followsChange, isCached, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
+
+const FS = 'import fs from "node:fs";';
+
+const rows = new Rows({
+  options: { permissions: ["-A"], env: { MODEL: "a", TZ: "UTC" } },
+  change: { env: { MODEL: "b", TZ: "Asia/Tokyo" } },
+});
+
+function givesTwoResults(runs) {
+  expect(runs.cold.plain[1]).not.toEqual(runs.cold.plain[0]);
+  isCached(runs);
+}
+
+const twins = (first, second, text) => ({
+  [first]: text,
+  [second]: text,
+  "main.ts":
+    `import { f } from "./${first}"; import { f as g } from "./${second}"; show(await L(f)); show(await L(g));`,
+});
+
+rows.table("two modules with one text differ by their paths", givesTwoResults, {
+  "the file's name": twins("a.ts", "b.ts", "export const f = () => import.meta.filename.slice(-4);"),
+  "a constant from the URL": twins(
+    "a.ts",
+    "b.ts",
+    "const NAME = import.meta.url.slice(-4); export const f = () => NAME;",
+  ),
+  "the folder's name": twins("a/i.ts", "b/i.ts", "export const f = () => import.meta.dirname.slice(-1);"),
+});
+
+const READER = `${FS} export const read = () => fs.readFileSync(new URL("data.txt", import.meta.url), "utf8");`;
+const WITH_READERS = {
+  ...{ "a/read.ts": READER, "a/data.txt": "a", "b/read.ts": READER, "b/data.txt": "b" },
+  "main.ts": 'import { read } from "./a/read.ts"; show(await L(() => read()));',
+};
+rows.test(
+  "a helper that is swapped for its twin counts",
+  WITH_READERS,
+  runsAgain,
+  edited(WITH_READERS, "./a/", "./b/"),
+);
+
+const withTool = (text, main) => ({ ...toolPackage(text), "main.ts": `import tool from "tool"; ${main}` });
+const REGISTRY =
+  "const all = {}; export default { register(name, value) { all[name] = value; }, get: (name) => all[name] };";
+
+rows.table("a change is followed", followsChange, {
+  "the environment, through an import in place": 'show(await L(async () => (await import("node:process")).env.MODEL));',
+  "the time zone, where a package parses a date": withTool(
+    "export default (text) => +new Date(text);",
+    'show(await L(() => tool("2020-01-01T10:00")));',
+  ),
+  "a function that the top level gives to a package": withTool(
+    REGISTRY,
+    'tool.register("scale", (x) => x * $n); show(await L(() => tool.get("scale")(2)));',
+  ),
+  "a text that the top level gives to a package": withTool(
+    REGISTRY,
+    'tool.register("title", "$n"); show(await L(() => tool.get("title")));',
+  ),
+  "a module that a child script imports": {
+    "rate.ts": "export const rate = $n;",
+    "child.ts": 'import { rate } from "./rate.ts"; console.log(rate);',
+    "main.ts": `import cp from "node:child_process"; import process from "node:process";
+      show(await L(() => cp.execFileSync(process.execPath, ["run", "$row/child.ts"], { encoding: "utf8" })));`,
+  },
+  ...RUNTIME === "bun" && {
+    "a file that a macro reads": {
+      "prompt.txt": "$n",
+      "macro.ts": `${FS} export const read = () => fs.readFileSync("$row/prompt.txt", "utf8");`,
+      "main.ts": 'import { read } from "./macro.ts" with { type: "macro" }; show(await L(() => read()));',
+    },
+  },
+});
+
+rows.test(
+  "a call of a package after the cached one does not count",
+  withTool(REGISTRY, 'show(await L(() => tool.get("title") ?? 0)); tool.register("report", "$n");'),
+  stillHits,
+);
+
+rows.table("standard input is doubted", warns(/stdin.*content as an argument/), {
+  "as a stream": `import process from "node:process";
+    show(await L(async () => (await Array.fromAsync(process.stdin)).length));`,
+  "by its descriptor": `${FS} show(await L(() => { try { return fs.readFileSync(0).length; } catch { return 0; } }));`,
+  "by its path":
+    `${FS} show(await L((path) => { try { return fs.readFileSync(path).length; } catch { return 0; } }, ["/dev/stdin"]));`,
+});
+
+const saving = (body) => `${FS} show(await L(async () => { const out = "$row/out.txt"; ${body}; return out; }));`;
+
+rows.table("a write that outlasts the run is doubted", warns("is still writing"), {
+  "a stream": saving('fs.createWriteStream(out).end("a")'),
+  "a promise": saving('fs.promises.writeFile(out, "a")'),
+  "a callback": saving('fs.writeFile(out, "a", () => {})'),
+  "the runtime's own": saving(`${RUNTIME === "bun" ? "Bun.write" : "Deno.writeTextFile"}(out, "a".repeat(1e7))`),
+});
+
+rows.table("a write that has ended, or only appends, is not", isCached, {
+  "a stream": saving('await new Promise((done) => fs.createWriteStream(out).end("a", done))'),
+  "a promise": saving('await fs.promises.writeFile(out, "a")'),
+  "a callback": saving('await new Promise((done) => fs.writeFile(out, "a", done))'),
+  "a log": saving('fs.createWriteStream("$row/log.txt", { flags: "a" }).write("a")'),
+});
+
+const DATABASE = `import { DatabaseSync } from "node:sqlite"; const db = new DatabaseSync("$row/a.db");
+  db.exec("create table if not exists t (x)"); const count = (db) => db.prepare("select count(*) as n from t").get().n;`;
+const aroundInsert = (call) =>
+  `${DATABASE} show(await ${call}); db.exec("begin; insert into t values (1)"); show(await ${call}); db.exec("rollback");`;
+
+rows.table("a stored result does not serve inside a transaction", warns(/in a transaction.*after the commit/), {
+  "an argument": aroundInsert("L(count, [db])"),
+  "a constant": aroundInsert("L(() => count(db))"),
+});
+
+rows.test(
+  "the file that is attached to an argument counts",
+  `import { DatabaseSync } from "node:sqlite"; const db = new DatabaseSync("$row/a.db");
+  db.exec("attach '$row/$n.db' as other; create table if not exists other.t as select $n as x");
+  show(await L((db) => db.prepare("select x from other.t").get().x, [db]));`,
+  followsChange,
+);
+
+const [showing] = OWN_MODES;
+
+new Rows({ options: optionsFor(showing) }).test(
+  "standard input that the top level has read counts by its value",
+  `import process from "node:process"; const chunks = await Array.fromAsync(process.stdin);
+  show(await L(() => chunks.length));`,
+  isCached,
+);
