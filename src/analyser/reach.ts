@@ -5,7 +5,6 @@ import { findingsFrom, type Global, type Hidden, type Reach, readsContent, type 
 import { isStandardName, withoutGlobalObject } from "../modules/globals.ts";
 import { withoutVersion } from "../modules/packages.ts";
 import { pathsNamedBy } from "./files/formulas.ts";
-import { LIKE_FS } from "./files/references.ts";
 import { fileFactsOf } from "./files/survey.ts";
 import type { Link } from "./link/graph.ts";
 import { namesakeCallsIn, type Role, roleOf } from "./link/library.ts";
@@ -26,17 +25,17 @@ import {
   statementsThatExport,
   type Variable,
 } from "./link/module.ts";
-import {
-  dottedNameOf,
-  environmentInput,
-  GENERATOR,
-  isLoggerPackage,
-  OWN_PATH,
-  variablesReadBy,
-} from "./link/platform.ts";
+import { dottedNameOf, environmentInput, GENERATOR, OWN_PATH, variablesReadBy } from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
 import { rangesAround } from "./link/ranges.ts";
-import { bareCallsOf, patchesIn, REPLACED, replacementsOf, settingsOf, statementAround } from "./link/replacements.ts";
+import {
+  isGivenProperties,
+  patchesIn,
+  REPLACED,
+  replacementsOf,
+  settingsOf,
+  statementAround,
+} from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
@@ -46,6 +45,7 @@ import { type Context, type Subject, timesOfGlobalWrite } from "./variables/fact
 import { codeBehindHidden, fieldsOfThis } from "./variables/hidden.ts";
 import { loggingIn, onlySeemsToCollect } from "./variables/loggers.ts";
 import { makingOf, volatileSourceOf } from "./variables/making.ts";
+import { hashOfBareCalls } from "./variables/package_setup.ts";
 import { Reads } from "./variables/reads.ts";
 import { withRoutes } from "./variables/routes.ts";
 import { Timing } from "./variables/timing.ts";
@@ -160,6 +160,7 @@ class Reacher {
     const fileFacts = fileFactsOf(program, root, log.pieces, log.setup);
     const readsAtLoad = fileFacts.uses.filter(({ phase, name }) => phase === "load" && readsContent(name));
     Object.assign(found, {
+      variables: [...found.variables, ...fileFacts.variablesByAlias],
       unseen: unseen.map((each) => withRoutes(each, this.#context)),
       witnessed: found.witnessed.map((each) => this.#withFewestValues(each)),
       parsed: this.#reads.madeFrom(readsAtLoad).map((each) => withRoutes(each, this.#context, { byMembers: true })),
@@ -251,11 +252,7 @@ class Reacher {
     for (const use of within(module.uses, span)) {
       if (loggers?.has(use)) continue;
       if (isLocalTo({ module, span: mode.owner ?? span }, use)) {
-        // Release 2 passed over the static data of a class that a value brings along.
-        const isOfValue = mode.owner !== undefined || (this.options.isOfInstance && span === this.root.span);
-        if (!isOfValue || isAside(use) || use.path.length === 0 || !module.bindings[use.binding!].staticData) {
-          continue;
-        }
+        if (isAside(use) || !this.#readsOwnData({ module, span }, use, mode)) continue;
         this.#reads.isLenient = true;
       }
       const captured = captureOf(this.#context, module, use.name, module.bindings[use.binding!]);
@@ -266,6 +263,16 @@ class Reacher {
       this.#reads.isLenient ||= role === "unsure" && !incidental;
       this.#follow(module, use, isAtLoad(use) ? { ...mode, incidental, acting } : { incidental, from: span });
     }
+  }
+
+  /** Release 2 passed over the static data of a value's class, and over what other code has put on the root function. */
+  #readsOwnData({ module, span }: Piece, { binding: index, path }: Use, { owner }: Mode): boolean {
+    const binding = module.bindings[index!];
+    const isRoot = span === this.root.span;
+    const isOfValue = owner !== undefined || (this.options.isOfInstance && isRoot);
+    if (path.length === 0) return false;
+    if (isOfValue && binding.staticData) return true;
+    return isRoot && index === span.fn?.binding && isGivenProperties(this.program, { module, binding }, span);
   }
 
   #roleOf(module: Module, use: Use, span: Span): Role {
@@ -442,12 +449,7 @@ class Reacher {
       this.#reads.isLenient ||= setting.use.binding !== imported.binding;
       this.#addSetup(statementAround(setting.module, setting.use), {});
     }
-    const hasOtherEffects = LIKE_FS.test(id) || isLoggerPackage(id);
-    for (const call of hasOtherEffects ? [] : bareCallsOf(this.program, id)) {
-      const unknown = timesOfGlobalWrite(call, this.#context).setup.filter(({ span }) => !this.#log.hasSpan(span));
-      this.#reads.isLenient ||= unknown.length > 0;
-      for (const statement of unknown) this.#addSetup(statement, {});
-    }
+    this.#found.packageSetup.push(hashOfBareCalls(id, this.#context));
     const seeds = ({ path }: { path: string[] }) => path.at(-1) === "seed";
     const isSeededInCall = module.uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));
     if (this.root.span.fn === undefined || imported.host === -1 || isSeededInCall || !settings.some(seeds)) return;

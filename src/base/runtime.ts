@@ -35,7 +35,7 @@ interface Hosts {
     main: string;
     hash(text: string): bigint;
     resolveSync(specifier: string, from: string): string;
-    TOML: { parse(text: string): { define?: object } };
+    TOML: { parse(text: string): object };
     plugin(plugin: { name: string; setup(builder: PluginBuilder): void }): void;
   };
 }

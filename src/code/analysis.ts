@@ -10,6 +10,7 @@ import { type Analysis, ANALYSIS_VERSION, type Query } from "../modules/findings
 import { isUnderVite, testFiles } from "../modules/loaded.ts";
 import { isExact, type Resolved, resolveImport } from "../modules/resolve.ts";
 import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "../modules/snapshots.ts";
+import { preloads } from "../modules/startup.ts";
 import { loadAnalyser } from "./load_analyser.ts";
 
 /** Per process, as function objects and their text are. The inner maps are by the names in `captures`. */
@@ -44,7 +45,7 @@ function atSite(fn: Callable, request: Query, variant: string): Analysis {
   if (known?.watch) refreshSnapshots(known.watch);
   if (known && (!known.watch || known.generation === generation())) return known.outcome;
 
-  const finding = fromNotes(fn, request, `${ANALYSIS_VERSION} ${runtime} ${mainModule()} ${keys.stack()}`);
+  const finding = fromNotes(fn, request, `${ANALYSIS_VERSION} ${runtime} ${preloads} ${mainModule()} ${keys.stack()}`);
   const { holdsFor } = finding.outcome;
   const key = holdsFor === "caller" && site.isCallerKnown ? keys.caller : keys.stack;
   // After an edit, Vite may have the old module and the new one running side by side.

@@ -1,5 +1,5 @@
 /** The fingerprint of one call: the code of its function and of the functions in its arguments, and their variables. */
-import { getOrMake } from "../base/collections.ts";
+import { getOrMake, isFirstVisit } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import { shortPath } from "../base/system.ts";
@@ -38,11 +38,11 @@ import {
   isUsers,
   libraryValues,
   type LiveValue,
+  membersOf,
   mixedInto,
   type Patches,
   patchesInText,
   patchesUsedBy,
-  replacedMethods,
   wrapped,
 } from "./live_values.ts";
 import { builtInCode, isTopLevel, mayBeBound, nativeCode, refuseBound, textCode } from "./sourceless.ts";
@@ -89,6 +89,7 @@ export class Fingerprinter implements CodeFacts {
   #found?: Variables;
   /** The functions whose variables have been read, or are being read. */
   #withValues?: Record<Destination, Map<Callable, Code>>;
+  #witnessed?: Set<Callable>;
   #namesakes?: Map<string, Callable[]>;
   /** Whether a function that is met may have come from a variable that the program changes. */
   #countsOwnWrites?: boolean;
@@ -179,8 +180,20 @@ export class Fingerprinter implements CodeFacts {
     const hidesVariables = (this.#found?.missing.length ?? 0) > missingBefore;
     if (hidesVariables && !code.file) this.#variables.blameHolder(value, missingBefore);
     if (hidesVariables && blame) this.#variables.blame ??= blame();
+    if (code.file) this.#witnessMembers(value, code, holders ? this.codes[0].words : []);
     return this.#nameOf(value, code);
   };
+
+  /** The source of a function or a class in a key does not show what other code has put on it. */
+  #witnessMembers(fn: Callable, { name }: Code, words: string[]): void {
+    const label = `${name || "anonymous"}.*`;
+    const known = this.witnesses?.find((each) => each.label === label);
+    const witness = known ?? { label, value: [], mayChange: true };
+    if (!known) this.witnesses = [...this.witnesses ?? [], witness];
+    if (isFirstVisit(this.#witnessed ??= new Set(), fn)) {
+      (witness.value as unknown[]).push(membersOf(fn, words, this.policy));
+    }
+  }
 
   #nameOf(fn: Callable, { own, file, name: inSource }: Code): string {
     const name = inSource || fn.name || `anonymous-${own.slice(0, 8)}`;
@@ -321,7 +334,6 @@ export class Fingerprinter implements CodeFacts {
     const witnesses = code.witnessed.length > 0 && !isTrusted
       ? readWitnesses(fn, code, request.notes, this.#attempt)
       : [];
-    if (request.isOfInstance) witnesses.push({ label: `${fn.name}.prototype`, value: replacedMethods(fn, request) });
     const isNew = ({ label, value }: Witness) =>
       !this.witnesses?.some((each) => each.label === label && each.value === value);
     if (witnesses.length > 0) this.witnesses = [...this.witnesses ?? [], ...witnesses.filter(isNew)];

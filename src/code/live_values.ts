@@ -51,6 +51,7 @@ export function codeWithValues(code: Code, parts: Code[], values: Item[]): Code 
     items: [...code.items, ...parts.flatMap(({ items }) => items.map(asHelper)), ...values],
     variables: all.flatMap(({ variables }) => variables),
     paths: all.flatMap(({ paths }) => paths),
+    packageSetup: all.flatMap(({ packageSetup }) => packageSetup),
     places: all.flatMap(({ places }) => places),
     regional: all.flatMap(({ regional }) => regional),
     whyProcessOnly: all.find(({ whyProcessOnly }) => whyProcessOnly)?.whyProcessOnly,
@@ -104,15 +105,22 @@ export function mixedInto(fn: Callable): LiveValue[] {
 /** A cached method, or what stands in its place. It is followed when it is called. */
 export const isCachedMethod = (method: object): boolean => wrapped.has(method) || libraryValues.has(method);
 
+type Surroundings = Pick<Query, "site" | "notes">;
+
 const hashesOfMethods = new WeakMap<Callable, string>();
 
-/** The hashes of the methods that have taken the place of a class's own, as a stub or a decorator's wrapper does. */
-export function replacedMethods(type: Callable, request: Query): string {
-  const hashUnlessOwn = (method: Callable) => String(type).includes(String(method)) ? "" : hashOf(method, request);
-  const descriptors = Object.values(Object.getOwnPropertyDescriptors(type.prototype ?? {}));
+/** The data under one of `words`, and the hash of each method that is not in the text, as a stub or a mixin is not. */
+export function membersOf(given: Callable, words: string[], request: Surroundings): unknown[] {
+  const fn = wrapped.get(given)?.fn ?? given;
+  const hashUnlessOwn = (method: Callable) => String(fn).includes(String(method)) ? "" : hashOf(method, request);
+  const descriptors = [fn, fn.prototype ?? {}].flatMap((owner) =>
+    Object.values(Object.getOwnPropertyDescriptors(owner))
+  );
   const methods = descriptors.map(({ value, get }) => get ?? value).filter((held) => typeof held === "function");
-  const foreign = methods.filter((method) => !isCachedMethod(method));
-  return foreign.map((method) => getOrMake(hashesOfMethods, method, () => hashUnlessOwn(method))).join("");
+  const hashes = methods.filter((method) => !isCachedMethod(method))
+    .map((method) => getOrMake(hashesOfMethods, method, () => hashUnlessOwn(method)));
+  const data = Object.entries(given).filter(([key, value]) => words.includes(key) && typeof value !== "function");
+  return [hashes.join(""), ...data];
 }
 
 // What has been added to a built-in or replaced there, such as `Array.prototype.sum`. The source shows such a patch
@@ -185,7 +193,7 @@ function standInFor({ value, get, enumerable }: PropertyDescriptor, request: Que
 }
 
 /** Its variables are not followed, since a fake clock or a seeded `Math.random` must not get a call refused. */
-function hashOf(patch: Callable, { site, notes }: Query): string {
+function hashOf(patch: Callable, { site, notes }: Surroundings): string {
   const located = ifPossible(() =>
     analyse(patch, { site, notes, isRoot: false, captured: [], canWait: false }).located
   );

@@ -4,7 +4,7 @@ import { countRun, isNotice, type Observer } from "../watch/access.ts";
 import { seeDeclared } from "../watch/declare.ts";
 import { findUnfinishedWrite } from "../watch/unfinished.ts";
 import type { Change, Dependencies, DependencyKind, Inputs, NestedCall, Present, Recorded } from "./kind.ts";
-import { defines, packages } from "./kinds/build.ts";
+import { defines, packages, packageSetup } from "./kinds/build.ts";
 import { acceptance, code, nestedCode } from "./kinds/code.ts";
 import { variable } from "./kinds/env.ts";
 import { expiry } from "./kinds/expiry.ts";
@@ -22,6 +22,7 @@ export const KINDS: readonly DependencyKind[] = [
   nestedCode,
   acceptance,
   packages,
+  packageSetup,
   defines,
   region,
   nestedResult,

@@ -124,6 +124,8 @@ export interface Reach {
   globals: Global[];
   /** Each exported object that a notebook could change. They too are followed by their values. */
   exposed: { file: string; name: string }[];
+  /** For each package, the hash of the top-level calls that may set it up. Release 2's fingerprints lack those. */
+  packageSetup: string[];
   /** The modules whose own path it reads. */
   places: string[];
   /** The property names and operators in its functions. */
@@ -161,6 +163,7 @@ const LISTS: (keyof Findings)[] = [
   "paths",
   "globals",
   "exposed",
+  "packageSetup",
   "places",
   "words",
   "patchedTypes",
@@ -282,6 +285,8 @@ export interface FileFacts {
   fillsFromGivenCode?: boolean;
   /** It has a way to read a file with no call of a watched function. */
   mayHideReads: boolean;
+  /** The environment variables that it reads through another name for a global. */
+  variablesByAlias: NamedInput[];
   /** It has a property named `cache`, which is how a package is told to remember files. */
   asksForCache: boolean;
   usesWorkingFolder: boolean;

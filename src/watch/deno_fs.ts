@@ -43,7 +43,7 @@ export const DENO_FS: Meanings = {
   lstat: statMeaning("link"),
   readLink: does("link"),
   realPath: does("target"),
-  mkdir: MAKES_FOLDER,
+  mkdir: writesLater(MAKES_FOLDER),
   makeTempDir: MAKES_TEMPORARY,
   makeTempFile: MAKES_TEMPORARY,
   remove: does("kind", "remove"),

@@ -104,7 +104,7 @@ export const NODE_FS: Meanings = {
   readv: READS_DESCRIPTOR,
   readlink: does("link"),
   realpath: does("target"),
-  mkdir: MAKES_FOLDER,
+  mkdir: writesLater(MAKES_FOLDER),
   mkdtemp: MAKES_TEMPORARY,
   mkdtempDisposable: MAKES_TEMPORARY,
   unlink: does("kind", "remove"),

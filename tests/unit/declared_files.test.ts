@@ -163,10 +163,11 @@ for (const [order, first] of [["before", ""], ["after", "await L(() => 1);"]]) {
 /** What has been judged to touch files in a way that is not watched. A function that uses one is not stored. */
 const DOUBTED = {
   "Bun": "Archive FFI FetchSession FileSystemRouter Image ModuleGraph Terminal WebView build cron fetch " +
-    "generateHeapSnapshot jest openInEditor plugin registerMacro resolve resolveSync which",
-  "Deno": "ChildProcess Process UnsafeCallback UnsafeFnPointer UnsafePointer UnsafePointerView dlopen lint run watchFs",
+    "generateHeapSnapshot jest openInEditor plugin registerMacro resolve resolveSync stdin which",
+  "Deno":
+    "ChildProcess Process UnsafeCallback UnsafeFnPointer UnsafePointer UnsafePointerView dlopen lint run stdin watchFs",
   "process": "assert binding dlopen execve finalization hasUncaughtExceptionCaptureCallback initgroups loadEnvFile " +
-    "mainModule moduleLoadList openStdin reallyExit report setSourceMapsEnabled setUncaughtExceptionCaptureCallback",
+    "mainModule moduleLoadList openStdin reallyExit report setSourceMapsEnabled setUncaughtExceptionCaptureCallback stdin",
   "fs": "BigIntStats CFISBIS FileReadStream FileWriteStream ReadStream SyncWriteStream Utf8Stream WriteStream " +
     "convertFileInfoToBigIntStats convertFileInfoToStats lchown lchownSync lutimes lutimesSync readFilePromise " +
     "readlinkPromise readvPromise statfs statfsSync unwatchFile watch watchFile watchPromise",

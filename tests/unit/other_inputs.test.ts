@@ -1,8 +1,8 @@
 // Inputs that are neither an argument, a variable nor a file that the function opens by name.
-import { expect } from "bun:test";
+import { expect, test } from "bun:test";
 import { optionsFor, OWN_MODES } from "../support/modes.ts";
-import { RUNTIME, toolPackage } from "../support/project.ts";
-import { edited, followsChange, isCached, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
+import { Project, RUNTIME, toolPackage } from "../support/project.ts";
+import { edited, followsChange, isCached, REQUIRE, Rows, runsAgain, stillHits, warns } from "../support/rows.ts";
 
 const FS = 'import fs from "node:fs";';
 
@@ -51,6 +51,18 @@ const REGISTRY =
 
 rows.table("a change is followed", followsChange, {
   "the environment, through an import in place": 'show(await L(async () => (await import("node:process")).env.MODEL));',
+  "the environment, through another name for a global":
+    "const { process: host } = globalThis; show(await L(() => host?.env.MODEL));",
+  "a property of the cached function":
+    "function price(x) { return x * price.rate; } price.rate = $n; show(await L(price, [10]));",
+  "a namespace of the cached function":
+    "function price(x) { return x * price.rate; } namespace price { export const rate = $n; } show(await L(price, [10]));",
+  "a property of a function among the arguments": `const weather = () => 1; weather.description = "$n";
+    show(await L((tools) => tools.map((tool) => tool.description), [[weather]]));`,
+  "static data of a class that is an argument":
+    "class Model { static heat = 0; } Model.heat = $n; show(await L((type) => type.heat, [Model]));",
+  "a method of a constructor that is an argument":
+    "function Model() {} Model.prototype.run = () => $n; show(await L((Type) => new Type().run(), [Model]));",
   "the time zone, where a package parses a date": withTool(
     "export default (text) => +new Date(text);",
     'show(await L(() => tool("2020-01-01T10:00")));',
@@ -70,6 +82,10 @@ rows.table("a change is followed", followsChange, {
       show(await L(() => cp.execFileSync(process.execPath, ["run", "$row/child.ts"], { encoding: "utf8" })));`,
   },
   ...RUNTIME === "bun" && {
+    "the layout of a file that is imported as it is": {
+      "raw.ts": "// $n",
+      "main.ts": 'import text from "./raw.ts?raw"; show(await L(() => text));',
+    },
     "a file that a macro reads": {
       "prompt.txt": "$n",
       "macro.ts": `${FS} export const read = () => fs.readFileSync("$row/prompt.txt", "utf8");`,
@@ -83,6 +99,22 @@ rows.test(
   withTool(REGISTRY, 'show(await L(() => tool.get("title") ?? 0)); tool.register("report", "$n");'),
   stillHits,
 );
+
+rows.test(
+  "a property that the code does not read of a function among the arguments does not count",
+  "const double = (x) => 2 * x; double.note = $n; show(await L((fn) => fn(1), [double]));",
+  stillHits,
+);
+
+const RESOLVING = {
+  "base.txt": "base",
+  "main.ts": `${FS} ${REQUIRE} const read = (name) => fs.readFileSync(require.resolve(name), "utf8");
+    show(await L(() => { try { return read("./custom.txt"); } catch { return read("./base.txt"); } }));`,
+};
+rows.test("a file that `require.resolve` comes to find counts", RESOLVING, followsChange, {
+  ...RESOLVING,
+  "custom.txt": "custom",
+});
 
 rows.table("standard input is doubted", warns(/stdin.*content as an argument/), {
   "as a stream": `import process from "node:process";
@@ -98,6 +130,7 @@ rows.table("a write that outlasts the run is doubted", warns("is still writing")
   "a stream": saving('fs.createWriteStream(out).end("a")'),
   "a promise": saving('fs.promises.writeFile(out, "a")'),
   "a callback": saving('fs.writeFile(out, "a", () => {})'),
+  "a folder, with the file still to come": saving('fs.mkdir("$row/new", () => fs.writeFileSync(out, "a"))'),
   "the runtime's own": saving(`${RUNTIME === "bun" ? "Bun.write" : "Deno.writeTextFile"}(out, "a".repeat(1e7))`),
 });
 
@@ -134,3 +167,19 @@ new Rows({ options: optionsFor(showing) }).test(
   show(await L(() => chunks.length));`,
   isCached,
 );
+
+// Deno does not tell a script of its preloads.
+test("in Bun, a preload of the user's is part of the program", async () => {
+  const project = new Project({
+    "bunfig.toml": 'preload = ["./setup.ts"]',
+    "model.ts": 'let model = "none"; export const use = (name) => { model = name; }; export const used = () => model;',
+    "setup.ts": 'import { use } from "./model.ts"; use("small");',
+    "main.ts": `import { loadOrRun } from "$root/mod.ts"; import { used } from "./model.ts";
+      console.log(await loadOrRun(() => used(), [], { verbose: 1 }));`,
+  });
+  const run = () => project.run("main.ts", { runtime: "bun" });
+  await run();
+  expect(await run()).toMatchObject({ value: "small", stderr: expect.stringContaining("hit") });
+  project.edit("setup.ts", "small", "large");
+  expect((await run()).value).toBe("large");
+});

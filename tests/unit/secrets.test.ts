@@ -12,6 +12,7 @@ function everythingIn(folder) {
   return readdirSync(folder, { recursive: true }).map((name) => `${name}\n${content(join(folder, name))}`).join("\n");
 }
 
+/** A pattern needs a character that Base64 lacks, or a sealed note would match it by chance. */
 const leaksIn = (text, pattern) => text.match(new RegExp(`.{0,60}${pattern}.{0,20}`, "g")) ?? [];
 
 class Client {
@@ -64,14 +65,16 @@ test("a secret is written nowhere, and another secret is another call", async ()
     expect(`${place}: ${cache.runs() - before}`).toBe(`${place}: 6`);
   }
   const shown = JSON.stringify([cache.events, await cache.list(), await cache.status(), await cache.graph()]);
-  expect(leaksIn(everythingIn(cache.path) + shown, "HUSH")).toEqual([]);
+  expect(leaksIn(everythingIn(cache.path) + shown, "HUSH-")).toEqual([]);
   expect((await cache.verify()).withSecrets).toBe(undefined);
 });
 
 test("SECRET marks a value at any depth", async () => {
   const cache = freshCache({ defaultArgs: [SECRET, { pin: SECRET, account: SECRET }] });
-  for (const pin of [73519, 73520, 73519]) await cache.loadOrRun(one, ["HUSH", { pin, account: { id: "HUSH" }, n: 1 }]);
-  expect([cache.runs(), leaksIn(everythingIn(cache.path), "(HUSH|:73519)")]).toEqual([2, []]);
+  for (const pin of [73519, 73520, 73519]) {
+    await cache.loadOrRun(one, ["HUSH-ID", { pin, account: { id: "HUSH-ID" }, n: 1 }]);
+  }
+  expect([cache.runs(), leaksIn(everythingIn(cache.path), "(HUSH-|:73519)")]).toEqual([2, []]);
   expect(cache.files()[0]).toMatch(/^one-secret_\w{8}-\(account=secret_\w{8}-n=1-pin=secret_\w{8}\)\.cbor$/);
 });
 
@@ -83,7 +86,7 @@ test("a secret stays one through key, after a flag, and in the calls under its o
   await cache.loadOrRun(one, ["--token", "HUSH-FLAG"]);
   await cache.loadOrRun((key) => inner(key), ["HUSH-NESTED"], { defaultArgs: [SECRET], captures: { inner: IGNORE } });
   const shown = JSON.stringify(cache.events);
-  expect([cache.files().length, leaksIn(everythingIn(cache.path) + shown, "HUSH")]).toEqual([5, []]);
+  expect([cache.files().length, leaksIn(everythingIn(cache.path) + shown, "HUSH-")]).toEqual([5, []]);
 });
 
 test("a stored Response has no secret in its URL", () =>
@@ -93,7 +96,7 @@ test("a stored Response has no secret in its URL", () =>
     await (await cache.loadOrRun(request, [`${url}?api_key=HUSH-1`])).text();
     const hit = await cache.loadOrRun(request, [`${url}?api_key=HUSH-1`]);
     expect([await hit.text(), hit.url]).toEqual(["reply 1", expect.stringMatching(/\?api_key=secret_\w{8}$/)]);
-    expect(leaksIn(everythingIn(cache.path), "HUSH")).toEqual([]);
+    expect(leaksIn(everythingIn(cache.path), "HUSH-")).toEqual([]);
   }));
 
 test("names that only resemble those of secrets stay readable", async () => {
@@ -147,7 +150,7 @@ test("no feature writes, prints or emits a secret", async () => {
   }
   const printed = await outputOfCommands(project, "ls --json", "status", "show outer", "why aged", "graph");
   expect(printed).toContain("secret_");
-  expect(leaksIn(stdout + stderr + printed + everythingIn(project.file("cache")), "HUSH")).toEqual([]);
+  expect(leaksIn(stdout + stderr + printed + everythingIn(project.file("cache")), "HUSH-")).toEqual([]);
 });
 
 test("entries of release 1 with secrets are reported, still hit, and are then stored without them", async () => {

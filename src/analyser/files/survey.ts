@@ -1,10 +1,10 @@
 /** Sums up what reached code can do with files. */
 import { unique } from "../../base/collections.ts";
-import type { FileFacts, FileUse, PackageUse } from "../../modules/findings.ts";
-import { isStandardName } from "../../modules/globals.ts";
+import type { FileFacts, FileUse, NamedInput, PackageUse } from "../../modules/findings.ts";
+import { isStandardName, withoutGlobalObject } from "../../modules/globals.ts";
 import { type Formula, isBesideModule } from "../../modules/paths.ts";
 import type { Module, Piece } from "../link/module.ts";
-import { isLoggerPackage, mayChangeFolderAfter, removalsIn } from "../link/platform.ts";
+import { environmentInput, isLoggerPackage, mayChangeFolderAfter, removalsIn } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import { type Span, type Use, within } from "../syntax/summary.ts";
 import { callsIn } from "../variables/making.ts";
@@ -18,6 +18,10 @@ const TAKES_BLOBS = /^(Response|Request|FormData|Blob|File|HTMLRewriter|Bun\.(?!
 const ASKS_WORKING_FOLDER = /^(process|Deno)\.cwd$/;
 const MAKES_ABSOLUTE = /^(path(\/posix|\.posix)?\.(resolve|relative)|@std\/path\.resolve|(url|Bun)\.pathToFileURL)$/;
 const STAT_FIELD = /^(size|blocks|lastModified|(m|c|birth)time(Ms|Ns)?)$/;
+
+/** A macro has read its files before the module runs, and `require.resolve` looks for one in native code. */
+const looksUnseen = ({ module, use }: TimedUse) =>
+  module.usesMacro || (use.name === "require" && use.path[0] === "resolve");
 
 /** `pieces` are all that the root reaches, and `setup` those among them that run before it. */
 export function fileFactsOf(program: Program, root: Piece, pieces: Piece[], setup: Set<Span>): FileFacts {
@@ -69,10 +73,11 @@ export class Survey {
         ...packages.some(({ id }) => id.startsWith("@duckdb/node-api@")) ? all.flatMap(keptRowsOfDuckDb) : [],
       ]),
       mayHideReads: found.some(({ dotted }) => TAKES_BLOBS.test(dotted)) ||
-        all.some(({ module }) => module.usesMacro) ||
+        all.some(looksUnseen) ||
         uses.some(({ name, isKept }) => isKept || name === "Worker"),
       asksForCache: words.some((word) => /^cache$/i.test(word)),
       usesWorkingFolder: found.some(needsFolder),
+      variablesByAlias: found.flatMap(({ timedUse, reference }) => variableByAlias(timedUse, reference)),
       readsStats: words.some((word) => STAT_FIELD.test(word)),
     };
   }
@@ -163,6 +168,12 @@ export class Survey {
     const { kind, id } = this.program.resolve(specifier, module);
     return kind === "package" ? [{ id, specifier, from: module.path, name, phase, isKept: isKept || undefined }] : [];
   }
+}
+
+/** As in `const { Deno } = globalThis`, which hides from the walk that `Deno.env.get(name)` reads the environment. */
+function variableByAlias({ use, link, phase }: TimedUse, { path }: Reference): NamedInput[] {
+  const name = link.kind === "variable" ? environmentInput(withoutGlobalObject(path).join("."), use) : undefined;
+  return name === undefined ? [] : [{ name, atLoad: phase === "load" }];
 }
 
 /** Its statements are watched as they run, and a later call that gets their rows from a memo runs none. */

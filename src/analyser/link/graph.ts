@@ -4,6 +4,7 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import type { Notes } from "../../base/notes.ts";
 import { type Resolution, type Resolved, resolveImport } from "../../modules/resolve.ts";
+import { preloadFiles } from "../../modules/startup.ts";
 import { isAlwaysSpelled } from "../syntax/outline.ts";
 import { isCodeExtension } from "../syntax/summarize.ts";
 import { ANY, type LoadTarget, type Reexport, type Use } from "../syntax/summary.ts";
@@ -154,6 +155,12 @@ export class ModuleGraph {
       if (next && isFirstVisit(found, next)) this.importedBy(next, found);
     }
     return found;
+  }
+
+  /** Whether it has run before the main module begins. */
+  isPreloaded(module: Module): boolean {
+    const preloads = preloadFiles().flatMap((path) => this.find(path) ?? []);
+    return preloads.some((preload) => preload === module || this.importedBy(preload).has(module));
   }
 
   importersOf(id: string): Module[] {

@@ -3,8 +3,8 @@ import type { DoubtedVariable, Explanation, Reach } from "../../modules/findings
 import { readGlobal } from "../../modules/globals.ts";
 import { isUnderVite, vitest } from "../../modules/loaded.ts";
 import { MUTATING_FUNCTIONS, MUTATING_NAME } from "../syntax/builtin_methods.ts";
-import { type Effect, type Use, useAt } from "../syntax/summary.ts";
-import { type Mention, type Module, type Piece, piecesOf, statementsAround } from "./module.ts";
+import { contains, type Effect, type Range, type Use, useAt } from "../syntax/summary.ts";
+import { type Mention, type Module, type Piece, piecesOf, statementsAround, type Variable } from "./module.ts";
 import type { Program } from "./program.ts";
 
 const isAtLoad = ({ host }: Use) => host === -1;
@@ -20,6 +20,14 @@ export function patchesIn(module: Module): Use[] {
     binding === undefined && /^[A-Z]/.test(name) && !/^(Error|Deno|Bun)$/.test(name) &&
     (effects[0]?.kind === "mutate" || changesFirst(module, effects[0]));
   return module.outline.mayChangeAtLoad ? module.uses.filter(isAtLoad).filter(isPatch) : [];
+}
+
+/** As in `price.rate = 2` outside the function's own text, or by a namespace of its name. */
+export function isGivenProperties(program: Program, fn: Variable, own: Range): boolean {
+  const gives = ({ module, use }: Mention) =>
+    !(module === fn.module && contains(own, use.at)) &&
+    use.effects.some((effect) => effect.kind === "mutate" || changesFirst(module, effect));
+  return piecesOf(fn).some(({ span }) => span.noun === "namespace") || program.mentionsOf(fn, "handlers").some(gives);
 }
 
 const GLOBAL_OBJECTS = ["globalThis", "global"];
@@ -56,13 +64,7 @@ export function settingsOf(program: Program, id: string, { module, use: imported
   return [...all.filter(isNear), ...all.filter((each) => !isNear(each))];
 }
 
-/** Such as `Handlebars.registerHelper(...)`. A call whose result is dropped at once is there for its effect. */
-export function bareCallsOf(program: Program, id: string): Mention[] {
-  const isBare = ({ kind, discarded, awaited }: Effect) => /^(call|method)$/.test(kind) && discarded && !awaited;
-  return usesAtLoad(program, id, ({ effects }) => effects.some(isBare));
-}
-
-function usesAtLoad(program: Program, id: string, counts: (use: Use) => boolean): Mention[] {
+export function usesAtLoad(program: Program, id: string, counts: (use: Use) => boolean): Mention[] {
   return program.importersOf(id).flatMap((module) =>
     module.uses.filter((use) => isAtLoad(use) && counts(use)).flatMap((use) => {
       const link = program.tryLink(module, use);

@@ -8,6 +8,8 @@ import { exportsOf, isInteractive, isUnderVite, loadedModules, testFiles } from 
 import { packageOf } from "../../modules/packages.ts";
 import { isLibraryFile } from "../../modules/resolve.ts";
 import { snapshotOf } from "../../modules/snapshots.ts";
+import { preloadFiles } from "../../modules/startup.ts";
+import { requireCache } from "../../watch/install.ts";
 import { Program } from "../link/program.ts";
 import { summarize } from "../syntax/summarize.ts";
 import type { Span } from "../syntax/summary.ts";
@@ -40,8 +42,11 @@ export function startOf({ site, notes }: Query): RunningProgram {
 function mainModules(): string[] {
   if (isUnderVite()) return testFiles();
   const main = isInteractive ? undefined : mainModule();
-  return main && !isLibraryFile(main) ? [main] : [];
+  return main && !isLibraryFile(main) ? [...preloadFiles().filter(hasRun), main] : [];
 }
+
+/** Bun loads some preloads only for tests, and the others only for scripts. */
+const hasRun = (path: string) => !bun || path in requireCache();
 
 /** The local file that exports it, some that may hold it, or a package's `name@version` or URL. */
 export type Home = { files: string[]; isSure?: boolean } | { package: string; exported?: string };

@@ -309,6 +309,7 @@ export function importsData(node: Node | null | undefined): true | undefined {
   if (is(node, "AwaitExpression")) return importsData(node.argument);
   const isStatement = is(node, "ImportDeclaration", "ExportNamedDeclaration");
   const specifier = isStatement ? node.source?.value : loadedSpecifier(node);
+  if (specifier?.endsWith("?raw")) return true;
   if (!node || !CODE_JSON_OR_NO_EXTENSION.test(specifier ?? "")) return;
   let asksForData: true | undefined;
   walk(node, (part) => {

@@ -166,7 +166,8 @@ export class Timing {
     const runsEarlier = (other: Module) => other !== module && !this.program.importedBy(other).has(module);
     // A module that only starts this one does not come before it.
     const preempts = (other: Module) => this.#endOfSetup(other, 0, end, "named") < Infinity && runsEarlier(other);
-    return scope === 0 && this.program.dependentsOf(this.root.module).some(preempts) ? undefined : statement;
+    const mayBeLate = scope === 0 && !this.program.isPreloaded(module);
+    return mayBeLate && this.program.dependentsOf(this.root.module).some(preempts) ? undefined : statement;
   }
 
   /** Where the first statement of a scope begins that may make a cached call of the root function, or mentions it. */

@@ -1,12 +1,10 @@
 /** What code is put together with as it loads. */
-import process from "node:process";
-import { fs } from "../../../deps.ts";
 import { unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
-import { ifPossible } from "../../base/io.ts";
 import { bun } from "../../base/runtime.ts";
 import { reachedPackages, resolvedPackages, treeOf } from "../../modules/packages.ts";
-import type { DependencyKind } from "../kind.ts";
+import { bunSettings, flagValues } from "../../modules/startup.ts";
+import type { DependencyKind, Present } from "../kind.ts";
 
 /** The versions of what the reached packages depend on. A reached package's own version is part of the fingerprint. */
 export const packages: DependencyKind = {
@@ -37,6 +35,20 @@ export const packages: DependencyKind = {
   versionOf: ({ packages, version }) => version ?? packages?.map(([, hash]) => hash).sort(),
 };
 
+export const packageSetup: DependencyKind = {
+  findChange({ dependencies: { packageSetup: stored } }, present) {
+    if (stored === undefined || present.version !== undefined || stored === (digestOfSetup(present) ?? stored)) return;
+    return { reason: "code", detail: () => "a top-level call of a package changed" };
+  },
+  startRecording: (present) => ({ finish: () => ({ packageSetup: digestOfSetup(present) }) }),
+  versionOf: ({ packageSetup, version }) => version === undefined ? packageSetup : undefined,
+};
+
+function digestOfSetup({ codes }: Present): string | undefined {
+  const hashes = codes.flatMap(({ packageSetup }) => packageSetup);
+  return hashes.length > 1 ? digest(hashes.join()) : hashes[0];
+}
+
 /** For the whole process. Read at the start, as Bun does. */
 const current = bun && readDefines();
 
@@ -51,15 +63,6 @@ export const defines: DependencyKind = {
 };
 
 function readDefines(): string | undefined {
-  const config = flagValues("-c", "--config").at(-1) ?? "bunfig.toml";
-  const table = ifPossible(() => bun!.TOML.parse(fs.readFileSync(config, "utf8")).define) ?? {};
-  const all = [...Object.entries(table), ...flagValues("-d", "--define")];
+  const all = [...Object.entries(bunSettings.define ?? {}), ...flagValues("-d", "--define")];
   return all.length > 0 ? digest(JSON.stringify(all)) : undefined;
-}
-
-function flagValues(short: string, long: string): string[] {
-  return process.execArgv.flatMap((word, i, words) => {
-    if (word === short || word === long) return words[i + 1] ?? [];
-    return new RegExp(`^(?:${short}=?|${long}=)(.+)`, "s").exec(word)?.[1] ?? [];
-  });
 }

@@ -1,6 +1,7 @@
 /**
  * Objects that the source takes for fixed, though a package has made them or has had them in hand. Where their values
- * are shown, an entry keeps their digests, and always that of the methods of an instance. One without them still holds.
+ * are shown, an entry keeps their digests, and always those of the members of a function or class in its key. One
+ * without them still holds.
  */
 import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
@@ -13,9 +14,8 @@ import { projectOf } from "../place.ts";
 export const witnesses: DependencyKind = {
   findChange({ dependencies }, present) {
     const differs = (witness: Witness) => {
-      const namesakes = dependencies.witnesses?.filter(([label]) => label === witness.label) ?? [];
-      const now = namesakes.length > 0 ? knownDigestOf(witness, present) : undefined;
-      return now !== undefined && namesakes.every(([, stored]) => stored !== now);
+      const stored = dependencies.witnesses?.find(([label]) => label === witness.label)?.[1];
+      return stored !== undefined && stored !== (knownDigestOf(witness, present) ?? stored);
     };
     const changed = present.witnesses?.find(differs);
     return changed && { reason: "code", detail: () => `variable ${changed.label} changed` };

@@ -1,0 +1,19 @@
+/** What the top level tells a package before the first cached call, as in `Handlebars.registerHelper(...)`. */
+import { digest } from "../../base/hash.ts";
+import type { Piece } from "../link/module.ts";
+import { isLoggerPackage } from "../link/platform.ts";
+import { usesAtLoad } from "../link/replacements.ts";
+import { withMentioned } from "../link/walk.ts";
+import type { Effect } from "../syntax/summary.ts";
+import { type Context, timesOfGlobalWrite } from "./facts.ts";
+
+/** A call whose result is dropped at once is there for its effect. */
+const isBareCall = ({ kind, discarded, awaited }: Effect) => /^(call|method)$/.test(kind) && discarded && !awaited;
+
+export function hashOfBareCalls(packageId: string, context: Context): string {
+  const { program } = context;
+  const calls = isLoggerPackage(packageId) ? [] : usesAtLoad(program, packageId, (use) => use.effects.some(isBareCall));
+  const statements = calls.flatMap((call) => timesOfGlobalWrite(call, context).setup);
+  const pieces = statements.flatMap((statement) => withMentioned(program, statement) as Piece[]);
+  return digest(pieces.map(({ span }) => span.hash).join());
+}
