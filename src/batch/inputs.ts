@@ -14,6 +14,7 @@ import { wrapped } from "../code/live_values.ts";
 import { loadAnalyser } from "../code/load_analyser.ts";
 import { textCode } from "../code/sourceless.ts";
 import { changedVariables, variableDigest, variableKeys } from "../dependencies/environment.ts";
+import { hashesOfSetup } from "../dependencies/kinds/build.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { IGNORE } from "../key/stand_ins.ts";
 import type { CallSite } from "../modules/call_site.ts";
@@ -34,7 +35,8 @@ import {
 
 export function expectationOf(call: Call): Envelope["expected"] {
   const keys = variableKeys(call.present.codes);
-  return { id: digest(idOfCall(call)), variables: keys.map((key) => [key, variableDigest(key)]) };
+  const packageSetup = call.settings.version === undefined ? hashesOfSetup(call.present) : undefined;
+  return { id: digest(idOfCall(call)), variables: keys.map((key) => [key, variableDigest(key)]), packageSetup };
 }
 
 export class InputMaker {

@@ -23,7 +23,7 @@ export interface Envelope {
   /** The classes and functions in the call's values. */
   references: ModuleExport[];
   /** The call's identity and variables as the batch sees them. A worker that sees others would store it elsewhere. */
-  expected: { id: string; variables: [key: string, digest: string][] };
+  expected: { id: string; variables: [key: string, digest: string][]; packageSetup?: string };
   changedVariables: [string, string | null][];
   /** Captured names that are globals, and the modules that may export those which have to be compared. */
   captured: { globals: string[]; unsure: string[]; files: string[] };

@@ -152,6 +152,13 @@ async function checkSameCall(request: CallRequest, expected: Envelope["expected"
   const call = await runAsync(prepare(request));
   const mine = call.kind === "call" ? expectationOf(call) : undefined;
   const [variable] = mine?.variables.find(([key, digest]) => new Map(expected.variables).get(key) !== digest) ?? [];
+  // Release 2 ran such a batch, so this is no error.
+  if (mine?.id === expected.id && mine.packageSetup !== expected.packageSetup) {
+    const fix = "Move that into the function's module";
+    logOnce(
+      `${request.fn.name} will run again after the batch: only the main script sets up a package for it. ${fix}.`,
+    );
+  }
   if (mine?.id === expected.id && variable === undefined) return;
   const why = mine?.id === expected.id
     ? `it reads ${describeVariable(variable!)}, which is not the same in a worker. Pass what it needs as an argument`

@@ -56,7 +56,7 @@ export interface Dependencies {
   settings?: { files: [name: string, state: string][]; values?: string };
   /** Each reached package, with the digest of the versions that it depends on. */
   packages?: [id: string, digest: string, folder: string][];
-  /** The digest of the top-level calls that may set those packages up. */
+  /** The hashes of the top-level calls that may set those packages up. */
   packageSetup?: string;
   region?: [setting: Setting, value: string][];
   /** The digest of Bun's `define` settings, if there are any. */

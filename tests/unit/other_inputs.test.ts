@@ -106,6 +106,15 @@ rows.test(
   stillHits,
 );
 
+rows.table("it does not count", stillHits, {
+  "a variable of the environment that is only printed":
+    "const { env } = process, { MODEL } = process.env; show(await L(() => { console.error(env.MODEL, MODEL); return 1; }));",
+  "a memo on the cached function": `function fib(n) { return n < 2 ? n : fib.memo[n] ??= fib(n - 1) + fib(n - 2); }
+    fib.memo = {}; show(await L(fib, [20]));`,
+  "a count of runs on the cached function":
+    "function one() { one.calls++; return 1; } one.calls = $n; show(await L(one));",
+});
+
 const RESOLVING = {
   "base.txt": "base",
   "main.ts": `${FS} ${REQUIRE} const read = (name) => fs.readFileSync(require.resolve(name), "utf8");
@@ -182,4 +191,17 @@ test("in Bun, a preload of the user's is part of the program", async () => {
   expect(await run()).toMatchObject({ value: "small", stderr: expect.stringContaining("hit") });
   project.edit("setup.ts", "small", "large");
   expect((await run()).value).toBe("large");
+});
+
+test("a batch warns if its workers lack what the main script tells a package", async () => {
+  const project = new Project({
+    ...toolPackage(REGISTRY),
+    "add.ts": 'import tool from "tool"; export const add = (x) => x + (tool.get("fee") ?? 0);',
+    "main.ts": `import tool from "tool"; import { batchRun, loadOrRun, processes } from "$root/mod.ts";
+      import { add } from "./add.ts";
+      tool.register("fee", 10);
+      await batchRun(add, [[1]], { executor: processes({ concurrency: 1 }) });
+      console.log(String(await loadOrRun(add, [1])));`,
+  });
+  expect(await project.run()).toMatchObject({ value: "11", stderr: expect.stringContaining("will run again") });
 });

@@ -172,8 +172,11 @@ export class Survey {
 
 /** As in `const { Deno } = globalThis`, which hides from the walk that `Deno.env.get(name)` reads the environment. */
 function variableByAlias({ use, link, phase }: TimedUse, { path }: Reference): NamedInput[] {
-  const name = link.kind === "variable" ? environmentInput(withoutGlobalObject(path).join("."), use) : undefined;
-  return name === undefined ? [] : [{ name, atLoad: phase === "load" }];
+  if (link.kind !== "variable" || link.path.length === 0) return [];
+  const inputAt = (names: string[]) => environmentInput(withoutGlobalObject(names).join("."), use);
+  const name = inputAt(path);
+  const isSeenByWalk = inputAt(path.slice(0, -link.path.length)) !== undefined;
+  return name === undefined || isSeenByWalk ? [] : [{ name, atLoad: phase === "load" }];
 }
 
 /** Its statements are watched as they run, and a later call that gets their rows from a memo runs none. */

@@ -1,5 +1,6 @@
 /** What the top level tells a package before the first cached call, as in `Handlebars.registerHelper(...)`. */
 import { digest } from "../../base/hash.ts";
+import { LIKE_FS } from "../files/references.ts";
 import type { Piece } from "../link/module.ts";
 import { isLoggerPackage } from "../link/platform.ts";
 import { usesAtLoad } from "../link/replacements.ts";
@@ -10,10 +11,12 @@ import { type Context, timesOfGlobalWrite } from "./facts.ts";
 /** A call whose result is dropped at once is there for its effect. */
 const isBareCall = ({ kind, discarded, awaited }: Effect) => /^(call|method)$/.test(kind) && discarded && !awaited;
 
+/** Empty if there are none. Those of loggers and file systems have their effect outside the package. */
 export function hashOfBareCalls(packageId: string, context: Context): string {
+  if (isLoggerPackage(packageId) || LIKE_FS.test(packageId)) return "";
   const { program } = context;
-  const calls = isLoggerPackage(packageId) ? [] : usesAtLoad(program, packageId, (use) => use.effects.some(isBareCall));
+  const calls = usesAtLoad(program, packageId, (use) => use.effects.some(isBareCall));
   const statements = calls.flatMap((call) => timesOfGlobalWrite(call, context).setup);
   const pieces = statements.flatMap((statement) => withMentioned(program, statement) as Piece[]);
-  return digest(pieces.map(({ span }) => span.hash).join());
+  return pieces.length === 0 ? "" : digest(pieces.map(({ span }) => span.hash).join());
 }

@@ -37,16 +37,16 @@ export const packages: DependencyKind = {
 
 export const packageSetup: DependencyKind = {
   findChange({ dependencies: { packageSetup: stored } }, present) {
-    if (stored === undefined || present.version !== undefined || stored === (digestOfSetup(present) ?? stored)) return;
+    if (stored === undefined || present.version !== undefined || stored === (hashesOfSetup(present) ?? stored)) return;
     return { reason: "code", detail: () => "a top-level call of a package changed" };
   },
-  startRecording: (present) => ({ finish: () => ({ packageSetup: digestOfSetup(present) }) }),
+  startRecording: (present) => ({ finish: () => ({ packageSetup: hashesOfSetup(present) }) }),
   versionOf: ({ packageSetup, version }) => version === undefined ? packageSetup : undefined,
 };
 
-function digestOfSetup({ codes }: Present): string | undefined {
+export function hashesOfSetup({ codes }: Present): string | undefined {
   const hashes = codes.flatMap(({ packageSetup }) => packageSetup);
-  return hashes.length > 1 ? digest(hashes.join()) : hashes[0];
+  return hashes.length > 0 ? hashes.join("") : undefined;
 }
 
 /** For the whole process. Read at the start, as Bun does. */
