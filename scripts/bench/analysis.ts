@@ -31,7 +31,7 @@ export async function firstAnalysis(folder: string): Promise<Medians> {
   writeFileSync(
     "ours.ts",
     script(
-      `import "./all.ts"; import { loadOrRun } from "${inCheckout("mod.ts")}";
+      `import "./all.ts"; import { loadOrRun } from "${inCheckout("dist/mod.js")}";
       import { digest } from "./copy0/src/base/hash.ts";`,
       'await loadOrRun(digest, ["text"]);',
     ),

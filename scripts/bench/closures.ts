@@ -1,5 +1,5 @@
 /** What a hit costs more when its function's variables have to be read from the runtime. */
-import { loadOrRun } from "../../mod.ts";
+import { loadOrRun } from "./library.ts";
 import { interleave, type Medians, timed } from "./harness.ts";
 
 function product(a: number, b: number): number {

@@ -1,6 +1,6 @@
 /** A DuckDB query of over a second, cached for the first time, against the query alone. */
 import { DuckDBInstance } from "@duckdb/node-api";
-import { loadOrRun } from "../../mod.ts";
+import { loadOrRun } from "./library.ts";
 import { interleave, type Medians, timed } from "./harness.ts";
 
 const ROWS = 3_000_000;

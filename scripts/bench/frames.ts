@@ -1,7 +1,8 @@
 /** A Polars frame of a million rows, against Polars' own reading of it. */
 import pl from "nodejs-polars";
-import { cached } from "../../mod.ts";
-import { polars } from "../../types/polars.ts";
+import { cached } from "./library.ts";
+// @ts-types="../../types/polars.ts"
+import { polars } from "../../dist/types/polars.js";
 import { collectGarbage, interleave, type Medians, timed } from "./harness.ts";
 
 const ROWS = 1_000_000;

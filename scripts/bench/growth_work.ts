@@ -14,7 +14,7 @@ export interface WorkCost {
   peakMB: number;
 }
 
-const LIBRARY = JSON.stringify(fileURLToPath(new URL("../../mod.ts", import.meta.url)));
+const LIBRARY = JSON.stringify(fileURLToPath(new URL("../../dist/mod.js", import.meta.url)));
 
 const lines = (count: number, line: (i: number) => string) =>
   Array.from({ length: count }, (_, i) => line(i)).join("\n");

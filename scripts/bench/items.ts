@@ -1,5 +1,5 @@
 /** `cachedEach` on many embeddings, and `table` on many calls. All figures are processor time. */
-import { createCache } from "../../mod.ts";
+import { createCache } from "./library.ts";
 import { interleave, type Medians, runScript } from "./harness.ts";
 
 const cost = (...args: (string | number)[]) =>

@@ -1,7 +1,7 @@
 /** One new process: gets the vectors of some texts in one way, and prints its processor time and added memory. */
 import { readFileSync, writeFileSync } from "node:fs";
 import process from "node:process";
-import { cachedEach } from "../../mod.ts";
+import { cachedEach } from "./library.ts";
 
 /** Nine decimals, as the services give them. */
 function vectorOf(text: string): number[] {

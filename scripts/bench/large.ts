@@ -1,7 +1,7 @@
 /** An 80 MB array as result, as argument and beside a small output, and 200,000 flights as columns. */
 import { createHash } from "node:crypto";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
-import { cached, IGNORE } from "../../mod.ts";
+import { cached, IGNORE } from "./library.ts";
 import { interleave, type Medians, timedAfterGc as timed } from "./harness.ts";
 import { isRamp, LENGTH, ramp } from "./large_work.ts";
 import { withMemoizeFs } from "./peers.ts";

@@ -1,7 +1,7 @@
 /** One new process: stores or loads one large value, and prints the time and the memory that this takes. */
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { cached, IGNORE } from "../../mod.ts";
+import { cached, IGNORE } from "./library.ts";
 import { timed, timedAfterGc } from "./harness.ts";
 import { ramp } from "./large_work.ts";
 import { watchPeak } from "./memory.ts";

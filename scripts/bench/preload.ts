@@ -16,7 +16,7 @@ function runBun(args: string[]): string {
 
 /** `sample` gets the flags for Bun. The first round is left out, since it parses the modules. */
 async function withAndWithout(rounds: number, sample: (flags: string[]) => number | Promise<number>): Promise<Medians> {
-  const contenders = { ours: () => sample(["--preload", inCheckout("preload.ts")]), plain: () => sample([]) };
+  const contenders = { ours: () => sample(["--preload", inCheckout("dist/preload.js")]), plain: () => sample([]) };
   // A file that is younger than a tick of the clock is read at each start.
   await sleep(2200);
   await interleave(1, contenders);
@@ -28,7 +28,7 @@ const wholeRun = (args: string[]) => timed(() => runBun(args), () => true);
 function loop(body: string): Promise<Medians> {
   writeFileSync(
     "loop.ts",
-    `import "${inCheckout("mod.ts")}";
+    `import "${inCheckout("dist/mod.js")}";
     const items = Array.from({ length: 20 }, (_, i) => i);
     function step(k: number): number { ${body} }
     const began = performance.now();
@@ -63,7 +63,7 @@ export function preloadStart(): Promise<Medians> {
   for (let n = 0; n < MODULES; n++) writeFileSync(`m${n}.ts`, moduleText(n));
   writeFileSync(
     "main.ts",
-    `import { loadOrRun } from "${inCheckout("mod.ts")}"; import { total0 } from "./m0.ts";
+    `import { loadOrRun } from "${inCheckout("dist/mod.js")}"; import { total0 } from "./m0.ts";
     await loadOrRun(total0, [[]]);`,
   );
   return withAndWithout(31, (flags) => wholeRun([...flags, "main.ts"]));
@@ -74,7 +74,7 @@ function example(name: string, args: string[] = []): Promise<Medians> {
   cpSync(inCheckout(`examples/${name}`), name, { recursive: true });
   const main = `${name}/main.ts`;
   for (const file of readdirSync(name).map((each) => `${name}/${each}`)) {
-    writeFileSync(file, readFileSync(file, "utf8").replace("../../mod.ts", inCheckout("mod.ts")));
+    writeFileSync(file, readFileSync(file, "utf8").replace("../../mod.ts", inCheckout("dist/mod.js")));
   }
   return withAndWithout(9, (flags) => {
     rmSync(".cache", { recursive: true, force: true });

@@ -1,20 +1,16 @@
 /** Whole processes: an import, a start with one hit, and a sweep in a pool of workers. */
-import { execFileSync } from "node:child_process";
 import { symlinkSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { lyapunov } from "../../examples/sweep/model.ts";
-import { batchRun, loadOrRun, processes } from "../../mod.ts";
+import { batchRun, loadOrRun, processes } from "./library.ts";
 import { interleave, type Medians, runScript, timed } from "./harness.ts";
 
 const MODULES = 200;
 const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-const build = () => execFileSync("node", ["scripts/build.js"], { cwd: inCheckout("") });
-
 /** Processor time, of which Bun and Deno spend much on other threads. */
 export function importing(folder: string): Promise<Medians> {
-  build();
   const importOf = (name: string, path: string) => {
     const script = `${folder}/${name}.js`;
     writeFileSync(
@@ -29,7 +25,6 @@ export function importing(folder: string): Promise<Medians> {
 }
 
 export async function wholeProcess(folder: string): Promise<Medians> {
-  build();
   // A binary tree of imports, in which each module adds one.
   for (let i = 0; i < MODULES; i++) {
     const children = [2 * i + 1, 2 * i + 2].filter((child) => child < MODULES);

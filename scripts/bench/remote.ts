@@ -1,8 +1,9 @@
 /** A remote on SeaweedFS. The server shares the cores, so these give the best time of the rounds and not the median. */
 import { rmSync } from "node:fs";
 import { AwsClient } from "aws4fetch";
-import { createCache } from "../../mod.ts";
-import { s3 } from "../../s3.ts";
+import { createCache } from "./library.ts";
+// @ts-types="../../s3.ts"
+import { s3 } from "../../dist/s3.js";
 import { codePrefix } from "../../src/remote/parcel.ts";
 import { bucketOf } from "../../src/remote/s3_client.ts";
 import { storeIn } from "../../src/remote/s3_store.ts";

@@ -1,8 +1,9 @@
 /** One new process: prints by how many megabytes its peak memory grows while it pulls 1 GB. */
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { createCache } from "../../mod.ts";
-import { s3 } from "../../s3.ts";
+import { createCache } from "./library.ts";
+// @ts-types="../../s3.ts"
+import { s3 } from "../../dist/s3.js";
 import { BUCKET, WRITER } from "../seaweed.js";
 
 const peakMB = () => Number(/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))![1]) / 1000;

@@ -1,6 +1,6 @@
 /** Small results: hits, misses, memory, and how they scale. */
 import { mkdirSync, writeFileSync } from "node:fs";
-import { cached, cachedSync } from "../../mod.ts";
+import { cached, cachedSync } from "./library.ts";
 import { interleave, type Medians, runScript, timed } from "./harness.ts";
 import { type Contender, CONTENDERS, isSmall, KEYS, small } from "./small_work.ts";
 

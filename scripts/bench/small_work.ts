@@ -1,6 +1,6 @@
 /** A small result, and the contenders that give it. */
 import { readFileSync } from "node:fs";
-import { cached, loadOrRun } from "../../mod.ts";
+import { cached, loadOrRun } from "./library.ts";
 import { withCacache, withMemoizeFs } from "./peers.ts";
 
 export const KEYS = 1000;

@@ -1,7 +1,7 @@
 /** One new process: reads a cached generator of some megabytes, and prints its peak memory and time to the first item. */
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { loadOrRun } from "../../mod.ts";
+import { loadOrRun } from "./library.ts";
 
 function* blocks(megabytes: number): Generator<Uint8Array> {
   for (let n = 0; n < 10 * megabytes; n++) yield new Uint8Array(100_000).fill(n);

@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { deserialize, serialize } from "node:v8";
-import { cached, IGNORE } from "../../mod.ts";
+import { cached, IGNORE } from "./library.ts";
 import { interleave, type Medians, type Scenario, timedAfterGc as timed } from "./harness.ts";
 import { withMemoizeFs } from "./peers.ts";
 import { isLike, TABLES } from "./tables_work.ts";

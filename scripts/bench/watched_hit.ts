@@ -1,7 +1,7 @@
 /** One new process: prints the time of its first hit on many files, or of a `stat` of each. */
 import fs from "node:fs";
 import process from "node:process";
-import { loadOrRun } from "../../mod.ts";
+import { loadOrRun } from "./library.ts";
 import { timed } from "./harness.ts";
 import { FILES, pathOf, readAll } from "./watching_work.ts";
 

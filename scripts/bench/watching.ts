@@ -1,7 +1,7 @@
 /** What the watching of files costs: in a run, in a hit, and outside both. */
 import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { loadOrRun } from "../../mod.ts";
+import { loadOrRun } from "./library.ts";
 import { interleave, type Medians, runScript, timed } from "./harness.ts";
 import { FILES, pathOf, readAll } from "./watching_work.ts";
 
