@@ -13,8 +13,8 @@ import { shared } from "../../watch/access.ts";
 import { fileFunctionNames } from "../../watch/install.ts";
 import { touchesNoFile } from "../../watch/members.ts";
 import type { Module } from "../link/module.ts";
+import { LIKE_FS } from "../link/platform.ts";
 import { Program } from "../link/program.ts";
-import { LIKE_FS } from "./references.ts";
 import { Survey } from "./survey.ts";
 import { TimedUses } from "./timed_uses.ts";
 

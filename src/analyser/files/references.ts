@@ -5,6 +5,7 @@ import { fileFunctionNames } from "../../watch/install.ts";
 import { touchesNoFile } from "../../watch/members.ts";
 import type { Link } from "../link/graph.ts";
 import { asUse, type Module } from "../link/module.ts";
+import { LIKE_FS } from "../link/platform.ts";
 import type { Program } from "../link/program.ts";
 import type { NameTerm, SourceTerm, Use } from "../syntax/summary.ts";
 import type { Formulas } from "./formulas.ts";
@@ -19,9 +20,6 @@ export interface Reference {
   isGlobal?: boolean;
   isPackage?: boolean;
 }
-
-/** They have the functions of `node:fs`, and the watcher wraps those on their default export. */
-export const LIKE_FS = /^(fs-extra|graceful-fs)(@|\/|$)/;
 
 const BUILT_IN_SQLITE = /^(bun:sqlite(\.Database)?(\.open)?|sqlite\.DatabaseSync)$/;
 const DATABASE = /^(Deno\.openKv|better-sqlite3|libsql|(sqlite3|duckdb|@db\/sqlite)\.Database|lmdb\.open)$/;

@@ -39,6 +39,9 @@ function setsVariable({ name, path, effects, argument }: Use, variable: string):
   return effects[0]?.kind === "mutate" && /^(process|Bun)$/.test(name) && path.join(".") === `env.${variable}`;
 }
 
+/** They have the functions of `node:fs`, and the watcher wraps those on their default export. */
+export const LIKE_FS = /^(fs-extra|graceful-fs)(@|\/|$)/;
+
 export const isLoggerPackage = (packageId: string): boolean => /^(npm:)?(pino|winston|consola|debug)@/.test(packageId);
 
 export const variablesReadBy = (packageId: string): string[] =>

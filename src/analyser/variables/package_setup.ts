@@ -1,8 +1,7 @@
 /** What the top level tells a package before the first cached call, as in `Handlebars.registerHelper(...)`. */
 import { digest } from "../../base/hash.ts";
-import { LIKE_FS } from "../files/references.ts";
 import type { Piece } from "../link/module.ts";
-import { isLoggerPackage } from "../link/platform.ts";
+import { isLoggerPackage, LIKE_FS } from "../link/platform.ts";
 import { usesAtLoad } from "../link/replacements.ts";
 import { withMentioned } from "../link/walk.ts";
 import type { Effect } from "../syntax/summary.ts";
