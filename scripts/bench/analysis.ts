@@ -1,11 +1,9 @@
 /** The first call in a large project, which has to sum up every module, against parsing those modules. */
 import { cpSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
-import { interleave, type Medians, runScript } from "./harness.ts";
+import { inCheckout, interleave, type Medians, PACKED_LIBRARY, runScript } from "./harness.ts";
 
 const FILES = 700;
-const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 /** Real TypeScript: as many copies of the library's own source as it takes. */
 function copyModules(): string[] {
@@ -31,7 +29,7 @@ export async function firstAnalysis(folder: string): Promise<Medians> {
   writeFileSync(
     "ours.ts",
     script(
-      `import "./all.ts"; import { loadOrRun } from "${inCheckout("dist/mod.js")}";
+      `import "./all.ts"; import { loadOrRun } from "${PACKED_LIBRARY}";
       import { digest } from "./copy0/src/base/hash.ts";`,
       'await loadOrRun(digest, ["text"]);',
     ),

@@ -1,5 +1,5 @@
 /** Programs that can be made at any size. Each has a `main.ts` that prints what its work costs. */
-import { fileURLToPath } from "node:url";
+import { PACKED_LIBRARY } from "./harness.ts";
 
 type Files = Record<string, string>;
 
@@ -14,7 +14,7 @@ export interface WorkCost {
   peakMB: number;
 }
 
-const LIBRARY = JSON.stringify(fileURLToPath(new URL("../../dist/mod.js", import.meta.url)));
+const LIBRARY = JSON.stringify(PACKED_LIBRARY);
 
 const lines = (count: number, line: (i: number) => string) =>
   Array.from({ length: count }, (_, i) => line(i)).join("\n");

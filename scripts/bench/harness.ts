@@ -3,6 +3,11 @@ import { spawnSync } from "node:child_process";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
+export const inCheckout = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** What a generated script imports. */
+export const PACKED_LIBRARY: string = inCheckout("dist/mod.js");
+
 /** The median of each contender: milliseconds, unless its name says otherwise. */
 export type Medians = Record<string, number>;
 
@@ -50,7 +55,7 @@ export async function interleave(
   return Object.fromEntries(all.map(({ name, samples }) => [name, median(samples)]));
 }
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const DENO_FLAGS = ["run", "--allow-all", "--v8-flags=--expose-gc", `--config=${inCheckout("deno.json")}`];
 
 /** Runs a script in a new process, and parses what it prints. */
 export function runScript<Output>(
@@ -58,9 +63,9 @@ export function runScript<Output>(
   args: string[] = [],
   { cwd = process.cwd(), runtime = "Deno" in globalThis ? "deno" : "bun" } = {},
 ): Output {
-  const flags = runtime === "deno" ? ["run", "--allow-all", "--v8-flags=--expose-gc", `--config=${ROOT}deno.json`] : [];
+  const flags = runtime === "deno" ? DENO_FLAGS : [];
   const path = script instanceof URL ? fileURLToPath(script) : script;
-  const { status, stdout } = spawnSync(`${ROOT}node_modules/.bin/${runtime}`, [...flags, path, ...args], {
+  const { status, stdout } = spawnSync(inCheckout(`node_modules/.bin/${runtime}`), [...flags, path, ...args], {
     cwd,
     encoding: "utf8",
     stdio: ["ignore", "pipe", "inherit"],

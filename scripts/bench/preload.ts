@@ -2,11 +2,9 @@
 import { spawnSync } from "node:child_process";
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
-import { interleave, type Medians, timed } from "./harness.ts";
+import { inCheckout, interleave, type Medians, PACKED_LIBRARY, timed } from "./harness.ts";
 
 const MODULES = 200;
-const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 function runBun(args: string[]): string {
   const { status, stdout, stderr } = spawnSync(inCheckout("node_modules/.bin/bun"), args, { encoding: "utf8" });
@@ -28,7 +26,7 @@ const wholeRun = (args: string[]) => timed(() => runBun(args), () => true);
 function loop(body: string): Promise<Medians> {
   writeFileSync(
     "loop.ts",
-    `import "${inCheckout("dist/mod.js")}";
+    `import "${PACKED_LIBRARY}";
     const items = Array.from({ length: 20 }, (_, i) => i);
     function step(k: number): number { ${body} }
     const began = performance.now();
@@ -63,7 +61,7 @@ export function preloadStart(): Promise<Medians> {
   for (let n = 0; n < MODULES; n++) writeFileSync(`m${n}.ts`, moduleText(n));
   writeFileSync(
     "main.ts",
-    `import { loadOrRun } from "${inCheckout("dist/mod.js")}"; import { total0 } from "./m0.ts";
+    `import { loadOrRun } from "${PACKED_LIBRARY}"; import { total0 } from "./m0.ts";
     await loadOrRun(total0, [[]]);`,
   );
   return withAndWithout(31, (flags) => wholeRun([...flags, "main.ts"]));
@@ -74,7 +72,7 @@ function example(name: string, args: string[] = []): Promise<Medians> {
   cpSync(inCheckout(`examples/${name}`), name, { recursive: true });
   const main = `${name}/main.ts`;
   for (const file of readdirSync(name).map((each) => `${name}/${each}`)) {
-    writeFileSync(file, readFileSync(file, "utf8").replace("../../mod.ts", inCheckout("dist/mod.js")));
+    writeFileSync(file, readFileSync(file, "utf8").replace("../../mod.ts", PACKED_LIBRARY));
   }
   return withAndWithout(9, (flags) => {
     rmSync(".cache", { recursive: true, force: true });

@@ -1,13 +1,11 @@
 /** Whole processes: an import, a start with one hit, and a sweep in a pool of workers. */
 import { symlinkSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { lyapunov } from "../../examples/sweep/model.ts";
 import { batchRun, loadOrRun, processes } from "./library.ts";
-import { interleave, type Medians, runScript, timed } from "./harness.ts";
+import { inCheckout, interleave, type Medians, PACKED_LIBRARY, runScript, timed } from "./harness.ts";
 
 const MODULES = 200;
-const inCheckout = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 /** Processor time, of which Bun and Deno spend much on other threads. */
 export function importing(folder: string): Promise<Medians> {
@@ -36,7 +34,7 @@ export async function wholeProcess(folder: string): Promise<Medians> {
   const script = (lines: string) => `import { step0 } from "./m0.ts";\n${lines}\nconsole.log(JSON.stringify(value));`;
   writeFileSync(
     "ours.ts",
-    script(`import { loadOrRun } from "${inCheckout("dist/mod.js")}";\nconst value = await loadOrRun(step0, [1]);`),
+    script(`import { loadOrRun } from "${PACKED_LIBRARY}";\nconst value = await loadOrRun(step0, [1]);`),
   );
   writeFileSync(
     "cacache.ts",
