@@ -64,7 +64,7 @@ export interface Call extends Address, Location {
   remoteCause?: Miss["cause"];
   tags?: string[];
   /** Kept by `legacyAddresses`. */
-  legacyAddresses?: Address[];
+  legacyAddresses?: LegacyAddress[];
   /** Gives or throws what the storage gave the short route, until the full one has taken that. */
   firstLook?(): Versions;
   present: Present;
@@ -72,6 +72,11 @@ export interface Call extends Address, Location {
   signals?: AbortSignal[];
   /** `waitsSoFar()` when the arguments were read. */
   waitsBefore: number;
+}
+
+/** Where an older release would have stored a call. */
+export interface LegacyAddress extends Address {
+  stem: string;
 }
 
 /** What a call's arguments and captures come to in its entry. */

@@ -10,8 +10,8 @@ import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { KeyWriter } from "../key/key_writer.ts";
 import { fileStem } from "../key/label.ts";
 import { SecretRemover } from "../key/secrets.ts";
-import type { Address, Entry, Header } from "../store/entry.ts";
-import { type Call, hasWaited, type Keys } from "./call.ts";
+import type { Entry, Header } from "../store/entry.ts";
+import { type Call, hasWaited, type Keys, type LegacyAddress } from "./call.ts";
 import { EXTENSIONS } from "./codecs.ts";
 import { keysOf, writeArguments, writeCaptures } from "./prepare/keys.ts";
 
@@ -26,12 +26,17 @@ export function isUnderLegacyKey(call: Call, { key, header }: Entry): boolean {
   return hasLegacyKey(call) && (key !== call.key || JSON.stringify(header.captures) !== call.captures);
 }
 
-/** Where an older release would have stored the call, in each format. */
-export function legacyAddresses(call: Call): Address[] {
+/** Where an older release would have stored the call, in each format. Release 2's come first. */
+export function legacyAddresses(call: Call): LegacyAddress[] {
   if (!hasLegacyKey(call)) return [];
   // After a wait, the arguments may be those of another call.
   const makers = hasWaited(call) ? [] : [call.keysOfRelease2, () => keysOfRelease1(call)];
   return call.legacyAddresses ??= unique(makers.flatMap((make) => ifPossible(() => addressesOf(call, make!())) ?? []));
+}
+
+/** Where a remote may have the call. Release 1 had no remotes, and the format is no part of a name there. */
+export function sharedAddresses(call: Call): (Call | LegacyAddress)[] {
+  return call.keysOfRelease2 ? [call, ...legacyAddresses(call).slice(0, 1)] : [call];
 }
 
 function keysOfRelease1({ keyed, identity, custom, bodies, keysOfRelease2 }: Call): Keys {
@@ -40,15 +45,10 @@ function keysOfRelease1({ keyed, identity, custom, bodies, keysOfRelease2 }: Cal
   return keysOf(keyed, writeArguments(keyed, writer), writeCaptures(keyed, writer));
 }
 
-function addressesOf({ name, origin, codec }: Call, { key, uid, captures }: Keys): Address[] {
+function addressesOf({ name, origin, codec }: Call, { key, uid, captures }: Keys): LegacyAddress[] {
+  const stem = fileStem(name, uid);
   const extensions = new Set([codec.extension, ...EXTENSIONS]);
-  return [...extensions].map((extension) => ({
-    file: `${fileStem(name, uid)}.${extension}`,
-    name,
-    key,
-    captures,
-    origin,
-  }));
+  return [...extensions].map((extension) => ({ stem, file: `${stem}.${extension}`, name, key, captures, origin }));
 }
 
 interface ShownKeys extends Pick<Header, "uid" | "args" | "captures"> {

@@ -276,3 +276,22 @@ test("what release 2 stored for settings, loggers, methods and secrets still hit
   project.write({ "main.ts": script("$root") });
   expect(await project.run()).toMatchObject({ value: "1,1,1,4,5,6,7", misses: [] });
 });
+
+for (const step of ["hits", "is forgotten"]) {
+  test(`what release 2 put in a remote for a method or a secret ${step} on another machine`, async () => {
+    const script = (library, cachePath, before = "") =>
+      `import { createCache } from "${library}/mod.ts";
+      const { cached, flush } = createCache({ verbose: 1, remote: "remote", cachePath: "${cachePath}", format: "json" });
+      class Model { rate = 2; unread = 3; }
+      Model.prototype.run = cached(function run(x) { return this.rate * x; });
+      const ask = cached(function ask(request) { return 6; }), request = { apiKey: "abcdefg", url: "/abcdefg" };
+      ${before}
+      console.log([await new Model().run(2), await ask(request)].join());
+      await flush();`;
+    const project = await withRelease2({ "remote/.keep": "", "main.ts": script("./old", "first") });
+    expect((await project.run()).misses).toHaveLength(2);
+    project.write({ "main.ts": script("$root", "second", step === "hits" ? "" : "await ask.forget(request);") });
+    const { value, misses } = await project.run();
+    expect([value, misses.length]).toEqual(["4,6", step === "hits" ? 0 : 1]);
+  });
+}
