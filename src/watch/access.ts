@@ -106,6 +106,8 @@ interface Shared {
   isPreloaded: boolean;
   /** The files of the modules that had loaded before the wrappers, as far as the runtime lists them. */
   earlyModules?: Set<string>;
+  /** The files of the native addons, as they were last listed. */
+  addons?: string[];
   originals: WeakMap<object, object>;
   wrappers: WeakMap<object, object>;
 }

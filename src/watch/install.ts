@@ -1,4 +1,5 @@
 /** Puts the wrappers in place. That happens at the first run that is watched, and they stay. Later runs check them. */
+import process from "node:process";
 import { buildHash, createRequire, fromFileUrl, isAbsolute, join, libraryUrl, ownWork, resolve } from "../../deps.ts";
 import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
@@ -11,7 +12,7 @@ import { wrapDuckDb } from "./duckdb.ts";
 import { NODE_FS } from "./node_fs.ts";
 import { BUN_PROGRAMS, BUN_SHELL_COMMAND, CHILD_PROCESS, DENO_PROGRAMS } from "./programs.ts";
 import { wrapBunSqlite, wrapNodeSqlite } from "./sqlite.ts";
-import { does, isMock, type Meaning, type Meanings, wrapDuringRuns, wrapMember } from "./wrap.ts";
+import { does, isMock, type Meaning, type Meanings, replaceMethod, wrapDuringRuns, wrapMember } from "./wrap.ts";
 
 const FETCHES: Meaning = {
   before(observer, [input]) {
@@ -83,7 +84,7 @@ function wrapFileFunctions(): void {
   let hasMock = false;
   for (const [owner, name, meaning] of fileFunctions()) {
     const fn = ifPossible(() => Reflect.get(owner, name));
-    hasMock ||= owner !== globalThis && isMock(unwatched(fn));
+    if (!shared.areImportsUpdated) hasMock ||= owner !== globalThis && isMock(unwatched(fn));
     if (typeof fn !== "function" || shared.originals.has(fn)) continue;
     if (shared.areImportsUpdated || isMock(fn)) wrapDuringRuns(owner, name, meaning);
     else wrapMember(owner, name, meaning);
@@ -112,6 +113,7 @@ export function installWrappers(): void {
     wrapAll(Glob.prototype, BUN_GLOB);
     wrapAll(Reflect.get(bun, "$").ShellPromise?.prototype, BUN_SHELL_COMMAND);
     ifPossible(wrapBunSqlite);
+    replaceMethod(process, "dlopen", loadAddon);
     Reflect.set(bun, "Glob", notingPatterns(Glob));
   }
   ifPossible(wrapCopies);
@@ -126,28 +128,60 @@ function wrapPolars({ JsDataFrame, JsLazyFrame }: Record<string, { prototype: ob
   }
 }
 
-/** The native packages that can be watched, each with the module to wrap. */
-export const NATIVE_PACKAGES = new Map([
-  ["@duckdb/node-api", { module: /@duckdb[/\\]node-api\b.*lib[/\\]index\.js$/, wrap: wrapDuckDb }],
-  ["nodejs-polars", { module: /nodejs-polars[^/\\]*\.node$/, wrap: wrapPolars }],
+interface NativePackage {
+  addon: RegExp;
+  /** The one whose exports `wrap` gets. */
+  module: RegExp;
+  wrap(exports: object): void;
+}
+
+/** The native packages that can be watched. */
+export const NATIVE_PACKAGES = new Map<string, NativePackage>([
+  ["@duckdb/node-api", { addon: /duckdb/, module: /@duckdb[/\\]node-api\b.*lib[/\\]index\.js$/, wrap: wrapDuckDb }],
+  ["nodejs-polars", { addon: /nodejs-polars/, module: /nodejs-polars[^/\\]*\.node$/, wrap: wrapPolars }],
 ]);
+
+function loadAddon(proceed: () => unknown): unknown {
+  shared.addons = undefined;
+  return proceed();
+}
+
+const loadedModules = () => Object.keys(ifPossible(requireCache) ?? {});
+
+/** Bun takes long to list its modules, but shows each addon that it loads. So there a list is kept until the next. */
+export function loadedAddons(): string[] {
+  if (!bun || !shared.addons) shared.addons = loadedModules().filter((path) => path.endsWith(".node"));
+  return shared.addons;
+}
+
+/** For the whole process: the addons whose packages are wrapped. */
+const wrappedAddons = new Set<string>();
 
 /** Wraps what has loaded by now, and gives the names of those packages. */
 export function wrapNativeCode(): string[] {
   ifPossible(wrapNodeSqlite);
-  const cache = ifPossible(requireCache) ?? {};
-  const paths = Object.keys(cache);
+  const addons = loadedAddons();
   const wrapped: string[] = [];
-  for (const [name, { module, wrap }] of NATIVE_PACKAGES) {
-    for (const path of paths.filter((path) => module.test(path))) {
-      // A release of another shape counts as any native package.
-      ifPossible(() => {
-        wrap(cache[path]!.exports);
-        wrapped.push(name);
-      });
-    }
+  for (const [name, native] of NATIVE_PACKAGES) {
+    const own = addons.filter((path) => native.addon.test(path));
+    const isDone = own.every((path) => wrappedAddons.has(path));
+    if (own.length === 0 || !(isDone || wrapLoadedCopies(native))) continue;
+    for (const path of own) wrappedAddons.add(path);
+    wrapped.push(name);
   }
   return wrapped;
+}
+
+/** Gives whether there was one. A release of another shape counts as any native package. */
+function wrapLoadedCopies({ module, wrap }: NativePackage): boolean {
+  let hasWrapped = false;
+  for (const path of loadedModules().filter((path) => module.test(path))) {
+    ifPossible(() => {
+      wrap(requireCache()[path]!.exports);
+      hasWrapped = true;
+    });
+  }
+  return hasWrapped;
 }
 
 const anyRequire = once(() => createRequire(join(resolve(), "_")));

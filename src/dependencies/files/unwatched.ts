@@ -10,7 +10,7 @@ import { hasNativeCode, isOwnModule, reachedPackages, withoutVersion } from "../
 import { possiblePaths } from "../../modules/paths.ts";
 import { type Access, CHANGES, type Notice } from "../../watch/access.ts";
 import { setBreakpoints } from "../../watch/breakpoints.ts";
-import { NATIVE_PACKAGES, requireCache, wrapNativeCode } from "../../watch/install.ts";
+import { loadedAddons, NATIVE_PACKAGES, wrapNativeCode } from "../../watch/install.ts";
 import type { Present } from "../kind.ts";
 import type { AccessLog } from "./access_log.ts";
 import { globPatterns, type HeldFunction, heldFunctions } from "./held.ts";
@@ -193,7 +193,7 @@ function newNativePackages({ codes }: Present, watched: string[]): string[] {
     factsOf(codes).flatMap(({ packages }) => packages.flatMap(({ id, phase }) => phase === "nested" ? [] : id)),
   );
   if (ids.size === 0) return [];
-  const addons = Object.keys(ifPossible(requireCache) ?? {}).filter((path) => path.endsWith(".node"));
+  const addons = loadedAddons();
   const reached = reachedPackages(codes).filter(({ id }) => ids.has(id));
   const native = reached.filter(({ folder }) => hasNativeCode(folder, addons, watched));
   return native.filter(({ id }) => isFirstVisit(warned, `${codes[0].hash} ${id}`)).map(({ id }) => withoutVersion(id));
