@@ -25,27 +25,20 @@ import {
   statementsThatExport,
   type Variable,
 } from "./link/module.ts";
-import { dottedNameOf, environmentInput, GENERATOR, OWN_PATH, variablesReadBy } from "./link/platform.ts";
+import { dottedNameOf, environmentInput, OWN_PATH, variablesReadBy } from "./link/platform.ts";
 import type { Program } from "./link/program.ts";
 import { rangesAround } from "./link/ranges.ts";
-import {
-  isGivenProperties,
-  patchesIn,
-  REPLACED,
-  replacementsOf,
-  settingsOf,
-  statementAround,
-} from "./link/replacements.ts";
+import { isGivenProperties } from "./link/replacements.ts";
 import { NoSource } from "./link/sources.ts";
 import { Walk } from "./link/walk.ts";
 import { type Stop, WalkLog } from "./link/walk_log.ts";
 import { type Binding, contains, encloses, type Fact, type Span, type Use, useAt, within } from "./syntax/summary.ts";
 import { captureOf, checkCaptures } from "./variables/captures.ts";
-import { type Context, type Subject, timesOfGlobalWrite } from "./variables/facts.ts";
+import type { Context, Subject } from "./variables/facts.ts";
+import { GlobalSetup } from "./variables/global_setup.ts";
 import { codeBehindHidden, fieldsOfThis } from "./variables/hidden.ts";
 import { loggingIn, onlySeemsToCollect } from "./variables/loggers.ts";
 import { makingOf, volatileSourceOf } from "./variables/making.ts";
-import { hashOfBareCalls } from "./variables/package_setup.ts";
 import { Reads } from "./variables/reads.ts";
 import { withRoutes } from "./variables/routes.ts";
 import { Timing } from "./variables/timing.ts";
@@ -116,10 +109,9 @@ class Reacher {
   readonly #walk = new Walk<Mode>((piece, mode) => this.#visit(piece, mode), idOfMode);
   readonly #found = findingsFrom(() => []);
   readonly #wholeModules = new Set<Module>();
-  readonly #usedGlobals = new Set<string>();
-  readonly #packageNames = new Set<Binding>();
   readonly #context: Context;
   readonly #reads: Reads;
+  readonly #globalSetup: GlobalSetup;
 
   constructor(private readonly program: Program, private readonly root: Piece, private readonly options: WalkOptions) {
     const log = this.#log = new WalkLog(options.whole);
@@ -128,6 +120,7 @@ class Reacher {
     const timing = new Timing(program, root, isOwn, options);
     this.#context = { ...options, program, root, log, timing, budget: { events: MAX_EVENTS_IN_ALL } };
     this.#reads = new Reads(this.#context);
+    this.#globalSetup = new GlobalSetup(this.#context, this.#found, this.#reads);
   }
 
   get log(): WalkLog {
@@ -141,7 +134,7 @@ class Reacher {
   /** Gives the hash. */
   walk(): string {
     this.#add(this.root, {});
-    for (const module of this.program.modules) this.#addPatches(module);
+    for (const module of this.program.modules) this.#addGlobalSetup(this.#globalSetup.patchesIn(module));
     for (let hasNew = true; hasNew || !this.#walk.isFinished;) {
       this.#walk.finish();
       ({ hasNew } = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)));
@@ -295,7 +288,7 @@ class Reacher {
     if (pathInExports(use) && !this.#wholeModules.has(module)) return this.#useOwnExports(module, use, mode);
     if (link.kind === "global" || link.kind === "builtin") return this.#usePlatform(link, module, use, mode);
     if (link.kind === "module" && link.module.commonJs) return this.#useCommonJs(link.module, module, use, mode);
-    if (link.kind === "package") this.#addSettings(link.id, module, use);
+    if (link.kind === "package") this.#addGlobalSetup(this.#globalSetup.settingsOf(link.id, module, use));
     this.#addImport(link, module, mode);
   }
 
@@ -328,7 +321,7 @@ class Reacher {
     if (mode.incidental) return;
     const path = link.kind === "global" ? withoutGlobalObject(link.path) : [];
     if (path.length > 0 && !isStandardName(path[0])) this.#found.globals.push(path.slice(0, 2) as Global);
-    else if (path.length > 0) this.#addReplacements(path[0]);
+    else if (path.length > 0) this.#addGlobalSetup(this.#globalSetup.replacementsOf(path[0]));
     this.#noteEnvironment(link, use, mode);
     if (OWN_PATH.test(dotted)) this.#found.places.push(module.path);
     if (dotted === "eval") this.#refuse(module, use.line, "it calls eval", mode);
@@ -422,38 +415,8 @@ class Reacher {
     for (const item of this.#log.items.slice(known)) if (item.what === "statement") item.what += ` ${label}`;
   }
 
-  #addPatches(module: Module): void {
-    for (const use of patchesIn(module)) {
-      this.#found.patchedTypes.push(use.name);
-      this.#addSetup(statementAround(module, use), {});
-    }
-  }
-
-  #addReplacements(global: string): void {
-    if (!isFirstVisit(this.#usedGlobals, global)) return;
-    for (const mention of replacementsOf(this.program, global)) {
-      const { module, use } = mention;
-      const { setup, otherwise, inCall } = timesOfGlobalWrite(mention, this.#context);
-      this.#reads.isLenient = true;
-      for (const statement of setup) this.#addSetup(statement, {});
-      if (otherwise && !inCall) {
-        this.#found.doubts.push({ name: global, file: module.path, line: use.line, ...REPLACED });
-      }
-    }
-  }
-
-  #addSettings(id: string, module: Module, imported: Use): void {
-    if (!isFirstVisit(this.#packageNames, module.bindings[imported.binding!])) return;
-    const settings = settingsOf(this.program, id, { module, use: imported, path: [] });
-    for (const setting of settings) {
-      this.#reads.isLenient ||= setting.use.binding !== imported.binding;
-      this.#addSetup(statementAround(setting.module, setting.use), {});
-    }
-    this.#found.packageSetup.push(hashOfBareCalls(id, this.#context));
-    const seeds = ({ path }: { path: string[] }) => path.at(-1) === "seed";
-    const isSeededInCall = module.uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));
-    if (this.root.span.fn === undefined || imported.host === -1 || isSeededInCall || !settings.some(seeds)) return;
-    this.#found.doubts.push(findingAbout({ module, binding: module.bindings[imported.binding!] }, GENERATOR));
+  #addGlobalSetup(statements: Iterable<Piece>): void {
+    for (const statement of statements) this.#addSetup(statement, {});
   }
 
   #refuse(module: Module, line: number, why: string, { incidental }: Mode): void {

@@ -6,9 +6,9 @@ import { formatBytes, formatDuration, printable, truncated } from "../base/text.
 import { dependenciesOf } from "../dependencies/dependencies.ts";
 import { describeVariable } from "../dependencies/environment.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
+import { describeItem, itemsOf } from "../dependencies/kinds/code.ts";
 import { file } from "../dependencies/kinds/file.ts";
 import { region } from "../dependencies/kinds/region.ts";
-import { describeItem, itemsOf } from "../dependencies/manifest.ts";
 import type { Entry } from "../store/entry.ts";
 import type { Call } from "./call.ts";
 import type { Settings } from "./options.ts";

@@ -1,7 +1,7 @@
 /** The flow of every call, sync or async, whatever its storage: load the result if it still holds, else run and store. */
 import { elapsedMs } from "../base/runtime.ts";
 import { done, runAsync, type Task } from "../base/task.ts";
-import { keepManifest } from "../dependencies/manifest.ts";
+import { keepManifest } from "../dependencies/kinds/code.ts";
 import { type Call, type CallRequest, hasWaited, type Hit, type Miss, type Uncached } from "./call.ts";
 import { hasListener, reportHit, reportMiss, showProgress, warn, warnOfCounter } from "./events.ts";
 import { explain, explainIfHeard, lookAgain, lookUp } from "./lookup.ts";

@@ -2,15 +2,13 @@
 import { requireDescriptor } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
-import { keptFromBefore } from "../base/hot_reload.ts";
 import { sealedNotes } from "../base/notes.ts";
-import { mainModule, runtime } from "../base/runtime.ts";
+import { keptFromBefore, mainModule, runtime } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { type Analysis, ANALYSIS_VERSION, type Query } from "../modules/findings.ts";
-import { isUnderVite, testFiles } from "../modules/loaded.ts";
+import { isUnderVite, preloads, testFiles } from "../modules/loaded.ts";
 import { isExact, type Resolved, resolveImport } from "../modules/resolve.ts";
 import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "../modules/snapshots.ts";
-import { preloads } from "../modules/startup.ts";
 import { loadAnalyser } from "./load_analyser.ts";
 
 /** Per process, as function objects and their text are. The inner maps are by the names in `captures`. */

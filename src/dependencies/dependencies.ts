@@ -2,18 +2,17 @@
 import type { Entry } from "../store/entry.ts";
 import { countRun, isNotice, type Observer } from "../watch/access.ts";
 import { seeDeclared } from "../watch/declare.ts";
-import { findUnfinishedWrite } from "../watch/unfinished.ts";
+import { findUnfinishedWrite } from "../watch/wrap.ts";
+import { variable } from "./environment.ts";
 import type { Change, Dependencies, DependencyKind, Inputs, NestedCall, Present, Recorded } from "./kind.ts";
 import { defines, packages, packageSetup } from "./kinds/build.ts";
 import { acceptance, code, nestedCode } from "./kinds/code.ts";
-import { variable } from "./kinds/env.ts";
 import { expiry } from "./kinds/expiry.ts";
 import { file, fileReads } from "./kinds/file.ts";
 import { calls, nestedResult } from "./kinds/nested_result.ts";
 import { modulePlaces, projectFolder } from "./kinds/project_folder.ts";
 import { region } from "./kinds/region.ts";
-import { settings } from "./kinds/settings.ts";
-import { witnesses } from "./kinds/witnesses.ts";
+import { settings, witnesses } from "./kinds/values.ts";
 import { Place } from "./place.ts";
 
 /** In the order in which they are checked. Expiry is last, so that an expired entry is known to be right otherwise. */

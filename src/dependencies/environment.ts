@@ -1,9 +1,11 @@
 /** Environment variables and the command line as inputs. Only digests of their values are stored. */
 import process from "node:process";
+import { unlessEmpty } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { isGranted, mayReadVariable, readAllVariables, readVariable, scriptArguments } from "../base/runtime.ts";
 import type { NamedInput } from "../modules/findings.ts";
 import { ALL_VARIABLES, COMMAND_LINE } from "../modules/globals.ts";
+import type { DependencyKind } from "./kind.ts";
 
 /** Marks a variable that was read into a constant at some time between the start and now. */
 const SINCE_START = "=since-start";
@@ -26,7 +28,7 @@ export function adoptChangedVariables(changed: [string, string | null][]): void 
 }
 
 /** Whether the key stands for the command line or for all variables, and not for one. */
-export const isWholeProcess = (key: string): boolean => key === COMMAND_LINE || key === ALL_VARIABLES;
+const isWholeProcess = (key: string): boolean => key === COMMAND_LINE || key === ALL_VARIABLES;
 
 /** The keys of the variables that the code reads. */
 export function variableKeys(codes: readonly { variables: NamedInput[] }[]): string[] {
@@ -52,7 +54,7 @@ export function variableValues(key: string): (string | undefined)[] {
 }
 
 /** Deno may still grant it at a prompt, so it must not pass for a variable that is not set. */
-export function isForbidden(key: string): boolean {
+function isForbidden(key: string): boolean {
   if (key === COMMAND_LINE) return false;
   return key === ALL_VARIABLES ? !isGranted({ name: "env" }) : !mayReadVariable(key.replace(SINCE_START, ""));
 }
@@ -65,3 +67,32 @@ export function describeVariable(key: string): string {
   if (key === COMMAND_LINE) return "the command-line arguments";
   return key === ALL_VARIABLES ? "the environment" : `environment variable ${key.replace(SINCE_START, "")}`;
 }
+
+// The environment variables and the command line, as far as reached code reads them.
+
+export const variable: DependencyKind = {
+  findChange({ dependencies: { variables } }, { asker }) {
+    if (!variables) return;
+    // The command line of `status`, and its environment as a whole, say nothing of the script's.
+    const canCompare = (key: string) => asker === "call" || (!isWholeProcess(key) && isGranted({ name: "env" }));
+    const changed = variables.find(([key, digest]) => canCompare(key) && variableDigest(key) !== digest);
+    if (!changed) return;
+    const [key] = changed;
+    const what = isForbidden(key) ? "cannot be read without --allow-env" : "changed";
+    return { reason: "code", detail: () => `${describeVariable(key)} ${what}` };
+  },
+  startRecording({ codes }) {
+    const withDigest = (key: string): [string, string] => [key, variableDigest(key)];
+    const keys = variableKeys(codes);
+    const own = keys.map(withDigest);
+    // The run may be granted these at a prompt.
+    const unreadable = keys.filter(isForbidden);
+    const nested = new Map<string, string>();
+    return {
+      merge: ({ dependencies }) => dependencies.variables?.forEach(([key, digest]) => nested.set(key, digest)),
+      finish: () => ({ variables: unlessEmpty(new Map([...nested, ...own, ...unreadable.map(withDigest)])) }),
+    };
+  },
+  versionOf: ({ variables }) => variables?.toSorted(),
+  describe: ({ variables = [] }) => variables.map(([key]) => describeVariable(key)),
+};

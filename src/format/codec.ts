@@ -108,3 +108,34 @@ const VALUE_KEY = encodeText("\x65value");
 export function cborHead(header: Uint8Array, valueHead: Uint8Array = new Uint8Array()): Uint8Array {
   return Buffer.concat([MAP_AND_HEADER_KEY, itemHead(MAJOR.text, header.length), header, VALUE_KEY, valueHead]);
 }
+
+// A body that is whole only with some bytes before and after it, as the batches of an Arrow file are. It is read into a
+// buffer with room for those, which spares it a copy.
+
+export interface Margins {
+  /** What goes before the body and after it, in base64. */
+  around?: string[];
+}
+
+const withRoom = new WeakSet<Uint8Array>();
+
+const marginsOf = ({ around = [] }: Margins) => around.map((text) => Buffer.from(text, "base64"));
+
+/** Memory of its own for one part of a body. */
+export function bufferForPart(size: number, layout: unknown): Buffer {
+  const [before, after] = marginsOf(layout ?? {});
+  if (!after) return Buffer.allocUnsafeSlow(size);
+  const whole = Buffer.allocUnsafeSlow(before.length + size + after.length);
+  whole.set(before);
+  whole.set(after, before.length + size);
+  const part = whole.subarray(before.length, before.length + size);
+  withRoom.add(part);
+  return part;
+}
+
+/** The body between its margins, in one buffer. */
+export function withMargins(parts: readonly Uint8Array[], layout: Margins): Uint8Array {
+  if (parts.length === 1 && withRoom.has(parts[0])) return new Uint8Array(parts[0].buffer);
+  const [before, after] = marginsOf(layout);
+  return concat([before, ...parts, after]);
+}

@@ -7,8 +7,8 @@ import { loadAnalyser } from "../code/load_analyser.ts";
 import { dependenciesOf, KINDS } from "../dependencies/dependencies.ts";
 import { describeVariable, variableKeys } from "../dependencies/environment.ts";
 import type { NestedCode } from "../dependencies/kind.ts";
-import { code as codeKind } from "../dependencies/kinds/code.ts";
 import {
+  code as codeKind,
   describeItem,
   editedItems,
   itemsOf,
@@ -16,7 +16,7 @@ import {
   manifestKey,
   mapPaths,
   readManifest,
-} from "../dependencies/manifest.ts";
+} from "../dependencies/kinds/code.ts";
 import type { Place } from "../dependencies/place.ts";
 import { fileStem, labelOf, stemOfItem, USUAL_STYLE } from "../key/label.ts";
 import { anonymousName, jointHash, jointReadHash, type Reach } from "../modules/findings.ts";

@@ -2,7 +2,7 @@
 import { encodeText } from "../base/bytes.ts";
 import { digest } from "../base/hash.ts";
 import { isPlainObject } from "../value/properties.ts";
-import { TYPE_BY_NAME } from "../value/types/table.ts";
+import { TYPE_BY_NAME } from "../value/shape.ts";
 
 export interface LabelStyle {
   defaultString: string;

@@ -1,14 +1,16 @@
-/**
- * Asks the runtime which modules it has loaded, for a function that no source leads to: one imported in a notebook's
- * cell, or by a name made at run time. Bun lists them. Deno and Node tell their inspector.
- */
+/** Asks the runtime how the program was started, and what it has loaded. */
+import process from "node:process";
 import type { Session } from "node:inspector";
-import { createRequire, fromFileUrl, isAbsolute, join, resolve } from "../../deps.ts";
+import { createRequire, fromFileUrl, fs, isAbsolute, join, resolve } from "../../deps.ts";
+import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno, isGranted, mainModule, mayRead } from "../base/runtime.ts";
 import type { Frame } from "./call_site.ts";
 import { packageOf } from "./packages.ts";
-import { isLibraryFile } from "./resolve.ts";
+import { isLibraryFile, resolveImport } from "./resolve.ts";
+
+// The loaded modules are for a function that no source leads to: one imported in a notebook's cell, or by a name made
+// at run time. Bun lists them. Deno and Node tell their inspector.
 
 /** Thrown to a caller that can wait: it should await `listModules()` and ask again. */
 export class ModuleListNeeded extends Error {}
@@ -104,3 +106,40 @@ export function testFiles(): string[] {
   const { filepath, config } = vitest() ?? {};
   return filepath ? [...config?.setupFiles ?? [], filepath] : [];
 }
+
+// What the runtime was told before the script began: by its flags, and by Bun's `bunfig.toml`.
+
+interface BunSettings {
+  define?: object;
+  preload?: string | string[];
+  test?: { preload?: string | string[] };
+}
+
+export function flagValues(short: string, long: string): string[] {
+  return process.execArgv.flatMap((word, i, words) => {
+    if (word === short || word === long) return words[i + 1] ?? [];
+    return new RegExp(`^(?:${short}=?|${long}=)(.+)`, "s").exec(word)?.[1] ?? [];
+  });
+}
+
+function readBunSettings(): BunSettings | undefined {
+  const path = flagValues("-c", "--config").at(-1) ?? "bunfig.toml";
+  return ifPossible(() => bun?.TOML.parse(fs.readFileSync(path, "utf8")));
+}
+
+/** For the whole process. Read at the start, as Bun does. */
+export const bunSettings: BunSettings = readBunSettings() ?? {};
+
+/** The specifiers of the modules that may have run before the main one. */
+export const preloads: string[] = [
+  ...[bunSettings.preload ?? [], bunSettings.test?.preload ?? []].flat(),
+  ...["--preload", "--require", "--import"].flatMap((flag) => flagValues("-r", flag)),
+];
+
+const startFolder = preloads.length > 0 ? process.cwd() : "";
+
+/** Those that are the user's own. */
+export const preloadFiles: () => string[] = once(() => {
+  const found = preloads.map((specifier) => resolveImport(specifier, join(startFolder, "_")));
+  return found.filter(({ kind }) => kind === "file").map(({ id }) => id);
+});

@@ -10,7 +10,7 @@ import { MAX_RESULT_BYTES } from "../base/limits.ts";
 import { builtin } from "../base/runtime.ts";
 import { dependenciesOf, versionOf } from "../dependencies/dependencies.ts";
 import { variableDigest } from "../dependencies/environment.ts";
-import { stateOf } from "../dependencies/files/content.ts";
+import { stateOf } from "../dependencies/files/state.ts";
 import type { Dependencies } from "../dependencies/kind.ts";
 import { expiryOf } from "../dependencies/kinds/expiry.ts";
 import { callDigestOf, portableOrigin, valueDigest } from "../dependencies/kinds/nested_result.ts";

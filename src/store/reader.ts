@@ -6,8 +6,7 @@ import { signatureOf } from "../base/file_state.ts";
 import { checksum } from "../base/hash.ts";
 import { readAt } from "../base/io.ts";
 import { bun } from "../base/runtime.ts";
-import type { Stored } from "../format/codec.ts";
-import { bufferForPart } from "../format/margins.ts";
+import { bufferForPart, type Stored } from "../format/codec.ts";
 import {
   type Address,
   addressOf,

@@ -1,12 +1,20 @@
 /** Tells what an object is made of, so that keys and formats agree on what they can read whole. */
 import type { Class } from "./custom.ts";
-import { OBJECT } from "./types/standard.ts";
-import { TYPE_BY_NAME, TYPES } from "./types/table.ts";
+import { ARQUERO } from "./types/arquero.ts";
+import { ARROW } from "./types/arrow.ts";
+import { POLARS } from "./types/polars.ts";
+import { OBJECT, STANDARD, TEMPORAL } from "./types/standard.ts";
 import type { TypeRow } from "./types/type_row.ts";
+import { WEB } from "./types/web.ts";
+
+/** Every type of object that can be keyed and stored. A new type is a row in a file of `types/`. */
+export const TYPES: readonly TypeRow[] = [...STANDARD, ...WEB, ...TEMPORAL, ...ARROW, POLARS, ARQUERO];
+
+export const TYPE_BY_NAME: ReadonlyMap<string, TypeRow> = new Map(TYPES.map((type) => [type.name, type]));
 
 export type { Class };
 
-export interface Shape {
+interface Shape {
   /** The nearest type in the table of types, and its name. */
   type: TypeRow;
   kind: string;

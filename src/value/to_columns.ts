@@ -1,6 +1,6 @@
 /**
  * The fast path for storing a long list of plain data: it is taken apart into columns, each of one kind of value.
- * `from_columns.ts` puts them together again.
+ * `from_tree.ts` puts them together again.
  */
 import { keepSpecimen } from "../base/runtime.ts";
 import { hashLists, hashRecords, Numbering, RepeatFinder } from "./numbering.ts";

@@ -5,12 +5,11 @@ import { once } from "../base/collections.ts";
 import { ifPossible } from "../base/io.ts";
 import { builtin, bun, deno } from "../base/runtime.ts";
 import { type Observer, see, shared, unwatched } from "./access.ts";
-import { BUN_FILE, BUN_FS, BUN_GLOB, notingPatterns } from "./bun_fs.ts";
 import { seeDeclared } from "./declare.ts";
-import { DENO_FS, DENO_TIMEOUT } from "./deno_fs.ts";
 import { wrapDuckDb } from "./duckdb.ts";
 import { NODE_FS } from "./node_fs.ts";
 import { BUN_PROGRAMS, BUN_SHELL_COMMAND, CHILD_PROCESS, DENO_PROGRAMS } from "./programs.ts";
+import { BUN_FILE, BUN_FS, BUN_GLOB, DENO_FS, DENO_TIMEOUT, notingPatterns } from "./runtime_fs.ts";
 import { wrapBunSqlite, wrapNodeSqlite } from "./sqlite.ts";
 import { does, isMock, type Meaning, type Meanings, replaceMethod, wrapDuringRuns, wrapMember } from "./wrap.ts";
 

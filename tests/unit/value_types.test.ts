@@ -5,7 +5,7 @@ import { tableFromArrays, vectorFromArray } from "apache-arrow";
 import * as aq from "arquero";
 import pl from "nodejs-polars";
 import { shapeOf } from "../../src/value/shape.ts";
-import { TYPES } from "../../src/value/types/table.ts";
+import { TYPES } from "../../src/value/shape.ts";
 import { arquero } from "../../types/arquero.ts";
 import { polars } from "../../types/polars.ts";
 import { freshCache } from "../support/cache.ts";

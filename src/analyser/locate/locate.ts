@@ -1,8 +1,7 @@
 /** From a function object to what it reaches in source files. */
 import { digest } from "../../base/hash.ts";
-import { keptFromBefore } from "../../base/hot_reload.ts";
 import { realPath } from "../../base/io.ts";
-import { bun, deno } from "../../base/runtime.ts";
+import { bun, deno, keptFromBefore } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import {
   type Analysis,

@@ -7,7 +7,7 @@ import { checksum, randomToken } from "../../base/hash.ts";
 import { runAsync, type Task, waitFor } from "../../base/task.ts";
 import { plural } from "../../base/text.ts";
 import { show } from "../../base/validate.ts";
-import { ABSENT } from "../../dependencies/files/content.ts";
+import { ABSENT } from "../../dependencies/files/state.ts";
 import type { Dependencies } from "../../dependencies/kind.ts";
 import { isPrimitive } from "../../value/properties.ts";
 import { type Call, type CallRequest, hasWaited, idOfCall } from "../call.ts";

@@ -6,7 +6,7 @@ import { Buffer } from "node:buffer";
 import { ifPossible } from "../../base/io.ts";
 import { runSync } from "../../base/task.ts";
 import { existingFiles, fileHintsOf } from "../../dependencies/files/named.ts";
-import { keepManifest } from "../../dependencies/manifest.ts";
+import { keepManifest } from "../../dependencies/kinds/code.ts";
 import { fileNumberOf, stemOfItem } from "../../key/label.ts";
 import type { Address, Entry } from "../../store/entry.ts";
 import type { Call, CallRequest } from "../call.ts";
@@ -14,8 +14,7 @@ import { codecFor, decodeEntry } from "../codecs.ts";
 import { hasListener, reportHit } from "../events.ts";
 import { choosePlain, isPlainRequest } from "../plain_hit.ts";
 import { keyOfTexts, writeArguments } from "../prepare/keys.ts";
-import { needsCallOfItsOwn, writerLike } from "./item_keys.ts";
-import { rememberingJudge } from "./items.ts";
+import { needsCallOfItsOwn, rememberingJudge, writerLike } from "./items.ts";
 
 interface Wanted extends Omit<Address, "file"> {
   /** Its place in the list. */

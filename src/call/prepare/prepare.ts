@@ -6,7 +6,7 @@ import { exists } from "../../base/io.ts";
 import { type Task, waitFor, waitsSoFar } from "../../base/task.ts";
 import { show } from "../../base/validate.ts";
 import { whileInspectorIsFree } from "../../code/closures/view.ts";
-import { Doubt, Uncacheable } from "../../code/fingerprint.ts";
+import { Doubt, Uncacheable } from "../../code/function_reader.ts";
 import { wrapped } from "../../code/live_values.ts";
 import { KINDS, UNTRACKED } from "../../dependencies/dependencies.ts";
 import type { Present } from "../../dependencies/kind.ts";
@@ -97,7 +97,7 @@ function prepareNow(request: CallRequest, { canWait, bodies }: { canWait: boolea
   const code = identity.source?.fingerprinter;
   const { text, keyed } = withLiveValues(identity, request, writer);
   bodies.requireAllRead();
-  if (code?.doubt) throw new Doubt(code.doubt);
+  if (code?.findings.doubt) throw new Doubt(code.findings.doubt);
   if (writer.doubt) throw new Doubt(`${writer.doubt.problem}. ${writer.doubt.fix ?? GENERAL_FIX}`);
   planner.keep();
 
@@ -196,7 +196,8 @@ export function presentOf(
     const isUsual = maxAge === undefined && detects && !declared && !outputs;
     return isUsual ? UNTRACKED : { ...UNTRACKED, maxAge, inputs: { ...UNTRACKED.inputs, declared, outputs, detects } };
   }
-  const { codes, hash, readHash, strings, witnesses, readParsed } = source.fingerprinter;
+  const { codes, hash, readHash, findings } = source.fingerprinter;
+  const { strings, witnesses, readParsed } = findings;
   const isKeyed = settings.uid === undefined && settings.key === undefined;
   const inputs = {
     args,

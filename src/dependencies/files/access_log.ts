@@ -17,9 +17,8 @@ import {
 import { seeInput } from "../../watch/declare.ts";
 import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
-import { answerTo } from "./answers.ts";
-import { ABSENT, contentDigest, fileDigest, type Input, settle } from "./content.ts";
 import { isCacheFile, isLoadingCode } from "./own_files.ts";
+import { ABSENT, answerTo, contentDigest, fileDigest, type Input, settle } from "./state.ts";
 
 /** All that a run did with one path. Only the first look counts: a later one sees the same, or the run's own work. */
 export interface PathRecord {

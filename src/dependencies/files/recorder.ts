@@ -7,9 +7,8 @@ import { type Access, type ContentTakers, isNotice } from "../../watch/access.ts
 import { installWrappers } from "../../watch/install.ts";
 import type { Dependencies, NestedCall, Present, Recorder } from "../kind.ts";
 import { AccessLog, type PathRecord } from "./access_log.ts";
-import { answerTo, isSameAnswer } from "./answers.ts";
-import { ABSENT, contentDigest, EDITED, hasSignature, isUnreadable } from "./content.ts";
 import { editedSinceLoad, type FileHints, fileHintsOf, recordedNameOf, thisProcess } from "./named.ts";
+import { ABSENT, answerTo, contentDigest, EDITED, hasSignature, isSameAnswer, isUnreadable } from "./state.ts";
 import { PackageReads, UnwatchedUses } from "./unwatched.ts";
 
 export class FileRecorder implements Recorder {

@@ -2,8 +2,8 @@
 import { unlessEmpty } from "../../base/collections.ts";
 import { digest } from "../../base/hash.ts";
 import { bun } from "../../base/runtime.ts";
+import { bunSettings, flagValues } from "../../modules/loaded.ts";
 import { reachedPackages, resolvedPackages, treeOf } from "../../modules/packages.ts";
-import { bunSettings, flagValues } from "../../modules/startup.ts";
 import type { DependencyKind, Present } from "../kind.ts";
 
 /** The versions of what the reached packages depend on. A reached package's own version is part of the fingerprint. */

@@ -10,8 +10,6 @@ import { show } from "../../base/validate.ts";
 import type { Code } from "../../modules/findings.ts";
 import { type Access, CHANGES, type Glob, pathOf, type Question } from "../../watch/access.ts";
 import { installWrappers } from "../../watch/install.ts";
-import { answerTo, isSameAnswer } from "../files/answers.ts";
-import { ABSENT, jointSignature, stateOf } from "../files/content.ts";
 import { mayHaveUsedUnseenFiles, touchesOnlyNamedFiles } from "../files/held.ts";
 import {
   editedSinceLoad,
@@ -23,6 +21,7 @@ import {
 } from "../files/named.ts";
 import { isCacheFile } from "../files/own_files.ts";
 import { FileRecorder, FOLDER, OLD_OUTPUT } from "../files/recorder.ts";
+import { ABSENT, answerTo, isSameAnswer, jointSignature, stateOf } from "../files/state.ts";
 import {
   type Answer,
   type Change,
@@ -32,7 +31,7 @@ import {
   type Present,
 } from "../kind.ts";
 import type { Place } from "../place.ts";
-import { withoutSettings } from "./settings.ts";
+import { withoutSettings } from "./values.ts";
 
 /** From this many files on, a note spares a new process from reading them. */
 const MANY_FILES = 16;
