@@ -135,12 +135,33 @@ class Reacher {
   walk(): string {
     this.#add(this.root, {});
     for (const module of this.program.modules) this.#addGlobalSetup(this.#globalSetup.patchesIn(module));
+    this.#finishWalk();
+    const hash = this.#log.hash(this.program.modules);
+    this.#addPackageSetup();
+    return hash;
+  }
+
+  #finishWalk(): void {
     for (let hasNew = true; hasNew || !this.#walk.isFinished;) {
       this.#walk.finish();
       ({ hasNew } = this.#reads.findSetup((statement, mode) => this.#addSetup(statement, mode)));
       if (this.options.hidden) this.#addHidden();
     }
-    return this.#log.hash(this.program.modules);
+  }
+
+  /** It has a hash of its own, since release 2 passed over it, and the worker of a batch may not have run it. */
+  #addPackageSetup(): void {
+    const statements = [...this.#globalSetup.callsOnPackages(), ...this.#reads.callsOnHandles()];
+    if (statements.length === 0) {
+      if (this.#globalSetup.reachesPackages) this.#found.packageSetup.push("");
+      return;
+    }
+    this.#reads.isLenient = true;
+    this.#addGlobalSetup(statements);
+    // One that the walk has met counted by its text alone.
+    for (const statement of statements) this.#add(statement, {});
+    this.#finishWalk();
+    this.#found.packageSetup.push(this.#log.hash(this.program.modules));
   }
 
   findings(): Omit<Reach, "hash"> {

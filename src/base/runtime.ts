@@ -207,3 +207,6 @@ const specimens = new Map<unknown, object>();
 export function keepSpecimen<Args extends unknown[]>(Class: new (...args: Args) => object, ...args: Args): void {
   if (!specimens.has(Class)) specimens.set(Class, new Class(...args));
 }
+
+/** `String(fn)` would ask the function, and a wrapper of lodash answers with the text of what it wraps. */
+export const runningText = (fn: unknown): string => Function.prototype.toString.call(fn);

@@ -3,6 +3,7 @@ import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
 import type { Notes } from "../base/notes.ts";
+import { runningText } from "../base/runtime.ts";
 import { shortPath } from "../base/system.ts";
 import { requestsOfWrappers } from "../call/api.ts";
 import { type Call, idOfCall } from "../call/call.ts";
@@ -181,7 +182,7 @@ function policiesToSend(settings: Settings, ofWrapper: Settings | undefined, not
 }
 
 function standsAlone(fn: Callable, notes: Notes): boolean {
-  if (isNative(fn) || !/^(async\b|function\b|\(|[\w$]+\s*=>)/.test(String(fn))) return false;
+  if (isNative(fn) || !/^(async\b|function\b|\(|[\w$]+\s*=>)/.test(runningText(fn))) return false;
   const { globals, unseen } = textCode(fn, [], notes);
   return globals.length + unseen.length === 0;
 }

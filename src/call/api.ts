@@ -1,6 +1,7 @@
 /** The functions that users call, bound to one set of default options. */
 import { LoadOrRunError } from "../base/errors.ts";
 import { ifPossible } from "../base/io.ts";
+import { runningText } from "../base/runtime.ts";
 import type { Task } from "../base/task.ts";
 import { validated } from "../base/validate.ts";
 import { libraryValues, wrapped } from "../code/live_values.ts";
@@ -122,7 +123,7 @@ export function createCalls(context: CacheContext): Calls {
   return calls as unknown as Calls;
 }
 
-const mentionsThis = (fn: Callable) => /\b(this|super)\b/.test(String(fn));
+const mentionsThis = (fn: Callable) => /\b(this|super)\b/.test(runningText(fn));
 
 const start = (request: CallRequest) => request.isItem ? runTask(performEach(request), request) : answer(request);
 

@@ -3,7 +3,7 @@ import { requireDescriptor } from "../../deps.ts";
 import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { sealedNotes } from "../base/notes.ts";
-import { keptFromBefore, mainModule, runtime } from "../base/runtime.ts";
+import { keptFromBefore, mainModule, runningText, runtime } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { type Analysis, ANALYSIS_VERSION, type Query } from "../modules/findings.ts";
 import { isUnderVite, preloads, testFiles } from "../modules/loaded.ts";
@@ -37,7 +37,7 @@ function atSite(fn: Callable, request: Query, variant: string): Analysis {
   // Deno may open a file even for its first stack trace.
   if (findingsBySite.size === 0) requireDescriptor();
   if (keptFromBefore?.has(fn)) return loadAnalyser().locate(fn, request).outcome;
-  const identity = `${isRoot} ${variant} ${fn.name} ${fn}${testFiles()}`;
+  const identity = `${isRoot} ${variant} ${fn.name} ${runningText(fn)}${testFiles()}`;
   const keys = { caller: () => site.caller + identity, stack: () => JSON.stringify(site.frames) + identity };
   const known = (isRoot && findingsBySite.get(keys.caller())) || findingsBySite.get(keys.stack());
   if (known?.watch) refreshSnapshots(known.watch);

@@ -2,6 +2,7 @@
 import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { digest } from "../base/hash.ts";
+import { runningText } from "../base/runtime.ts";
 import { shortPath } from "../base/system.ts";
 import type { CodeFacts } from "../key/identities.ts";
 import { type Callable, KeyWriter } from "../key/key_writer.ts";
@@ -143,7 +144,7 @@ export class FunctionReader {
     const isLocal = this.policy.trusts === "code" && !file && fn.name && readGlobal(fn.name)?.value !== fn;
     const exact = isLocal ? `${name}-${own.slice(0, 8)}` : name;
     // Closures of one function differ only in their variables, which are written in the order they were met in.
-    const position = namesakes.filter((other) => fn.name || String(other) === String(fn)).indexOf(fn);
+    const position = namesakes.filter((other) => fn.name || runningText(other) === runningText(fn)).indexOf(fn);
     return position === 0 ? exact : `${exact}~${position}`;
   }
 
@@ -173,10 +174,7 @@ export class FunctionReader {
     const bound = isBoundRoot ? analyse(fn, request).located : undefined;
     if (bound) return this.#fromSource(fn, bound, request, place, "code");
     if (native && trusts !== "variables") refuseBound(fn);
-    if (native && trusts !== "variables" && mayBeBound(fn)) {
-      this.doubt ??= `${fn.name || "a function"} is bound or native, which hides its code and its values. ` +
-        "Wrap it in an arrow function, such as `(x) => scale(2, x)`, or identify the call with `uid`";
-    }
+    if (native && trusts !== "variables" && mayBeBound(fn)) this.#doubtBound(fn);
     if (native) return native;
     let outcome = analyse(fn, request);
     if (outcome.tooLarge) throw new Uncacheable(outcome.tooLarge);
@@ -190,6 +188,11 @@ export class FunctionReader {
     return outcome.located
       ? this.#fromSource(fn, outcome.located, request, place, this.#roleOf(fn, place, holders, request))
       : this.#fromText(fn, outcome, place);
+  }
+
+  #doubtBound({ name }: Callable): void {
+    this.doubt ??= `${name || "a function"} is bound or native, which hides its code and its values. ` +
+      "Wrap it in an arrow function, such as `(x) => scale(2, x)`, or identify the call with `uid`";
   }
 
   #fromSource(
@@ -276,7 +279,7 @@ export class FunctionReader {
     if (trusts !== "variables") {
       this.variables.missing.push(...code.unseen.filter(({ name }) => name).map((each) => asMissing(each)));
     }
-    const implied = [...exportedValuesOf(code), ...attachedTo(fn), ...patchesInText(String(fn))];
+    const implied = [...exportedValuesOf(code), ...attachedTo(fn), ...patchesInText(runningText(fn))];
     const { globals } = code;
     const isTop = globals.length === 0 || (globals.every(([name]) => readGlobal(name)) && isTopLevel(fn, code));
     if (trusts === "variables") {
@@ -285,6 +288,11 @@ export class FunctionReader {
     if (!isTop && isEditedSinceStart) throw new Uncacheable(`its source file changed after this process started`);
     // Such a class comes with an instance, whose data is keyed.
     if (!isTop && !problem && isOfPackage(fn, globals)) return code;
+    // A wrapper that shows the text of another function, as those of lodash do, stands in for a bound one.
+    if (!isTop && String(fn) !== runningText(fn)) {
+      this.#doubtBound(fn);
+      return code;
+    }
 
     const question = { ...this.#attempt, site, globals, captured, isTopLevel: isTop };
     const read = (canWait: boolean) =>

@@ -2,7 +2,7 @@
 import { getOrMake } from "../base/collections.ts";
 import { digest } from "../base/hash.ts";
 import { ifPossible } from "../base/io.ts";
-import { builtin } from "../base/runtime.ts";
+import { builtin, runningText } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import type { CallSite } from "../modules/call_site.ts";
 import type { Code, Global, Item, Query, Route } from "../modules/findings.ts";
@@ -80,7 +80,7 @@ function isToolbox(value: unknown, member: string): boolean {
 
 /** The properties of a function or class, and of its prototype, that its own text does not show. */
 export function attachedTo(fn: Callable): LiveValue[] {
-  const text = String(fn);
+  const text = runningText(fn);
   return [fn, fn.prototype ?? {}].flatMap((owner) =>
     Object.entries(Object.getOwnPropertyDescriptors(owner)).flatMap(([key, { value, get }]) => {
       const held = get ?? value;
@@ -91,7 +91,7 @@ export function attachedTo(fn: Callable): LiveValue[] {
   );
 }
 
-export const isDeclaredAsClass = (fn: unknown): boolean => typeof fn === "function" && /^class\b/.test(String(fn));
+export const isDeclaredAsClass = (fn: unknown): boolean => typeof fn === "function" && /^class\b/.test(runningText(fn));
 
 /** The methods that have been assigned to a class's prototype. A cached one is followed when it is called. */
 export function mixedInto(fn: Callable): LiveValue[] {
@@ -112,7 +112,8 @@ const hashesOfMethods = new WeakMap<Callable, string>();
 /** The data under one of `words`, and the hash of each method that is not in the text, as a stub or a mixin is not. */
 export function membersOf(given: Callable, words: string[], request: Surroundings): unknown[] {
   const fn = wrapped.get(given)?.fn ?? given;
-  const hashUnlessOwn = (method: Callable) => String(fn).includes(String(method)) ? "" : hashOf(method, request);
+  const hashUnlessOwn = (method: Callable) =>
+    runningText(fn).includes(runningText(method)) ? "" : hashOf(method, request);
   const descriptors = [fn, fn.prototype ?? {}].flatMap((owner) =>
     Object.values(Object.getOwnPropertyDescriptors(owner))
   );

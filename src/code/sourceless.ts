@@ -3,7 +3,7 @@ import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
 import { ifPossible } from "../base/io.ts";
 import type { Notes } from "../base/notes.ts";
-import { builtin, bun } from "../base/runtime.ts";
+import { builtin, bun, runningText } from "../base/runtime.ts";
 import type { Callable } from "../key/key_writer.ts";
 import { type Code, opaqueCode } from "../modules/findings.ts";
 import { builtInOwner, readGlobal } from "../modules/globals.ts";
@@ -30,7 +30,7 @@ export function nativeCode(fn: Callable): Code | undefined {
 /** A bound function can be given any name. It has no prototype, and no built-in object holds it. */
 export function mayBeBound(fn: Callable): boolean {
   // V8 prints a name for every native function but a bound one.
-  const isNamedByV8 = !bun && !Function.prototype.toString.call(fn).startsWith("function ()");
+  const isNamedByV8 = !bun && !runningText(fn).startsWith("function ()");
   if (isNamedByV8 || Object.hasOwn(fn, "prototype") || builtInOwner(fn)) return false;
   const hasMethod = (type: unknown) => ifPossible(() => Object(type).prototype[fn.name]) === fn;
   return ![Array, String, Number, Object, Map, Set, Date, RegExp, Uint8Array].some(hasMethod);
@@ -68,10 +68,10 @@ export function isTopLevel(fn: Callable, { globals }: Code): boolean {
   const own = readGlobal(fn.name)?.value;
   if (own !== fn && ![own, ...values].some((value) => wrapped.get(value as object)?.fn === fn)) return false;
   // A closure can be stored in a global too, but then some other function has its text inside, and declares a name of it.
-  const text = String(fn);
+  const text = runningText(fn);
   const encloses = (value: unknown) =>
-    typeof value === "function" && String(value) !== text && String(value).includes(text) &&
-    loadAnalyser().mayDeclare(String(value), globals.map(([name]) => name));
+    typeof value === "function" && runningText(value) !== text && runningText(value).includes(text) &&
+    loadAnalyser().mayDeclare(runningText(value), globals.map(([name]) => name));
   if (values.some((value) => encloses(value) || membersOf(value).some(encloses))) return false;
   topLevelFunctions.add(fn);
   return true;

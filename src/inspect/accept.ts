@@ -1,5 +1,6 @@
 /** `accept`: makes entries that an edit alone has made stale count for the code as it is now. */
 import { getOrMake, unlessEmpty } from "../base/collections.ts";
+import { digest } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
 import type { DiskLocation } from "../call/location.ts";
 import { relabel, type Relabelling } from "../call/relabel.ts";
@@ -11,6 +12,7 @@ import {
   code as codeKind,
   describeItem,
   editedItems,
+  fileMentionsOf,
   itemsOf,
   type Manifest,
   manifestKey,
@@ -100,6 +102,8 @@ function editedCodeOf(entry: Entry, place: Place): EditedCode | string {
   }
   const anchors = now.map(({ own, hash, readHash }, index) => ({ ...all[index], own, hash, readHash }));
   const own = now.slice(0, before.anchors.length);
+  const newMention = fileMentionsOf(own).find((text) => before.fileMentions?.includes(digest(text)) === false);
+  if (newMention) return `the code now uses ${newMention}, and only a run shows its files`;
   const items = itemsOf(own, place);
   const editedNested = anchors.filter(({ hash }, index) => index >= own.length && hash !== all[index].hash);
   const edited = [...editedItems(before.items, items), ...editedNested.map(({ name, file }) => ({ what: name, file }))];

@@ -1,6 +1,7 @@
 /** The methods of a cache that look into it. */
 import { groupBy } from "../base/collections.ts";
 import { LoadOrRunError } from "../base/errors.ts";
+import { runningText } from "../base/runtime.ts";
 import { runAsync, type Task } from "../base/task.ts";
 import { plural } from "../base/text.ts";
 import { BOOLEAN, duration, FUNCTION, rule, type Rules, show, SIZE, TEXT, validated } from "../base/validate.ts";
@@ -69,7 +70,7 @@ function refuseTest(fn: Callable): void {
   const advice =
     "clear(fn) removes the entries of that function, and it has none. For a test, write clear({ where: fn }).";
   if (fn.name === "") throw new LoadOrRunError("INVALID_ARGUMENT", `Cannot clear: ${advice}`);
-  if (fn.length === 1 && ENTRY_FIELD.test(String(fn))) logOnce(advice);
+  if (fn.length === 1 && ENTRY_FIELD.test(runningText(fn))) logOnce(advice);
 }
 
 function matcher(filter: EntryFilter | undefined): (entry: EntryInfo) => boolean {

@@ -1,5 +1,6 @@
 /** What to type when a value cannot be keyed. */
 import { LoadOrRunError } from "../base/errors.ts";
+import { runningText } from "../base/runtime.ts";
 import { isSecretName } from "../base/secrets.ts";
 import type { Class } from "../value/custom.ts";
 import { isObject } from "../value/properties.ts";
@@ -47,7 +48,7 @@ function isData(value: unknown): boolean {
 /** Their values cannot be seen, so a counter and a field that starts as a promise or a weak collection are told by text. */
 function privateFieldsOf(type: Class): string[] {
   // A compiler may have moved them into WeakMaps.
-  const text = String(type).replace(/__private\w+\(this, _(\w+?)\d*\b/g, "this.#$1");
+  const text = runningText(type).replace(/__private\w+\(this, _(\w+?)\d*\b/g, "this.#$1");
   const names = [...text.matchAll(/\bthis\.(#[\w$]+)(?![\w$]|\s*\()/g)].map(([, name]) => name);
   const isBookkeeping = (name: string) =>
     new RegExp(`${name.replaceAll("$", "\\$")}\\s*(\\+\\+|\\+= ?1\\b|= ?(new (Weak|Promise)|Promise))`).test(text);

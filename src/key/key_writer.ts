@@ -7,7 +7,7 @@ import { getOrMake } from "../base/collections.ts";
 import { LoadOrRunError, messageOf } from "../base/errors.ts";
 import { createSha256, type Hasher, sha256 } from "../base/hash.ts";
 import { MAX_DEPTH } from "../base/limits.ts";
-import { builtin } from "../base/runtime.ts";
+import { builtin, runningText } from "../base/runtime.ts";
 import { meetBody } from "../value/bodies.ts";
 import { type Custom, encodeAs, NO_CUSTOM, typeFor, type ValueType } from "../value/custom.ts";
 import { formatPath, isObject } from "../value/properties.ts";
@@ -161,7 +161,7 @@ export class KeyWriter {
         if (Symbol.keyFor(value) === undefined) this.#refuse("a symbol that Symbol.for() did not make");
         return `{"$type":"symbol","value":${quote(Symbol.keyFor(value))}}`;
       case "function":
-        if (this.#isByFields && /\bthis\b/.test(String(value))) throw CYCLE;
+        if (this.#isByFields && /\bthis\b/.test(runningText(value))) throw CYCLE;
         return `{"$type":"function","value":${quote(this.#nameOf(value as Callable))}}`;
     }
     if (value instanceof AbortSignal) {

@@ -6,7 +6,7 @@ import type { Regional } from "./globals.ts";
 import type { Formula } from "./paths.ts";
 
 /** Raise this whenever a summary, or anything derived from one, would come out differently. */
-export const ANALYSIS_VERSION = 36;
+export const ANALYSIS_VERSION = 37;
 
 export interface Query {
   site: CallSite;
@@ -94,6 +94,8 @@ export interface Unseen extends Explanation {
   instanceOf?: string;
   /** It is plain data, which counts by the members that are read. */
   isSettings?: boolean;
+  /** The code only calls its methods, so its fields may be anything. It counts only if it gives its value as JSON. */
+  isHandle?: boolean;
 }
 
 /** `atLoad` marks what is read while a captured constant is made, and not during the call. */
@@ -124,7 +126,7 @@ export interface Reach {
   globals: Global[];
   /** Each exported object that a notebook could change. They too are followed by their values. */
   exposed: { file: string; name: string }[];
-  /** For each package, the hash of the top-level calls that may set it up. Release 2's fingerprints lack those. */
+  /** The hash of the earlier calls that may set up its packages. Release 2's fingerprints lack those. */
   packageSetup: string[];
   /** The modules whose own path it reads. */
   places: string[];

@@ -1,4 +1,5 @@
 /** Tells what an object is made of, so that keys and formats agree on what they can read whole. */
+import { runningText } from "../base/runtime.ts";
 import type { Class } from "./custom.ts";
 import { ARQUERO } from "./types/arquero.ts";
 import { ARROW } from "./types/arrow.ts";
@@ -48,10 +49,8 @@ export function shapeOf(object: object): Shape {
   return shape;
 }
 
-const textOf = (fn: unknown) => Function.prototype.toString.call(fn);
-
 export function isNative(fn: object): boolean {
-  return /\{\s*\[native code\]\s*\}\s*$/.test(textOf(fn));
+  return /\{\s*\[native code\]\s*\}\s*$/.test(runningText(fn));
 }
 
 function readShape(prototype: object, instance: object, types: ReadonlyMap<string, TypeRow>): Shape {
@@ -86,7 +85,7 @@ function describeProtocol(prototype: object): string | undefined {
 }
 
 function hasPrivateNames(owner: Class): boolean {
-  return /[\w$)\]?!]\s*\.#[\p{L}_$]/u.test(textOf(owner));
+  return /[\w$)\]?!]\s*\.#[\p{L}_$]/u.test(runningText(owner));
 }
 
 /** What tsc, Babel and esbuild make of `#private` for older targets. */
@@ -94,7 +93,7 @@ const LOWERED_PRIVATE = /(classPrivateField\w*|__private(Add|Get|Set))\)?\(this\
 
 /** Tells from a class's text whether its instances have state that their properties do not show. */
 export function keepsStateInWeakMap(owner: object): boolean {
-  const text = textOf(owner);
+  const text = runningText(owner);
   const maps = [...text.matchAll(/(?<![\w$])([\w$]+)\.set\(this\s*,/g)].map(([, name]) => name);
   // A map that is asked first only remembers what was worked out before.
   return LOWERED_PRIVATE.test(text) || maps.some((name) => name !== "Reflect" && !text.includes(`${name}.has(this)`));
@@ -102,8 +101,8 @@ export function keepsStateInWeakMap(owner: object): boolean {
 
 /** Whether `toJSON` gives each `#private` field of the class as it is, with no call or condition on the way. */
 function showsPrivateFields(owner: object, toJSON: unknown): boolean {
-  const text = textOf(owner);
-  const body = textOf(toJSON).replace(/^[^{]*/, "");
+  const text = runningText(owner);
+  const body = runningText(toJSON).replace(/^[^{]*/, "");
   const namesIn = (code: string, pattern: RegExp) => [...code.matchAll(pattern)].map(([, name]) => name);
   const methods = namesIn(text, /(?<!\.)#([\p{L}\d_$]+)\s*\(/gu);
   const fields = namesIn(text, /\bthis\.#([\p{L}\d_$]+)/gu).filter((name) => !methods.includes(name));

@@ -48,6 +48,7 @@ export const CHANGES: ReadonlySet<string> = new Set<Access["action"]>([
   "makeLike",
   "remove",
   "output",
+  "wrote",
 ]);
 
 export interface Glob {
@@ -61,6 +62,8 @@ export type Access =
   | { action: Action; path: string }
   | { action: "glob"; path: string; glob: Glob }
   | { action: "unnamed"; path: string }
+  /** A write of the whole file has just ended. */
+  | { action: "wrote"; path: string }
   /** The user has declared it. An input may be a glob. */
   | { action: "input"; path: string }
   | { action: "output"; path: string }

@@ -215,7 +215,10 @@ function followWrite(
   if (path === undefined || isSystemPath(path)) return call(args);
   const write: Write = { path };
   const writes = getOrMake(underWay, observer, () => new Set<Write>());
-  const end = () => writes.delete(write);
+  const end = () => {
+    writes.delete(write);
+    report(() => observer.observe({ action: "wrote", path }));
+  };
   const callback = args.at(-1);
   const endThenCallBack = (...outcome: unknown[]) => {
     end();
@@ -226,6 +229,7 @@ function followWrite(
   const isStream = "writableFinished" in Object(returned) && !String(Object(returned).flags).startsWith("a");
   if (isStream) write.stream = returned as Write["stream"];
   if (isStream || hasCallback || returned instanceof Promise) writes.add(write);
+  else if (returned === undefined) end();
   return returned instanceof Promise ? returned.finally(end) : returned;
 }
 

@@ -31,6 +31,25 @@ test("accept keeps results through one edit, says so, and uploads none", async (
   expect((await project.cli("accept", "nobody")).code).toBe(2);
 });
 
+test("accept leaves an edit that may read or write another file", async () => {
+  const project = new Project({
+    ...{ "old.csv": "1", "new.csv": "1", "rate": "1" },
+    "main.ts": `${PRELUDE}import fs from "node:fs";
+      function moved() { return fs.readFileSync("old.csv", "utf8"); }
+      function renamed() { fs.writeFileSync("first.txt", ""); }
+      function read(path) { return "1"; }
+      await L(moved); await L(renamed); await L(read, ["rate"]);`,
+  });
+  await project.run();
+  project.edit("main.ts", "old.csv", "new.csv");
+  project.edit("main.ts", "first.txt", "second.txt");
+  project.edit("main.ts", 'return "1"', 'return fs.readFileSync(path, "utf8")');
+  for (const [name, use] of Object.entries({ moved: "new.csv", renamed: "second.txt", read: "fs.readFileSync" })) {
+    expect(await project.cli("accept", name)).toMatchObject({ code: 1, stdout: expect.stringContaining(use) });
+  }
+  expect((await project.run()).misses).toHaveLength(3);
+});
+
 test("accept follows a function with no name, and leaves an edit that reads a new input", async () => {
   const project = new Project({
     "main.ts": `import { createCache } from "$root/mod.ts";

@@ -100,6 +100,67 @@ rows.test(
   stillHits,
 );
 
+const ASK = 'show(await L(() => tool.get("title")));';
+const ENGINE = `export default class {
+  #all = {}; register(name, value) { this.#all[name] = value; } get(name) { return this.#all[name]; } }`;
+
+for (const [what, text, head] of [["a package", REGISTRY, ""], ["an object of a package", ENGINE, "new "]]) {
+  const made = head ? `import Tool from "tool"; const tool = new Tool();` : 'import tool from "tool";';
+  const afterSetup = (setup, files) => ({ ...toolPackage(text), ...files, "main.ts": `${made} ${setup} ${ASK}` });
+
+  rows.table(`what the top level tells ${what} counts`, runsAgain, {
+    "when it is awaited": afterSetup('await tool.register("title", "$n");'),
+    "in a callback": afterSetup('[["title", "$n"]].forEach(([name, text]) => tool.register(name, text));'),
+    "in a helper": afterSetup('function setUp() { tool.register("title", "$n"); } setUp();'),
+    "from a file": afterSetup(`${FS} tool.register("title", fs.readFileSync("$row/a.txt", "utf8"));`, {
+      "a.txt": "$n",
+    }),
+    "from the environment": afterSetup('tool.register("title", process.env.MODEL);'),
+    ...head && {
+      "through a parameter": afterSetup('function setUp(each) { each.register("title", "$n"); } setUp(tool);'),
+    },
+  });
+
+  rows.test(
+    `a variable that ${what} was given, and that changes, is doubted`,
+    afterSetup(`const site = { n: 1 }; tool.register("title", site); const f = () => tool.get("title").n;
+      for (const n of [1, 2]) { site.n = n; show(await L(f)); }`),
+    warns("`site`"),
+  );
+}
+
+rows.test(
+  "a setting that is copied into a package counts",
+  withTool("export default {};", 'Object.assign(tool, { zone: "$n" }); show(await L(() => tool.zone));'),
+  runsAgain,
+);
+
+rows.test(
+  "a variable that an object of a package was given does not count for a function that asks it nothing",
+  withTool(
+    ENGINE,
+    `const bar = new tool(), began = Date.now(); bar.register("start", began);
+    show(await L(() => { bar.register("done", 1); return 1; }));`,
+  ),
+  isCached,
+);
+
+const PARTIAL = `export default (fn, first) => {
+  const wrapper = (second) => fn(first, second); wrapper.toString = () => String(fn); return wrapper; };`;
+const afterPartial = (calls) => withTool(PARTIAL, `const times = (a, b) => a * b; ${calls}`);
+
+rows.test(
+  "wrappers that show the text of one function are told apart",
+  afterPartial("const [f, g] = [cached(tool(times, 2)), cached(tool(times, 3))]; show(await f(5)); show(await g(5));"),
+  givesTwoResults,
+);
+
+rows.test(
+  "such a wrapper among the arguments is doubted",
+  afterPartial("for (const k of [2, 3]) show(await L((fn) => fn(5), [tool(times, k)]));"),
+  warns("hides its code and its values"),
+);
+
 rows.test(
   "a property that the code does not read of a function among the arguments does not count",
   "const double = (x) => 2 * x; double.note = $n; show(await L((fn) => fn(1), [double]));",
@@ -150,6 +211,32 @@ rows.table("a write that has ended, or only appends, is not", isCached, {
   "a log": saving('fs.createWriteStream("$row/log.txt", { flags: "a" }).write("a")'),
 });
 
+const FIT = `${FS} const out = "$row/out.txt"; const text = () => fs.readFileSync(out, "utf8");
+  const fit = cached(async (k) => { fs.writeFileSync(out, k); await new Promise((wake) => setTimeout(wake, 20)); });`;
+
+function warnsOfOtherCode({ cold, warm }) {
+  expect([cold.results, warm.results]).toEqual([cold.plain, warm.plain]);
+  expect(cold.warnings.join()).toContain("other code changed");
+}
+
+rows.table("an output that other code changes during the run is doubted", warnsOfOtherCode, {
+  "another call": `${FIT} await Promise.all([fit("a"), fit("b")]); await fit("a"); show(text());`,
+  "its caller":
+    `${FIT} const running = fit("a"); fs.writeFileSync(out, "b"); await running; await fit("a"); show(text());`,
+  "the reader of a generator": `${FS} function* pages() { fs.writeFileSync("$row/page", "a"); yield "$row/page"; }
+    for (const page of await L(pages)) { fs.appendFileSync(page, "b"); show(fs.readFileSync(page, "utf8")); }`,
+});
+
+rows.table("one that the run itself changes again is not", isCached, {
+  "by appending": saving('fs.writeFileSync(out, "a"); fs.appendFileSync(out, "b")'),
+  "through a descriptor": saving('fs.writeFileSync(out, "a"); fs.writeSync(fs.openSync(out, "r+"), "b")'),
+  "by moving it": saving('fs.writeFileSync(out, "a"); fs.renameSync(out, "$row/moved.txt")'),
+  "through a program": `import cp from "node:child_process";` +
+    saving('fs.writeFileSync(out, "a"); cp.execFileSync("sed", ["-i", "s/a/b/", out])'),
+  "as a database": `import { DatabaseSync } from "node:sqlite";` +
+    saving('fs.writeFileSync(out, ""); const db = new DatabaseSync(out); db.exec("create table t (x)"); db.close()'),
+});
+
 const DATABASE = `import { DatabaseSync } from "node:sqlite"; const db = new DatabaseSync("$row/a.db");
   db.exec("create table if not exists t (x)"); const count = (db) => db.prepare("select count(*) as n from t").get().n;`;
 const aroundInsert = (call) =>
@@ -170,7 +257,17 @@ rows.test(
 
 const [showing] = OWN_MODES;
 
-new Rows({ options: optionsFor(showing) }).test(
+const shown = new Rows({ options: optionsFor(showing) });
+
+const DATE = `class Day { #n = $n; plus(days) { return this.#n + days; } toJSON() { return this.#n; } }
+  export default () => new Day();`;
+
+shown.table("an object of a package counts by the JSON that it gives", runsAgain, {
+  "in a constant": withTool(DATE, "const today = tool(); show(await L(() => today.plus(1)));"),
+  "among settings": withTool(DATE, "const config = { since: tool() }; show(await L(() => config.since.plus(1)));"),
+});
+
+shown.test(
   "standard input that the top level has read counts by its value",
   `import process from "node:process"; const chunks = await Array.fromAsync(process.stdin);
   show(await L(() => chunks.length));`,

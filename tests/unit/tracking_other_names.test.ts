@@ -79,6 +79,11 @@ const CHANGES = {
     `${NAMED} ${which("tune")} const run = { tune(c) { c.n = 7; } };`,
     "run[globalThis.which](k)",
   ],
+  "a list of hooks, whose results are dropped": [
+    STATE,
+    `${NAMED} const hooks = []; function on(hook) { hooks.push(hook); } on((c) => { c.n = 7; });`,
+    "hooks.forEach((hook) => { hook(k); })",
+  ],
   "a list of hooks": [
     STATE,
     `${NAMED} const hooks = []; function on(hook) { hooks.push(hook); } on((c) => { c.n = 7; });`,

@@ -9,7 +9,7 @@ import type { Program } from "./program.ts";
 
 const isAtLoad = ({ host }: Use) => host === -1;
 
-function changesFirst(module: Module, { kind, index, calleeAt }: Effect): boolean {
+export function changesFirst(module: Module, { kind, index, calleeAt }: Effect): boolean {
   const callee = kind === "argument" && index === 0 ? useAt(module, calleeAt ?? -1) : undefined;
   return callee !== undefined && MUTATING_FUNCTIONS.has([callee.name, ...callee.path].join("."));
 }
@@ -59,14 +59,18 @@ export function settingsOf(program: Program, id: string, { module, use: imported
       const sets = kind === "method" ? MUTATING_NAME.test(name!) : kind === "call" && /^(set[A-Z]|config)/.test(used);
       return kind === "mutate" || (discarded && (sets || /^(en|dis)able$/.test(name ?? "")));
     });
-  const all = usesAtLoad(program, id, changes);
+  const all = usesOfPackage(program, id, ({ use }) => isAtLoad(use) && changes(use));
   const isNear = (each: Mention) => each.module === module && each.use.binding === imported.binding;
   return [...all.filter(isNear), ...all.filter((each) => !isNear(each))];
 }
 
-export function usesAtLoad(program: Program, id: string, counts: (use: Use) => boolean): Mention[] {
+export function usesOfPackage(
+  program: Program,
+  id: string,
+  counts: (place: Pick<Mention, "module" | "use">) => boolean | undefined,
+): Mention[] {
   return program.importersOf(id).flatMap((module) =>
-    module.uses.filter((use) => isAtLoad(use) && counts(use)).flatMap((use) => {
+    module.uses.filter((use) => counts({ module, use })).flatMap((use) => {
       const link = program.tryLink(module, use);
       return link?.kind === "package" && link.id === id ? { module, use, path: link.path } : [];
     })

@@ -2,7 +2,7 @@
 import { fromFileUrl, fs, isBundled, ownUrl } from "../../../deps.ts";
 import { ifPossible, realPath } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
-import { bun, mainModule, mayRead, workerState } from "../../base/runtime.ts";
+import { bun, mainModule, mayRead, runningText, workerState } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import type { Frame } from "../../modules/call_site.ts";
 import type { Code, Query } from "../../modules/findings.ts";
@@ -82,7 +82,7 @@ function declares(source: string, text: string): boolean {
 
 export function homeOf(fn: Callable, { canWait }: { canWait: boolean }): Home | undefined {
   const { paths, remoteTexts } = loadedModules({ canWait });
-  const text = String(fn);
+  const text = runningText(fn);
   const [local, installed] = [paths.filter((path) => !packageOf(path)), paths.filter(packageOf)];
   const sourceOf = (path: string) => mayRead(path) && ifPossible(() => fs.readFileSync(path, "utf8")) || "";
   // Bun changes a function's text, so there every package is asked.

@@ -2,16 +2,17 @@
 import { join, loadParser, resolve } from "../../../deps.ts";
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
+import { runningText } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { isStandardName } from "../../modules/globals.ts";
 import { isUnderVite } from "../../modules/loaded.ts";
 import { withoutAnnotations } from "../annotate.ts";
 import { Module, type Piece, wordsIn } from "../link/module.ts";
-import * as ast from "../syntax/ast.ts";
 import { is, nameOf, type Node } from "../syntax/ast.ts";
 import { Scopes } from "../syntax/scopes.ts";
 import { summarize } from "../syntax/summarize.ts";
 import { contains, type FunctionFacts, within } from "../syntax/summary.ts";
+import * as ast from "../syntax/ast.ts";
 
 /** Bun works out the standard decorators of a method inside its key: `async [(_dec = [cached], "ask")](x) {}`. */
 const KEY_WITH_DECORATORS = /^((?:async\s*)?\*?\s*)\[\([^]*?, ("[^"\n]*")\)\](?=\()/;
@@ -34,14 +35,14 @@ export function parseFunctionText(text: string): Piece | undefined {
 
 /** Whether the function uses the object that it is called on. An inner function may have a `this` of its own. */
 export function readsThis(fn: object): boolean {
-  const piece = parseFunctionText(String(fn));
+  const piece = parseFunctionText(runningText(fn));
   const self = piece?.span.fn?.self;
   return !piece || (self !== undefined && piece.module.uses.some(({ binding }) => binding === self));
 }
 
 /** The names in a function's running text that the text does not declare. */
 export function outsideNamesOf(fn: Callable): string[] {
-  const uses = parseFunctionText(String(fn))?.module.uses ?? [];
+  const uses = parseFunctionText(runningText(fn))?.module.uses ?? [];
   return [...new Set(uses.filter(({ binding }) => binding === undefined).map(({ name }) => name))];
 }
 
@@ -116,7 +117,7 @@ const isPlain = ast.isOneOf(
 );
 
 export function forwardingOf(fn: Callable): Forwarding | undefined {
-  const text = `(${fn}\n)`;
+  const text = `(${runningText(fn)}\n)`;
   return getOrMake(forwardings, text, () => ifPossible(() => readForwarding(text)));
 }
 

@@ -1,7 +1,7 @@
 /** From a function object to what it reaches in source files. */
 import { digest } from "../../base/hash.ts";
 import { realPath } from "../../base/io.ts";
-import { bun, deno, keptFromBefore } from "../../base/runtime.ts";
+import { bun, deno, keptFromBefore, runningText } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import {
   type Analysis,
@@ -55,7 +55,7 @@ class Locator {
   readonly #hasMain: boolean;
 
   constructor(private readonly fn: Callable, private readonly request: Query) {
-    noticeVite(String(fn), request.site.frames);
+    noticeVite(runningText(fn), request.site.frames);
     const { entries, hasMain, program } = startOf(request);
     this.entries = entries;
     this.#hasMain = hasMain;
@@ -81,7 +81,7 @@ class Locator {
     const frames = withSurePositions(request.site.frames);
     const top = request.isRoot && frames[0] ? callAt(program, frames[0]) : undefined;
     if (isNative(fn)) return top ? this.#boundAt(top) : {};
-    const running = parseFunctionText(beforeRewriting(String(fn)));
+    const running = parseFunctionText(beforeRewriting(runningText(fn)));
     if (!running) return {};
     const passed = top && passedFunction(program, top);
     if (passed && couldBe(running, passed)) {
@@ -111,7 +111,7 @@ class Locator {
   #inBundle(): Code | undefined {
     const { fn, request, program } = this;
     const calls = request.isRoot ? callsAt(program, request.site.callerFrame) : [];
-    const pieces = bundledFunctions(program, String(fn), calls);
+    const pieces = bundledFunctions(program, runningText(fn), calls);
     if (pieces.length === 0) return;
     const [first, ...twins] = pieces.map((piece) => this.#function(piece));
     const unseen = [first, ...twins].flatMap(({ unseen }) => unseen);
@@ -280,5 +280,5 @@ function holdsClosure(made: Code, candidates: Piece[]): boolean {
 
 /** Older packages write a class as a function with methods on its prototype. */
 function isClass(fn: Callable): boolean {
-  return String(fn).startsWith("class") || Object.getOwnPropertyNames(fn.prototype ?? {}).length > 1;
+  return runningText(fn).startsWith("class") || Object.getOwnPropertyNames(fn.prototype ?? {}).length > 1;
 }

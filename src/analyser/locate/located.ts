@@ -2,6 +2,7 @@
 import { fs } from "../../../deps.ts";
 import { digest } from "../../base/hash.ts";
 import type { Notes } from "../../base/notes.ts";
+import { runningText } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import {
   type Anchor,
@@ -83,9 +84,9 @@ function isLabelled(module: Module, span: Span, label: string | undefined): bool
 /** Every outside name in the function's text is listed as a global. */
 export function codeOfText(fn: Callable, captured: readonly string[], notes: Notes): Code {
   const what = `function ${fn.name}`.trim();
-  const piece = parseFunctionText(String(fn));
+  const piece = parseFunctionText(runningText(fn));
   const unreadable = (why: string) => ({
-    ...opaqueCode(what, String(fn)),
+    ...opaqueCode(what, runningText(fn)),
     unseen: [{ file: "(no file)", line: 1, why }],
   });
   if (!piece) return unreadable("its text cannot be parsed");

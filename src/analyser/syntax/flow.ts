@@ -174,7 +174,7 @@ export class Flow {
 
   #call(call: CallNode, way: Passage, resultWay: Passage = {}): Effect {
     const awaited = isAwaited(call) || undefined;
-    if (ast.isDiscarded(call)) return { kind: "call", ...way, awaited, discarded: true };
+    if (ast.isDiscarded(call) || isBodyForEach(call)) return { kind: "call", ...way, awaited, discarded: true };
     return { kind: "call", ...way, awaited, result: this.of(call, resultWay) };
   }
 
@@ -266,6 +266,11 @@ export class Flow {
 function isOwnPrivateState(call: CallNode): boolean {
   return is(call.arguments[0], "ThisExpression") && keyName(call.callee) === "set" &&
     keyName(ast.closest(call, isFunction) ?? call) === "constructor";
+}
+
+/** As in `list.forEach((item) => add(item))`, where nothing takes what the arrow gives. */
+function isBodyForEach({ parent: arrow }: Node): boolean {
+  return is(arrow, "ArrowFunctionExpression") && ast.isCall(arrow.parent) && keyName(arrow.parent.callee) === "forEach";
 }
 
 function isAwaited({ parent }: Node): boolean {

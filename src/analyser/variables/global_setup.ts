@@ -1,21 +1,33 @@
 /** Finds the statements that change a built-in or a package before the first cached call, and doubts later changes. */
 import { isFirstVisit } from "../../base/collections.ts";
-import { digest } from "../../base/hash.ts";
 import type { Findings } from "../../modules/findings.ts";
-import { findingAbout, type Module, type Piece } from "../link/module.ts";
+import { findingAbout, type Mention, type Module, type Piece } from "../link/module.ts";
 import { GENERATOR, isLoggerPackage, LIKE_FS } from "../link/platform.ts";
-import { patchesIn, REPLACED, replacementsOf, settingsOf, statementAround, usesAtLoad } from "../link/replacements.ts";
-import { withMentioned } from "../link/walk.ts";
+import {
+  changesFirst,
+  patchesIn,
+  REPLACED,
+  replacementsOf,
+  settingsOf,
+  statementAround,
+  usesOfPackage,
+} from "../link/replacements.ts";
 import type { Binding, Effect, Use } from "../syntax/summary.ts";
 import { type Context, timesOfGlobalWrite } from "./facts.ts";
 import type { Reads } from "./reads.ts";
 
 /** Each method gives the statements that the walk has to take in. One that it has taken bears on the timing of the next. */
 export class GlobalSetup {
+  /** Those whose answers the walk has seen used. */
+  readonly #packages = new Set<string>();
   readonly #usedGlobals = new Set<string>();
   readonly #packageNames = new Set<Binding>();
 
   constructor(private readonly context: Context, private readonly found: Findings, private readonly reads: Reads) {}
+
+  get reachesPackages(): boolean {
+    return this.#packageNames.size > 0;
+  }
 
   patchesIn(module: Module): Piece[] {
     const patches = patchesIn(module);
@@ -37,16 +49,28 @@ export class GlobalSetup {
   }
 
   *settingsOf(packageId: string, module: Module, imported: Use): Iterable<Piece> {
+    if (!imported.effects.every(isBareCall)) this.#packages.add(packageId);
     const binding = module.bindings[imported.binding!];
     if (!isFirstVisit(this.#packageNames, binding)) return;
     const { program, root } = this.context;
     const settings = settingsOf(program, packageId, { module, use: imported, path: [] });
     this.reads.isLenient ||= settings.some(({ use }) => use.binding !== imported.binding);
     for (const setting of settings) yield statementAround(setting.module, setting.use);
-    this.found.packageSetup.push(hashOfBareCalls(packageId, this.context));
     const isUsedInCall = root.span.fn !== undefined && imported.host !== -1;
     if (isUsedInCall && settings.some(seeds) && !isSeededInCall(module, imported)) {
       this.found.doubts.push(findingAbout({ module, binding }, GENERATOR));
+    }
+  }
+
+  /**
+   * What else the program tells a package before the first cached call, as in `Handlebars.registerHelper(...)`. Calls
+   * of loggers and file systems have their effect outside the package.
+   */
+  *callsOnPackages(): Iterable<Piece> {
+    const ids = [...this.#packages].filter((id) => !isLoggerPackage(id) && !LIKE_FS.test(id));
+    for (const call of ids.flatMap((id) => usesOfPackage(this.context.program, id, isThereForEffect))) {
+      const { setup, inCall } = timesOfGlobalWrite(call, this.context);
+      if (!inCall) yield* setup;
     }
   }
 }
@@ -57,18 +81,9 @@ function isSeededInCall({ uses }: Module, imported: Use): boolean {
   return uses.some((use) => use.binding === imported.binding && use.host !== -1 && seeds(use));
 }
 
-/** A call whose result is dropped at once is there for its effect. */
-const isBareCall = ({ kind, discarded, awaited }: Effect) => /^(call|method)$/.test(kind) && discarded && !awaited;
+/** Its result is dropped at once. */
+const isBareCall = ({ kind, discarded }: Effect) => /^(call|method)$/.test(kind) && discarded;
 
-/**
- * What the top level tells a package, as in `Handlebars.registerHelper(...)`, or empty. Calls of loggers and file
- * systems have their effect outside the package.
- */
-function hashOfBareCalls(packageId: string, context: Context): string {
-  if (isLoggerPackage(packageId) || LIKE_FS.test(packageId)) return "";
-  const { program } = context;
-  const calls = usesAtLoad(program, packageId, (use) => use.effects.some(isBareCall));
-  const statements = calls.flatMap((call) => timesOfGlobalWrite(call, context).setup);
-  const pieces = statements.flatMap((statement) => withMentioned(program, statement) as Piece[]);
-  return pieces.length === 0 ? "" : digest(pieces.map(({ span }) => span.hash).join());
+function isThereForEffect({ module, use }: Pick<Mention, "module" | "use">): boolean {
+  return use.effects.some((effect) => isBareCall(effect) || changesFirst(module, effect));
 }

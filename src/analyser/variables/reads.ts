@@ -46,10 +46,13 @@ export class Reads {
     let hasNew = false;
     for (const read of this.#counted) {
       read.inquiries = inquiriesInto({ ...read, isCopied: false }, this.context);
-      for (const [statement, access] of read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read))) {
-        const incidental = access.kind !== "write" || this.#fillsAlike(access, read);
-        add(statement, { making: read.variable, incidental });
-        if (incidental || read.setup.some(({ span }) => span === statement.span)) continue;
+      const fills = read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read));
+      const isWrite = (access: ValueAccess) => access.kind === "write" && !this.#fillsAlike(access, read);
+      const writing = new Set(fills.filter(([, access]) => isWrite(access)).map(([{ span }]) => span));
+      for (const [statement, access] of fills) {
+        // The walk takes a statement only once, so any of its writes has to count then.
+        add(statement, { making: read.variable, incidental: !writing.has(statement.span) });
+        if (!isWrite(access) || read.setup.some(({ span }) => span === statement.span)) continue;
         read.setup.push(statement);
         hasNew = true;
         this.isLenient ||= access.isIndirect === true;
@@ -76,6 +79,19 @@ export class Reads {
         return statements.map((statement): [Piece, ValueAccess] => [statement, access]);
       },
     );
+  }
+
+  /** The earlier statements that tell something to an object of a package, if the function asks it something. */
+  *callsOnHandles(): Iterable<Piece> {
+    const isTelling = ({ kind, effect, layers }: ValueAccess) =>
+      kind === "handover" && effect.kind === "method" && effect.discarded && layers.length === 0;
+    for (const { inquiries: [{ isFromPackage, reads, accesses, question }] } of this.#counted) {
+      if (!isFromPackage || !isAsked(reads)) continue;
+      for (const call of accesses.filter(isTelling)) {
+        const { setup, inCall } = this.context.timing.of(call, question);
+        if (!inCall) yield* setup;
+      }
+    }
   }
 
   /** It is a write, or a call whose result is dropped. Which of those count is part of release 2's fingerprints. */
@@ -131,7 +147,7 @@ export class Reads {
     const isOnlyFilled = reason && isOnlyFilledInCall(inquiries, this.context);
     if (reason) found[reason.fix ? "doubts" : "unseen"].push(findingAbout(variable, { ...reason, isOnlyFilled }));
     else if (verdicts.some(({ kind }) => kind === "count of runs")) found.counters.push(variable.binding.name);
-    else if (verdicts[0].kind === "fixed") found.witnessed.push(...this.#witnessOf(inquiries));
+    else if (/^(fixed|handle)$/.test(verdicts[0].kind)) found.witnessed.push(...this.#witnessOf(inquiries));
   }
 
   #whyShared(read: Read): Explanation | undefined {
@@ -170,18 +186,22 @@ export class Reads {
 
   /** The source cannot show what a package has done with a value, or what it has made. */
   #witnessOf(inquiries: Inquiry[]): Findings["witnessed"] {
-    const [{ variable, losses, isFromPackage, isOnlyCalled }] = inquiries;
+    const [{ variable, reads, losses, isFromPackage, isOnlyCalled, isHandle }] = inquiries;
     const isOfRuntime = ({ effect }: ValueAccess) =>
       effect.byRuntime || (effect.kind === "method" && isBuiltInMethod(effect.name!));
     const unseen = losses.filter((loss) => !isOfRuntime(loss));
     const isWritten = inquiries.some(({ writes }) => writes.some(isLate));
-    const isCode = variable.binding.fn !== undefined || (isOnlyCalled && !variable.binding.literal);
+    const isFunction = variable.binding.fn !== undefined || (isOnlyCalled && !variable.binding.literal);
+    const hasMethodAsked = isAsked(reads.filter(({ effect }) => effect.kind === "method"));
+    const isCode = isHandle ? !hasMethodAsked : isFunction;
     if (isWritten || isCode || (unseen.length === 0 && !isFromPackage)) return [];
     const mayChange = unseen.some((loss) => loss.kind === "escape" || !this.context.log.has(loss));
     const isSettings = variable.binding.members !== undefined && !variable.binding.hasGetters;
-    return [{ ...findingAbout(variable, { why: "a package may change", mayChange }), isSettings }];
+    return [{ ...findingAbout(variable, { why: "a package may change", mayChange }), isSettings, isHandle }];
   }
 }
+
+const isAsked = (reads: ValueAccess[]) => reads.some(({ effect }) => !effect.discarded);
 
 /** Whether the call does nothing to it but fill a memo, which no other code needs to find filled. */
 function isOnlyFilledInCall(inquiries: Inquiry[], { timing }: Context): boolean {

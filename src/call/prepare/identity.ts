@@ -5,6 +5,7 @@ import { getOrMake } from "../../base/collections.ts";
 import { checksum, digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { readOnly } from "../../base/notes.ts";
+import { runningText } from "../../base/runtime.ts";
 import { Fingerprinter } from "../../code/fingerprint.ts";
 import type { Policy } from "../../code/function_reader.ts";
 import { wrapped } from "../../code/live_values.ts";
@@ -43,7 +44,7 @@ function byObject({ fn, settings }: CallRequest): Identity {
 
 function textOf(fn: Callable): string {
   const inner = wrapped.get(fn)?.fn ?? shared.originals.get(fn) as Callable | undefined;
-  return inner ? textOf(inner) : nativeCode(fn)?.hash ?? String(fn).replaceAll("\r\n", "\n");
+  return inner ? textOf(inner) : nativeCode(fn)?.hash ?? runningText(fn).replaceAll("\r\n", "\n");
 }
 
 export function textChecksum(fn: Callable): number {

@@ -2,9 +2,13 @@
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
 import type { Notes } from "../../base/notes.ts";
+import { runningText } from "../../base/runtime.ts";
+import { identifierOf } from "../../key/identities.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { ANALYSIS_VERSION, type Code, type Query, type Route, type Unseen } from "../../modules/findings.ts";
 import { readersOf } from "../../modules/registry.ts";
+import type { Custom, ValueType } from "../../value/custom.ts";
+import { shapeOf } from "../../value/shape.ts";
 import { analyse } from "../analysis.ts";
 import type { LiveValue } from "../live_values.ts";
 import { loadAnalyser } from "../load_analyser.ts";
@@ -24,11 +28,27 @@ export type Witness = LiveValue & Pick<Unseen, "mayChange">;
 
 export function readWitnesses(fn: Callable, { witnessed }: Code, notes: Notes, attempt: Attempt): Witness[] {
   const read = routeReader(fn, notes, attempt);
-  const all = witnessed.flatMap(({ routes = [], mayChange }) =>
-    routes.flatMap((route) => read({ steps: route.steps }) ?? []).map((live) => ({ ...live, mayChange }))
-  );
-  return all.filter(({ value }) => typeof value !== "function");
+  return witnessed.flatMap(({ routes = [], mayChange, isHandle }) => {
+    const found = routes.flatMap((route) => read({ steps: route.steps }) ?? []);
+    const counts = ({ value }: LiveValue) => isHandle ? givesJson(value) : typeof value !== "function";
+    return found.filter(counts).map((live) => ({ ...live, mayChange }));
+  });
 }
+
+/** As a date of dayjs or luxon does. */
+const givesJson = (value: unknown) => typeof Object(value).toJSON === "function";
+
+/** An instance may be a package's, whose inner state is not seen. It has a value only if it gives one as JSON. */
+const INSTANCE: ValueType<{ toJSON(): unknown }> = {
+  name: "instance",
+  test: (value) => shapeOf(value as object).classes.length > 0 && !identifierOf(value as object),
+  encode: (instance) => instance.toJSON(),
+  decode: () => {
+    throw new Error("A witness is never loaded");
+  },
+};
+
+export const WITNESS_TYPES: Custom = { classes: [], types: [INSTANCE] };
 
 /** Nothing unless all of it can be seen. */
 export function readParsed(fn: Callable, { parsed }: Code, notes: Notes): LiveValue[] | undefined {
@@ -94,8 +114,8 @@ const memberOf = (owner: unknown, member: string) => (owner as Record<string, un
 /** Kept in a note, so that a warm start loads no parser. */
 function runningNames(fn: Callable, notes: Notes): string[] {
   if (!hasInspector) return Object.keys(readersOf(fn) ?? {});
-  return getOrMake(namesByText, String(fn), () => {
-    const key = `names ${ANALYSIS_VERSION} ${fn}`;
+  return getOrMake(namesByText, runningText(fn), () => {
+    const key = `names ${ANALYSIS_VERSION} ${runningText(fn)}`;
     const known = notes.read<string[]>(key);
     const names = known ?? loadAnalyser().outsideNamesOf(fn);
     if (!known) notes.write(key, names);

@@ -5,7 +5,7 @@
 import process from "node:process";
 import { getOrMake } from "../../base/collections.ts";
 import { ifPossible } from "../../base/io.ts";
-import { bun } from "../../base/runtime.ts";
+import { bun, runningText } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { isNamespace } from "../../value/properties.ts";
 import { HIDDEN, type Lookup, lookUpGlobal, UNSURE, type View } from "./view.ts";
@@ -87,7 +87,7 @@ function findIn(heap: Heap, fn: Callable, globals: Map<string, unknown>): OuterS
 
 /** Leaves out the scopes that a class and `bun repl` make for their own use, which hold no numbers. */
 function withoutKnownScopes(scopes: HeapScope[], fn: Callable, heap: Heap, globals: Map<string, unknown>): HeapScope[] {
-  const text = String(fn);
+  const text = runningText(fn);
   const holdsOnly = (scope: HeapScope | undefined, name: string, value: unknown) =>
     scope?.size === 1 && scope.get(name) === heap.nodeOf(value);
   const rest = scopes.filter((scope) => ![...scope.keys()].some((name) => name.startsWith("#")));

@@ -3,7 +3,7 @@ import { fs } from "../../../deps.ts";
 import type { Forwarding } from "../../analyser/locate/function_text.ts";
 import { LoadOrRunError } from "../../base/errors.ts";
 import { ifPossible } from "../../base/io.ts";
-import { builtin, bun } from "../../base/runtime.ts";
+import { builtin, bun, runningText } from "../../base/runtime.ts";
 import type { Callable } from "../../key/key_writer.ts";
 import { IGNORE } from "../../key/stand_ins.ts";
 import { CallSite } from "../../modules/call_site.ts";
@@ -85,7 +85,7 @@ function readByRecorder(fn: Callable, { site, captured }: TextQuery): LiveValue[
   if (!forwarding) return;
   const [name, member] = forwarding.callee;
   // If a local hid the global, the real function would run. A loop asks once, as each answer takes a heap snapshot.
-  const place = `${site.caller} ${fn}`;
+  const place = `${site.caller} ${runningText(fn)}`;
   const isKnown = !forwarding.hasParameters && recordedPlaces.has(place);
   if (!isKnown && !(readGlobal(name) && isSurelyNoLocalObject(fn, name))) return;
   const values = record(fn, forwarding, captured);

@@ -2,6 +2,7 @@
 import process from "node:process";
 import { dirname, fs, isAbsolute, resolve, SEPARATOR, type Stats } from "../../../deps.ts";
 import { isSettled, statOf } from "../../base/file_state.ts";
+import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { isBelow, isSystemPath, pathKey, plainPath, shortPath } from "../../base/system.ts";
@@ -38,6 +39,8 @@ export interface PathRecord {
   isNamed?: boolean;
   /** Code that is not watched may change it at any moment of the run. */
   mayChange?: boolean;
+  /** What it was like after the run's latest change, if that was a write of the whole file. */
+  asWritten?: string;
 }
 
 const CHANGE_BY_ACTION = {
@@ -54,6 +57,8 @@ const isChanging = (action: Action): action is keyof typeof CHANGE_BY_ACTION => 
 /** A `stat` adds a third to the read of a small file. After a row of those, a run keeps their content in its place. */
 const SMALL_FILE_BYTES = 2048;
 const MANY_SMALL_FILES = 100;
+
+const QUICK_BYTES = 2 ** 20;
 
 /** Standard input, and what a shell gives for `<(command)`. */
 const OPEN_INPUT = /^\/(dev\/stdin$|(dev|proc\/self)\/fd\/)/;
@@ -84,6 +89,7 @@ export class AccessLog {
 
   observe(access: Access, takers?: ContentTakers, linksFollowed = 0): void {
     if (isNotice(access) || access.action === "unstorable") return;
+    if (access.action === "wrote") return this.#noteWritten(access.path);
     if (access.action === "input") return seeInput(this, access.path);
     if (access.action === "output") return this.#expectOutput(access.path);
     if (access.action === "unnamed") {
@@ -113,6 +119,19 @@ export class AccessLog {
     record.mayChange = true;
     record.existedBefore ??= statOf(record.path) !== undefined;
     if (record.input) this.settle(record);
+  }
+
+  #noteWritten(given: string): void {
+    const record = this.records.get(pathKey(resolve(given)));
+    if (record?.change === "replaced") record.asWritten = quickState(record.path);
+  }
+
+  /** An output that is not as the run's last write left it, though the run has no other known way to change it. */
+  findOverwritten(): string | undefined {
+    const isOverwritten = (record: PathRecord) =>
+      record.asWritten !== undefined && !record.mayChange && !this.isBelowReplaced(record) &&
+      record.asWritten !== quickState(record.path);
+    return [...this.records.values()].find(isOverwritten)?.path;
   }
 
   #expectOutput(path: string): void {
@@ -168,7 +187,7 @@ export class AccessLog {
   #apply(record: PathRecord, action: Exclude<Action, "makeLike">): void {
     if (action === "read") return this.#read(record, statOf(record.path));
     if (action === "readAll") return this.readAll(record);
-    if (action === "mayUse") record.isNamed = true;
+    if (action === "mayUse") Object.assign(record, { isNamed: true, asWritten: undefined });
     if (action === "mayUse" || action === "hold") return this.#read(record, statOf(record.path), { isUnseen: true });
     if (!isChanging(action)) return this.ask(record, action);
     const { change, ...marks } = CHANGE_BY_ACTION[action];
@@ -230,6 +249,7 @@ export class AccessLog {
   }
 
   change(record: PathRecord, change: NonNullable<PathRecord["change"]>): void {
+    record.asWritten = undefined;
     if (record.change === "replaced") return;
     const stats = statOf(record.path);
     record.existedBefore ??= stats !== undefined;
@@ -264,6 +284,14 @@ export class AccessLog {
     }
     return false;
   }
+}
+
+/** Two writes in one tick of the clock may leave one signature, and only a small file is written that quickly. */
+function quickState(path: string): string {
+  const stats = statOf(path);
+  if (!stats?.isFile()) return ABSENT;
+  const content = stats.size <= QUICK_BYTES ? ifPossible(() => fs.readFileSync(path)) : undefined;
+  return content ? digest(content) : `${stats.size} ${stats.mtimeMs}`;
 }
 
 /** `resolve` takes longer than the read of a small file, and most paths have nothing for it to tidy. */

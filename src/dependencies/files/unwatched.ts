@@ -4,7 +4,7 @@ import { getOrMake, isFirstVisit } from "../../base/collections.ts";
 import { statOf } from "../../base/file_state.ts";
 import { ifPossible } from "../../base/io.ts";
 import { isGranted } from "../../base/runtime.ts";
-import { pathKey } from "../../base/system.ts";
+import { pathKey, shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import { hasNativeCode, isOwnModule, reachedPackages, withoutVersion } from "../../modules/packages.ts";
 import { possiblePaths } from "../../modules/paths.ts";
@@ -89,10 +89,16 @@ export class UnwatchedUses {
       if (!statOf(path)) this.log.observe({ action: "mayUse", path });
     }
     if (this.#isAnswered) return [];
-    this.log.problem ??= this.#doubt;
+    this.log.problem ??= this.#doubt ?? this.#describeOverwritten();
     return newNativePackages(this.present, this.#watchedPackages).map((name) =>
       `uses the native code of ${name}, whose files are not seen, so an edit to one may give an old result. ${DECLARE}`
     );
+  }
+
+  #describeOverwritten(): string | undefined {
+    const path = this.log.findOverwritten();
+    return path && `other code changed ${shortPath(path)} after it wrote that, which a hit would not undo. ` +
+        "Give each call a file of its own, or list it in `outputs` if the function makes that change";
   }
 
   #checkDescriptors(): void {

@@ -38,12 +38,13 @@ export const packages: DependencyKind = {
 export const packageSetup: DependencyKind = {
   findChange({ dependencies: { packageSetup: stored } }, present) {
     if (stored === undefined || present.version !== undefined || stored === (hashesOfSetup(present) ?? stored)) return;
-    return { reason: "code", detail: () => "a top-level call of a package changed" };
+    return { reason: "code", detail: () => "the set-up of a package changed" };
   },
   startRecording: (present) => ({ finish: () => ({ packageSetup: hashesOfSetup(present) }) }),
   versionOf: ({ packageSetup, version }) => version === undefined ? packageSetup : undefined,
 };
 
+/** Empty where packages are reached and not set up, since only an entry of release 2 may have nothing to compare. */
 export function hashesOfSetup({ codes }: Present): string | undefined {
   const hashes = codes.flatMap(({ packageSetup }) => packageSetup);
   return hashes.length > 0 ? hashes.join("") : undefined;

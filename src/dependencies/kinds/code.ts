@@ -1,11 +1,13 @@
 /** The function's code, or the `version` that stands in for it. */
 import { libraryUrl } from "../../../deps.ts";
 import { getOrMake, unlessEmpty } from "../../base/collections.ts";
+import { digest } from "../../base/hash.ts";
 import { shortPath } from "../../base/system.ts";
 import { loadAnalyser } from "../../code/load_analyser.ts";
 import type { Code, Item, Reach } from "../../modules/findings.ts";
 import { recognizeLibrary, recognizePackages } from "../../modules/resolve.ts";
 import { generation, snapshotOf } from "../../modules/snapshots.ts";
+import { looksLikePath } from "../files/named.ts";
 import {
   type Change,
   type Dependencies,
@@ -146,6 +148,14 @@ export interface Manifest {
   anchors: (NestedCode | null)[];
   /** The URL of the copy of this library that the code imported. */
   library: string;
+  /** Digests of what `fileMentionsOf` gives, since a string may be a secret. Release 2 kept none. */
+  fileMentions?: string[];
+}
+
+/** The file functions that the code uses, and its strings that look like paths. */
+export function fileMentionsOf(codes: readonly Pick<Code, "paths" | "fileFacts">[]): string[] {
+  const paths = codes.flatMap(({ paths }) => paths.map(({ name }) => name).filter(looksLikePath));
+  return [...new Set([...paths, ...codes.flatMap(({ fileFacts }) => fileFacts?.uses.map(({ name }) => name) ?? [])])];
 }
 
 export const manifestKey = (hash: string | undefined): string => `code ${hash}`;
@@ -160,6 +170,7 @@ export function keepManifest({ hash, codes, place }: Present): void {
     items: itemsOf(codes, place),
     anchors: codes.map(nestedCodeOf).map((code) => code && mapPaths(code, (path) => place.relativeName(path))),
     library: libraryUrl,
+    fileMentions: fileMentionsOf(codes).map((text) => digest(text)),
   }));
 }
 

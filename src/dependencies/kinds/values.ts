@@ -4,9 +4,9 @@ import { getOrMake, unlessEmpty } from "../../base/collections.ts";
 import { changedSinceStart, statOf } from "../../base/file_state.ts";
 import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
-import type { Witness } from "../../code/closures/follow.ts";
+import { type Witness, WITNESS_TYPES } from "../../code/closures/follow.ts";
 import type { LiveValue } from "../../code/live_values.ts";
-import { type FunctionNamer, KeyWriter } from "../../key/key_writer.ts";
+import { KeyWriter } from "../../key/key_writer.ts";
 import { type FileUse, readsContent } from "../../modules/findings.ts";
 import { combinations, possiblePaths } from "../../modules/paths.ts";
 import { pathOf } from "../../watch/access.ts";
@@ -56,15 +56,9 @@ function knownDigestOf(witness: Witness, present: Present): string | undefined {
   return getOrMake(settledDigests, value as object, () => digestOf(witness, present));
 }
 
-/** An instance may be a package's, whose inner state is not seen. Only a function's namer is told its holders. */
-const nameInPlainData: FunctionNamer = (_fn, _blame, holders) => {
-  if (!holders) throw new Error("It holds an instance");
-  return "";
-};
-
-/** Nothing for a value that is not plain data. */
+/** Nothing for a value that is not plain data, and gives none. */
 function digestOf({ label, value }: Witness, { codes: [{ file }] }: Present): string | undefined {
-  const writer = new KeyWriter(nameInPlainData, undefined, {
+  const writer = new KeyWriter(() => "", WITNESS_TYPES, {
     project: file ? projectOf(file) : undefined,
     hashesTables: true,
   });
