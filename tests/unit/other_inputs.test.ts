@@ -216,7 +216,7 @@ const FIT = `${FS} const out = "$row/out.txt"; const text = () => fs.readFileSyn
 
 function warnsOfOtherCode({ cold, warm }) {
   expect([cold.results, warm.results]).toEqual([cold.plain, warm.plain]);
-  expect(cold.warnings.join()).toContain("other code changed");
+  expect(cold.warnings.join()).toContain("another writer changed");
 }
 
 rows.table("an output that other code changes during the run is doubted", warnsOfOtherCode, {

@@ -64,7 +64,7 @@ export const makesBuffer = (link: Link): boolean => /^(buffer\.)?Buffer\./.test(
 /** Something that may give another value in each run. */
 export type Source = Explanation & { isClock?: boolean; isRequest?: boolean; isPromise?: boolean };
 
-const CLOCK = /^(Date\.now|performance\.now|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/;
+const CLOCK = /^(Date\.now|performance\.(now|timeOrigin)|process\.(hrtime|uptime)|Bun\.nanoseconds)\b/;
 const CHANCE_OR_OUTSIDE =
   /^(Math\.random|crypto\.(random|getRandom)\w+|fetch|prompt|confirm|Temporal\.Now|(process|Deno|Bun)\.(pid|stdin)|readline)\b/;
 const TEMPORARY_PATH = /^(fs(\/promises)?\.(promises\.)?mkdtemp|Deno\.makeTemp|Bun\.randomUUID)/;

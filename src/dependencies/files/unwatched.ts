@@ -97,7 +97,7 @@ export class UnwatchedUses {
 
   #describeOverwritten(): string | undefined {
     const path = this.log.findOverwritten();
-    return path && `other code changed ${shortPath(path)} after it wrote that, which a hit would not undo. ` +
+    return path && `another writer changed ${shortPath(path)} after it wrote that, which a hit would not undo. ` +
         "Give each call a file of its own, or list it in `outputs` if the function makes that change";
   }
 
