@@ -336,21 +336,26 @@ export class KeyWriter {
 
   #content(object: object, parts: Parts, mask: unknown): string {
     const content = parts.content!(object, this.custom.bodies!);
-    if (parts.holds === "elements") return this.#items(content as unknown[], parts, mask);
-    if (parts.holds === "members" || parts.holds === "pairs") return this.#items(content as unknown[], parts);
+    if (parts.holds === "elements") return this.#items(content as unknown[], { mask });
+    if (parts.holds === "members") return this.#items(content as unknown[]);
+    if (parts.holds === "keys and values") {
+      const [keys, values] = content as unknown[][];
+      return this.#items(keys, { values });
+    }
     if (parts.holds === "value") return this.#child("content", content);
     if (parts.holds === "columns") return this.#child("columns", content);
     return ArrayBuffer.isView(content) ? binary(content as TypedArray) : this.#write(content, undefined);
   }
 
-  #items(items: readonly unknown[], { holds }: Parts, mask?: unknown): string {
+  /** With `values`, each item is the key of a pair. */
+  #items(items: readonly unknown[], { mask, values }: { mask?: unknown; values?: unknown[] } = {}): string {
     const description = `Array(${items.length})`;
-    if (items.length > INLINE_LENGTH && mask === undefined && items.every(Number.isFinite)) {
+    const isLongList = items.length > INLINE_LENGTH && !values;
+    if (isLongList && mask === undefined && items.every(Number.isFinite)) {
       return hashed(sha256(bytesOf(new Float64Array(items as number[]))), `${description} of numbers`);
     }
     const plainRules = mask === undefined ? this.#plainRulesFor(items) : undefined;
-    const mayBeTable = this.rules.hashesTables && holds !== "pairs" && items.length > INLINE_LENGTH;
-    const table = plainRules && mayBeTable ? hashTable(items, plainRules) : undefined;
+    const table = plainRules && isLongList && this.rules.hashesTables ? hashTable(items, plainRules) : undefined;
     if (table) {
       this.hasTable = true;
       return hashed(table, description);
@@ -360,9 +365,9 @@ export class KeyWriter {
     let hasher: Hasher | undefined;
     for (let i = 0; i < items.length;) {
       if (i > 0) text += ",";
-      const run = fastPath?.run(items, i, holds);
+      const run = fastPath?.run(items, i, values);
       if (run) text += run.text;
-      else text += holds === "pairs" ? this.#pair(i, items[i] as unknown[]) : this.#child(i, items[i], mask);
+      else text += values ? this.#pair(i, items[i], values[i]) : this.#child(i, items[i], mask);
       i += run?.count ?? 1;
       if (text.length < 65_536) continue;
       hasher ??= createSha256();
@@ -381,8 +386,8 @@ export class KeyWriter {
   }
 
   /** A pair is no level of nesting of its own. */
-  #pair(step: number, pair: unknown[]): string {
-    return `[${this.#child(step, pair[0])},${this.#child(step, pair[1])}]`;
+  #pair(step: number, key: unknown, value: unknown): string {
+    return `[${this.#child(step, key)},${this.#child(step, value)}]`;
   }
 
   #enclosingInstance(): Instance | undefined {

@@ -14,7 +14,6 @@ import {
 } from "../value/plain.ts";
 import { isIndex } from "../value/properties.ts";
 import { isJsonNumber } from "../value/typed_array.ts";
-import type { Parts } from "../value/types/type_row.ts";
 import type { ProjectRoot } from "./project_path.ts";
 import { type HashedNode, hashedNode, INLINE_LENGTH } from "./stand_ins.ts";
 
@@ -58,23 +57,19 @@ export class PlainItems {
   constructor(private readonly rules: PlainRules) {}
 
   /** The text of some items from `start` on, with commas between. Nothing if the first of them is not plain. */
-  run(items: readonly unknown[], start: number, holds?: Parts["holds"]): { text: string; count: number } | undefined {
+  run(items: readonly unknown[], start: number, values?: unknown[]): { text: string; count: number } | undefined {
     // `JSON.stringify` would call it on the copies.
     if ("toJSON" in Array.prototype) return;
     const trees = [];
     this.#isPlain = true;
     this.#length = 0;
     for (let i = start; i < items.length && this.#length < RUN_LENGTH; i++) {
-      const tree = holds === "pairs" ? this.#pair(items[i] as unknown[]) : this.#copy(items[i]);
+      // Unlike a list of two, a pair is never replaced by its hash.
+      const tree = values ? [this.#copy(items[i]), this.#copy(values[i])] : this.#copy(items[i]);
       if (!this.#isPlain) break;
       trees.push(tree);
     }
     return trees.length === 0 ? undefined : { text: JSON.stringify(trees).slice(1, -1), count: trees.length };
-  }
-
-  /** Unlike a list of two, it is never replaced by its hash. */
-  #pair(pair: unknown[]): unknown[] {
-    return [this.#copy(pair[0]), this.#copy(pair[1])];
   }
 
   readonly #copy = (value: unknown): unknown => {

@@ -44,6 +44,10 @@ const COLLECTIONS: TypeRow[] = [OBJECT, {
   name: "Map",
   holds: "pairs",
   content: (map) => [...Map.prototype.entries.call(map)],
+  inKey: {
+    holds: "keys and values",
+    content: (map) => [[...Map.prototype.keys.call(map)], [...Map.prototype.values.call(map)]],
+  },
   create: () => new Map(),
   fill(map: Map<unknown, unknown>, pairs: unknown[][], read) {
     for (const [key, value] of pairs) map.set(read(key), read(value));

@@ -7,8 +7,9 @@ export interface Parts {
    * What `content` gives. `data`, the default, is a primitive, a list of primitives or a typed array. `elements` (by
    * index), `members` and `pairs` are lists of any values. `value` is any one value, and needs format version 2.
    * `columns`, for keys only, is any value that is of no use in a file's name, such as a table's cells.
+   * `keys and values`, for keys only too, is two lists, which cost less to make than a list of pairs.
    */
-  readonly holds?: "data" | "elements" | "members" | "pairs" | "value" | "columns";
+  readonly holds?: "data" | "elements" | "members" | "pairs" | "value" | "columns" | "keys and values";
   /** Without it, the object is its properties alone. */
   content?(object: object, bodies: Bodies): unknown;
   /** The own properties that the content does not cover. By default, all of them. */
