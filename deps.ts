@@ -6,21 +6,23 @@
  *
  * @module
  */
-import nodeFs from "node:fs";
-import { createRequire } from "node:module";
+import type NodeFs from "node:fs";
 import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 
+/** An import would read each export, and so load the streams too. A runtime that lacks this is refused later. */
+const builtinOrEmpty = (name: string) => Object(process.getBuiltinModule?.(name));
+
 /** A copy, so that the library's own reads do not go through the wrappers that it puts on `node:fs`. */
-export const fs: typeof nodeFs = Object.defineProperties({} as typeof nodeFs, Object.getOwnPropertyDescriptors(nodeFs));
+export const fs: typeof NodeFs = Object.create(null, Object.getOwnPropertyDescriptors(builtinOrEmpty("node:fs")));
 /** What the library uses of a `stat`. */
 export type Stats = Pick<
-  nodeFs.Stats,
+  NodeFs.Stats,
   "ino" | "size" | "blocks" | "mode" | "mtimeMs" | "ctimeMs" | "birthtimeMs" | "isFile" | "isDirectory"
 >;
 export { basename, dirname, extname, isAbsolute, join, relative, resolve, sep as SEPARATOR } from "node:path";
 export { fileURLToPath as fromFileUrl, pathToFileURL as toFileUrl } from "node:url";
-export { createRequire };
+export const createRequire: typeof import("node:module").createRequire = builtinOrEmpty("node:module").createRequire;
 
 export type * as Arrow from "npm:apache-arrow@21.2.0";
 export type * as Babel from "npm:@babel/types@7.29.20";

@@ -43,7 +43,8 @@ function bundle({ door, output, ...options }) {
     ...options,
     output: {
       dir: "dist",
-      sourcemap: true,
+      // Deno reads a map that is linked at each start, which takes a quarter of the import.
+      sourcemap: "hidden",
       comments: false,
       // One character beyond Latin-1 would double the memory that the text takes.
       charset: "ascii",

@@ -1,4 +1,5 @@
-import { builtin } from "./runtime.ts";
+import { once } from "./collections.ts";
+import { builtin, bun, isOlder } from "./runtime.ts";
 
 export interface Hasher {
   update(data: string | Uint8Array): Hasher;
@@ -24,8 +25,8 @@ export function digest(data: string | Uint8Array): string {
   return sha256(data).slice(0, 24);
 }
 
-/** Loaded on first use, since it brings the runtime's streams with it. */
-let zlib: typeof import("node:zlib") | undefined;
+/** `node:zlib` brings the runtime's streams with it, so it loads on first use, and only where Bun's own is untried. */
+const crcOfRuntime = once(() => bun && !isOlder(bun.version, "1.5.0") ? bun.hash.crc32 : builtin("node:zlib").crc32);
 
 /** The CRC-32 of the chunks laid end to end. `earlier` is that of what came before them. */
 export function checksum(chunks: readonly Uint8Array[], earlier = 0): number {
@@ -35,9 +36,8 @@ export function checksum(chunks: readonly Uint8Array[], earlier = 0): number {
 }
 
 export function crc32(bytes: Uint8Array, earlier = 0): number {
-  zlib ??= builtin("node:zlib");
   // An empty view may have no memory behind it, and zlib takes a null pointer as "start again".
-  return bytes.length > 0 ? zlib.crc32(bytes, earlier) : earlier;
+  return bytes.length > 0 ? crcOfRuntime()(bytes, earlier) : earlier;
 }
 
 export function randomToken(): string {

@@ -87,7 +87,7 @@ interface Hosts {
   Bun?: {
     version: string;
     main: string;
-    hash(text: string): bigint;
+    hash: ((text: string) => bigint) & { crc32(bytes: Uint8Array, earlier: number): number };
     resolveSync(specifier: string, from: string): string;
     TOML: { parse(text: string): object };
     plugin(plugin: { name: string; setup(builder: PluginBuilder): void }): void;

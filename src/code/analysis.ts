@@ -7,7 +7,7 @@ import { keptFromBefore, mainModule, runningText, runtime } from "../base/runtim
 import type { Callable } from "../key/key_writer.ts";
 import { type Analysis, ANALYSIS_VERSION, type Query } from "../modules/findings.ts";
 import { isUnderVite, preloads, testFiles } from "../modules/loaded.ts";
-import { isExact, type Resolved, resolveImport } from "../modules/resolve.ts";
+import { mayResolveOtherwise, type Resolved, resolvesAlike } from "../modules/resolve.ts";
 import { type Evidence, evidenceOf, generation, refreshSnapshots, stillHolds } from "../modules/snapshots.ts";
 import { loadAnalyser } from "./load_analyser.ts";
 
@@ -74,11 +74,4 @@ function fromNotes(fn: Callable, request: Query, identity: string): Finding {
     notes.write(key, { ...finding, evidence: [...program.files].map(evidenceOf), resolutions } satisfies NotedFinding);
   }
   return finding;
-}
-
-const mayResolveOtherwise = (found: Resolved) => found.kind !== "builtin" && !isExact(found.specifier, found);
-
-function resolvesAlike(before: Resolved): boolean {
-  const now = resolveImport(before.specifier, before.from, before);
-  return now.kind === before.kind && now.id === before.id;
 }

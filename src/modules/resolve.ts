@@ -58,10 +58,20 @@ export const isLibraryModule = (path: string): boolean =>
 /** Stands for the copy of the library that is cut out of a bundle. */
 export const BUNDLED_LIBRARY = "load-or-run:bundled";
 
-/** Whether it can only mean the one file that it spells out, whatever else is on disk. Deno may map any path. */
-export function isExact(specifier: string, { kind, id }: Resolution): boolean {
-  return !deno && kind === "file" && specifier.startsWith(".") &&
+function isSpelledOut({ specifier, kind, id }: Resolved): boolean {
+  return kind === "file" && specifier.startsWith(".") &&
     id.endsWith(specifier.replace(/^[./]+\//, "/").replaceAll("/", SEPARATOR));
+}
+
+/** False if it can only mean the one file that it spells out, whatever else is on disk. Deno may map any path. */
+export const mayResolveOtherwise = (found: Resolved): boolean =>
+  found.kind !== "builtin" && (deno !== undefined || !isSpelledOut(found));
+
+export function resolvesAlike(before: Resolved): boolean {
+  const { specifier, from, kind, id } = before;
+  if (isSpelledOut(before) && askRuntime(specifier, from) === toFileUrl(id).href) return true;
+  const now = resolveImport(specifier, from, before);
+  return now.kind === kind && now.id === id;
 }
 
 export function resolveImport(specifier: string, from: string, { isRequire = false } = {}): Resolution {
