@@ -295,3 +295,21 @@ for (const step of ["hits", "is forgotten"]) {
     expect([value, misses.length]).toEqual(["4,6", step === "hits" ? 0 : 1]);
   });
 }
+
+test("DuckDB is watched if it loads after a first cached run, and reaches the function as an argument", async () => {
+  const project = new Project({
+    "package.json": '{ "type": "module" }',
+    "a.csv": "x\n1\n",
+    "main.ts": `import { loadOrRun } from "$root/mod.ts";
+      await loadOrRun(() => 0, [], { recompute: true });
+      const connection = await (await import("@duckdb/node-api")).DuckDBConnection.create();
+      const first = async (db, stem) => (await db.runAndReadAll(\`from '\${stem}.csv'\`)).getRowsJson().join();
+      console.log(await loadOrRun(first, [connection, "a"], { verbose: 1 }));`,
+  });
+  project.linkPackages();
+  const run = () => project.run("main.ts", { permissions: ["-A"] });
+  await run();
+  expect(await run()).toMatchObject({ value: "1", misses: [] });
+  project.write({ "a.csv": "x\n2\n" });
+  expect((await run()).value).toBe("2");
+});
