@@ -157,11 +157,13 @@ class Reacher {
       return;
     }
     this.#reads.isLenient = true;
+    const known = this.#log.items.length;
     this.#addGlobalSetup(statements);
     // One that the walk has met counted by its text alone.
     for (const statement of statements) this.#add(statement, {});
     this.#finishWalk();
-    this.#found.packageSetup.push(this.#log.hash(this.program.modules));
+    const parts = [...statements.map(({ span }) => span), ...this.#log.items.slice(known)];
+    this.#found.packageSetup.push(digest(parts.map(({ hash }) => hash).join()));
   }
 
   findings(): Omit<Reach, "hash"> {

@@ -2,7 +2,7 @@
 import { expect, test } from "bun:test";
 import fs from "node:fs";
 import { createServer } from "node:http";
-import { OTHER_RUNTIME, PRELUDE, Project } from "../support/project.ts";
+import { OTHER_RUNTIME, PRELUDE, Project, toolPackage } from "../support/project.ts";
 
 test("accept keeps results through one edit, says so, and uploads none", async () => {
   const project = new Project({
@@ -29,6 +29,18 @@ test("accept keeps results through one edit, says so, and uploads none", async (
   project.edit("log.ts", "no name", "nothing");
   expect((await project.run()).misses).toHaveLength(3);
   expect((await project.cli("accept", "nobody")).code).toBe(2);
+});
+
+test("accept keeps the results of a function whose package is set up", async () => {
+  const project = new Project({
+    ...toolPackage("export default { register() {}, get: () => 1 };"),
+    "main.ts": `${PRELUDE}import tool from "tool"; tool.register("a");
+      await L(function ask() { console.log("asking"); return tool.get(); });`,
+  });
+  await project.run();
+  project.edit("main.ts", "asking", "waiting");
+  expect((await project.cli("accept", "ask")).code).toBe(0);
+  expect((await project.run()).misses).toEqual([]);
 });
 
 test("accept leaves an edit that may read or write another file", async () => {

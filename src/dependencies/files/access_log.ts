@@ -58,6 +58,7 @@ const isChanging = (action: Action): action is keyof typeof CHANGE_BY_ACTION => 
 const SMALL_FILE_BYTES = 2048;
 const MANY_SMALL_FILES = 100;
 
+/** A larger output is told by its size and time, and not read. */
 const QUICK_BYTES = 2 ** 20;
 
 /** Standard input, and what a shell gives for `<(command)`. */
