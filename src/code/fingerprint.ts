@@ -18,6 +18,7 @@ export class Fingerprinter implements CodeFacts {
   readonly codes: Code[] = [];
   readonly #reader: FunctionReader;
   #witnessed?: Set<Callable>;
+  #inKey?: Map<Callable, Code>;
 
   constructor(private readonly policy: Policy) {
     this.#reader = new FunctionReader(policy, this);
@@ -83,12 +84,22 @@ export class Fingerprinter implements CodeFacts {
     return code;
   }
 
+  /** A key may hold both a class and its instance, as that of a Decimal does. The class's own code says more. */
+  #addOnce(fn: Callable, code: Code, { isOfInstance }: { isOfInstance: boolean }): void {
+    const earlier = (this.#inKey ??= new Map()).get(fn);
+    const position = earlier?.hash === code.hash ? this.codes.indexOf(earlier) : -1;
+    if (position !== -1 && isOfInstance) return;
+    if (position > 0) this.codes[position] = code;
+    this.#inKey.set(fn, this.#add(code));
+  }
+
   /** What stands for a function in a key: enough to tell it from others, and the same after an edit where it can be. */
   readonly nameArgument = (value: Callable, blame?: () => string, holders?: readonly object[]): string => {
     const reader = this.#reader;
     if (libraryValues.has(value)) return value.name;
     const missingBefore = reader.found?.missing.length ?? 0;
-    const code = this.#add(reader.codeOf(value, "key", { holders, isOfInstance: !holders }));
+    const code = reader.codeOf(value, "key", { holders, isOfInstance: !holders });
+    this.#addOnce(value, code, { isOfInstance: !holders });
     const hidesVariables = (reader.found?.missing.length ?? 0) > missingBefore;
     if (hidesVariables && !code.file) reader.variables.blameHolder(value, missingBefore);
     if (hidesVariables && blame) reader.variables.blame ??= blame();

@@ -75,7 +75,7 @@ function isToolbox(value: unknown, member: string): boolean {
   const tool = typeof value === "object" && value !== null && Object.hasOwn(value, member) &&
     Reflect.get(value, member);
   return typeof tool === "function" && !libraryValues.has(value as object) &&
-    (isNative(tool) || !/\bthis\b/.test(String(tool)));
+    (isNative(tool) || !/\bthis\b/.test(runningText(tool)));
 }
 
 /** The properties of a function or class, and of its prototype, that its own text does not show. */
@@ -85,7 +85,7 @@ export function attachedTo(fn: Callable): LiveValue[] {
     Object.entries(Object.getOwnPropertyDescriptors(owner)).flatMap(([key, { value, get }]) => {
       const held = get ?? value;
       const isOwnPart = owner === fn ? /^(length|name|prototype|arguments|caller)$/.test(key) : key === "constructor";
-      const isInText = typeof held === "function" && text.includes(String(held));
+      const isInText = typeof held === "function" && text.includes(runningText(held));
       return isOwnPart || isInText ? [] : { label: `${fn.name}.${key}`, value: held };
     })
   );

@@ -277,6 +277,24 @@ test("what release 2 stored for settings, loggers, methods and secrets still hit
   expect(await project.run()).toMatchObject({ value: "1,1,1,4,5,6,7", misses: [] });
 });
 
+test("what release 2 stored for a class beside its instance still hits", async () => {
+  const script = (library) =>
+    `import { createCache } from "${library}/mod.ts"; import { Decimal } from "decimal.js";
+    const { loadOrRun: L } = createCache({ verbose: 1 });
+    class Model { constructor() { this.rate = 2; } }
+    console.log([
+      await L((price) => price.toString(), [new Decimal(1)]),
+      await L((Type, model) => new Type().rate + model.rate, [Model, new Model()]),
+      await L((model, Type) => new Type().rate * 3, [new Model(), Model]),
+    ].join());`;
+  const project = await withRelease2({ "main.ts": script("./old") });
+  expect((await project.run()).misses).toHaveLength(3);
+  project.write({ "main.ts": script("$root") });
+  expect(await project.run()).toMatchObject({ value: "1,4,6", misses: [] });
+  project.edit("main.ts", "rate = 2", "rate = 3");
+  expect((await project.run()).value).toBe("1,6,9");
+});
+
 for (const step of ["hits", "is forgotten"]) {
   test(`what release 2 put in a remote for a method or a secret ${step} on another machine`, async () => {
     const script = (library, cachePath, before = "") =>
