@@ -159,7 +159,7 @@ class Reacher {
     this.#reads.isLenient = true;
     const known = this.#log.items.length;
     this.#addGlobalSetup(statements);
-    // One that the walk has met counted by its text alone.
+    // A call on a handle may be in the walk already, but without the values that it reads.
     for (const statement of statements) this.#add(statement, {});
     this.#finishWalk();
     const parts = [...statements.map(({ span }) => span), ...this.#log.items.slice(known)];

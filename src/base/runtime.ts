@@ -4,10 +4,6 @@ import { fromFileUrl, libraryUrl, ownUrl } from "../../deps.ts";
 
 // `bun --hot` loads every module again, this one too, in a process that goes on.
 
-interface Builder {
-  onResolve(options: { filter: RegExp }, callback: (request: { importer: string }) => undefined): void;
-}
-
 /** On `globalThis`, which a reload leaves as it is. */
 interface Reloads {
   latestAt?: number;
@@ -20,7 +16,7 @@ const KEY = Symbol.for("load-or-run reloads");
 function trackReloads(): Reloads {
   const reloads: Reloads = { builtIn: Reflect.ownKeys(globalThis) };
   // A reload begins by resolving the main module, before it reads any file.
-  const setup = (builder: Builder) =>
+  const setup = (builder: PluginBuilder) =>
     builder.onResolve({ filter: /./ }, ({ importer }) => {
       if (importer === "bun:main") reloads.latestAt = performance.timeOrigin + performance.now();
     });

@@ -145,11 +145,11 @@ function loadAddon(proceed: () => unknown): unknown {
   return proceed();
 }
 
-const loadedModules = () => Object.keys(ifPossible(requireCache) ?? {});
+const pathsInRequireCache = () => Object.keys(ifPossible(requireCache) ?? {});
 
 /** Bun takes long to list its modules, but shows each addon that it loads. So there a list is kept until the next. */
 export function loadedAddons(): string[] {
-  if (!bun || !shared.addons) shared.addons = loadedModules().filter((path) => path.endsWith(".node"));
+  if (!bun || !shared.addons) shared.addons = pathsInRequireCache().filter((path) => path.endsWith(".node"));
   return shared.addons;
 }
 
@@ -174,7 +174,7 @@ export function wrapNativeCode(): string[] {
 /** Gives whether there was one. A release of another shape counts as any native package. */
 function wrapLoadedCopies({ module, wrap }: NativePackage): boolean {
   let hasWrapped = false;
-  for (const path of loadedModules().filter((path) => module.test(path))) {
+  for (const path of pathsInRequireCache().filter((path) => module.test(path))) {
     ifPossible(() => {
       wrap(requireCache()[path]!.exports);
       hasWrapped = true;

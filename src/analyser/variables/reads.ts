@@ -47,12 +47,12 @@ export class Reads {
     for (const read of this.#counted) {
       read.inquiries = inquiriesInto({ ...read, isCopied: false }, this.context);
       const fills = read.inquiries.flatMap((inquiry) => this.#setupOf(inquiry, read));
-      const isWrite = (access: ValueAccess) => access.kind === "write" && !this.#fillsAlike(access, read);
-      const writing = new Set(fills.filter(([, access]) => isWrite(access)).map(([{ span }]) => span));
+      const isChange = (access: ValueAccess) => access.kind === "write" && !this.#fillsAlike(access, read);
+      const writing = new Set(fills.filter(([, access]) => isChange(access)).map(([{ span }]) => span));
       for (const [statement, access] of fills) {
         // The walk takes a statement only once, so any of its writes has to count then.
         add(statement, { making: read.variable, incidental: !writing.has(statement.span) });
-        if (!isWrite(access) || read.setup.some(({ span }) => span === statement.span)) continue;
+        if (!isChange(access) || read.setup.some(({ span }) => span === statement.span)) continue;
         read.setup.push(statement);
         hasNew = true;
         this.isLenient ||= access.isIndirect === true;

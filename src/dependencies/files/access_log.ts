@@ -2,7 +2,6 @@
 import process from "node:process";
 import { dirname, fs, isAbsolute, resolve, SEPARATOR, type Stats } from "../../../deps.ts";
 import { isSettled, statOf } from "../../base/file_state.ts";
-import { digest } from "../../base/hash.ts";
 import { ifPossible } from "../../base/io.ts";
 import { MAX_WATCHED_PATHS } from "../../base/limits.ts";
 import { isBelow, isSystemPath, pathKey, plainPath, shortPath } from "../../base/system.ts";
@@ -19,7 +18,7 @@ import { seeInput } from "../../watch/declare.ts";
 import type { Answer } from "../kind.ts";
 import type { Place } from "../place.ts";
 import { isCacheFile, isLoadingCode } from "./own_files.ts";
-import { ABSENT, answerTo, contentDigest, fileDigest, type Input, settle } from "./state.ts";
+import { ABSENT, answerTo, contentDigest, fileDigest, type Input, quickState, settle } from "./state.ts";
 
 /** All that a run did with one path. Only the first look counts: a later one sees the same, or the run's own work. */
 export interface PathRecord {
@@ -57,9 +56,6 @@ const isChanging = (action: Action): action is keyof typeof CHANGE_BY_ACTION => 
 /** A `stat` adds a third to the read of a small file. After a row of those, a run keeps their content in its place. */
 const SMALL_FILE_BYTES = 2048;
 const MANY_SMALL_FILES = 100;
-
-/** A larger output is told by its size and time, and not read. */
-const QUICK_BYTES = 2 ** 20;
 
 /** Standard input, and what a shell gives for `<(command)`. */
 const OPEN_INPUT = /^\/(dev\/stdin$|(dev|proc\/self)\/fd\/)/;
@@ -285,14 +281,6 @@ export class AccessLog {
     }
     return false;
   }
-}
-
-/** Two writes in one tick of the clock may leave one signature, and only a small file is written that quickly. */
-function quickState(path: string): string {
-  const stats = statOf(path);
-  if (!stats?.isFile()) return ABSENT;
-  const content = stats.size <= QUICK_BYTES ? ifPossible(() => fs.readFileSync(path)) : undefined;
-  return content ? digest(content) : `${stats.size} ${stats.mtimeMs}`;
 }
 
 /** `resolve` takes longer than the read of a small file, and most paths have nothing for it to tidy. */

@@ -141,6 +141,17 @@ function stateByContent(path: string, content: string | Uint8Array): string {
   return bytes?.toString() === content ? digest(bytes) : EDITED;
 }
 
+/** A larger output is told by its size and time, and not read. */
+const QUICK_BYTES = 2 ** 20;
+
+/** Two writes in one tick of the clock may leave one signature, and only a small file is written that quickly. */
+export function quickState(path: string): string {
+  const stats = statOf(path);
+  if (!stats?.isFile()) return ABSENT;
+  const content = stats.size <= QUICK_BYTES ? ifPossible(() => fs.readFileSync(path)) : undefined;
+  return content ? digest(content) : `${stats.size} ${stats.mtimeMs}`;
+}
+
 // Answers the questions that a function can ask of a path, in a form that an entry keeps and a later call compares.
 
 const MAX_KEPT_NAMES = 2000;
